@@ -1,0 +1,1 @@
+_target_: tdn.models.closed_form.Hotelling

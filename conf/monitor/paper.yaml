@@ -1,0 +1,1 @@
+_target_: tdn.monitoring.paper.PaperDetector.fit

@@ -1,0 +1,58 @@
+# The defaults are the paper's. docs/configuration.md explains every key.
+defaults:
+  - _self_
+  - data: numerical
+  - model: tdn_d2
+  - vae: v4
+  - monitor: paper
+  - estimator: paper
+  - trainer: cpu
+  - logger: tensorboard
+  - experiment: null
+  - override hydra/job_logging: disabled
+
+seed: 0
+repeats: 1
+epochs: 15
+far: 0.005
+
+batch_size: 16
+epoch_rows: null # at most this many rows an epoch, drawn anew each time; null for all
+lr: 0.001
+lambda_tl: 0.1
+lambda_V: 1.0
+samples: 5
+
+optimizer:
+  _target_: tdn.networks.optimizers.FusedRMSprop
+  _partial_: true
+  lr: ${lr}
+  alpha: 0.9
+  eps: 1.0e-10
+
+faults:
+  _target_: tdn.data.faults.RandomFaults
+  probability: 0.1
+  low: 1.25
+  high: 12.0
+
+output_dir: outputs
+threads: 1 # the networks are too small to gain from more
+progress: true
+figures: true
+
+# What was chosen from each group, for TensorBoard and the result tables.
+choices:
+  data: ${hydra:runtime.choices.data}
+  model: ${hydra:runtime.choices.model}
+  vae: ${hydra:runtime.choices.vae}
+  monitor: ${hydra:runtime.choices.monitor}
+  estimator: ${hydra:runtime.choices.estimator}
+
+hydra:
+  job:
+    name: train
+    chdir: false
+  output_subdir: null # a run writes .hydra itself, once it knows that the folder is its own
+  run:
+    dir: ${output_dir}/runs/${now:%Y-%m-%d_%H-%M-%S_%f}

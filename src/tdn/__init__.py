@@ -1,0 +1,6 @@
+"""Fault detection, isolation and estimation for process plants, learned from normal data."""
+
+from tdn.errors import TdnError, TdnWarning
+from tdn.monitoring.monitor import Monitor, load
+
+__all__ = ["Monitor", "TdnError", "TdnWarning", "load"]

@@ -1,0 +1,3 @@
+from tdn.cli.main import main
+
+main()

@@ -1,0 +1,77 @@
+"""The LightningDataModule that feeds one phase of training."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from lightning.pytorch import LightningDataModule
+from torch import Tensor
+
+from tdn.arrays import Array
+from tdn.data.faults import RandomFaults
+from tdn.seeding import random_stream
+
+
+class Block(NamedTuple):
+    """Consecutive batches. Lightning's hooks cost more than a step, so they run once a block."""
+
+    normal: Tensor  # (steps, repeats, rows, variables)
+    faulty: Tensor  # The same rows with random faults added, in a phase that has faults.
+
+
+class TrainingData(LightningDataModule):
+    """Scaled normal rows. Every repeat has its own order and its own faults, new each epoch."""
+
+    def __init__(
+        self,
+        rows: Array,
+        seeds: Sequence[int],
+        phase: str,
+        batch_size: int,
+        faults: RandomFaults | None = None,
+        epoch_rows: int | None = None,
+        block_steps: int = 64,
+    ) -> None:
+        super().__init__()
+        self.rows, self.seeds, self.phase, self.faults = rows, seeds, phase, faults
+        self.epoch_rows = min(epoch_rows or len(rows), len(rows))
+        whole = self.epoch_rows - self.epoch_rows % batch_size
+        self.batch_size = batch_size
+        # The last batch may be short, so it is a block of its own.
+        self.edges = sorted({*range(0, whole, batch_size * block_steps), whole, self.epoch_rows})
+
+    def blocks(self, epoch: int, dtype: torch.dtype = torch.float32) -> Iterator[Block]:
+        streams = [random_stream(seed, "batches", self.phase, epoch) for seed in self.seeds]
+        orders = np.stack([rng.permutation(len(self.rows))[: self.epoch_rows] for rng in streams])
+        for start, stop in zip(self.edges, self.edges[1:], strict=False):
+            normal = faulty = self.rows[orders[:, start:stop]]
+            if self.faults is not None:
+                faulty = normal + [self.faults.draw(normal.shape[1:], rng) for rng in streams]
+            size = min(self.batch_size, stop - start)
+            yield Block(*(_by_step(rows, size, dtype) for rows in (normal, faulty)))
+
+    def train_dataloader(self) -> "Epochs":
+        return Epochs(self)
+
+
+class Epochs:
+    """Serves the trainer's current epoch. No DataLoader: its work per row would dominate."""
+
+    def __init__(self, data: TrainingData) -> None:
+        self.data = data
+
+    def __len__(self) -> int:
+        return len(self.data.edges) - 1
+
+    def __iter__(self) -> Iterator[Block]:
+        trainer = self.data.trainer
+        assert trainer is not None
+        dtype = next(trainer.lightning_module.parameters()).dtype
+        yield from self.data.blocks(trainer.current_epoch, dtype)
+
+
+def _by_step(rows: Array, batch_size: int, dtype: torch.dtype) -> Tensor:
+    return (
+        torch.from_numpy(rows).unflatten(1, (-1, batch_size)).transpose(0, 1).to(dtype).contiguous()
+    )

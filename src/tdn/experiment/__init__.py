@@ -1,0 +1,1 @@
+"""Training, evaluation, run folders and result tables."""

@@ -1,0 +1,70 @@
+"""Finding, checking and building from the Hydra config."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from hydra import compose, initialize_config_dir
+from hydra.core.global_hydra import GlobalHydra
+from hydra.errors import HydraException, InstantiationException
+from hydra.utils import instantiate
+from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+
+from tdn.errors import TdnError, require_count, require_number
+
+
+def config_dir() -> str:
+    """A wheel carries `conf` inside the package; a checkout has it at the top."""
+    package = Path(__file__).resolve().parents[1]
+    return str(package / "conf" if (package / "conf").is_dir() else package.parents[1] / "conf")
+
+
+def compose_config(overrides: Sequence[str]) -> dict[str, Any]:
+    """What `train.py` makes of these overrides, for callers that are not Hydra applications."""
+    hydra = GlobalHydra.instance()
+    outer, hydra.hydra = hydra.hydra, None  # The caller may be inside a Hydra app of their own.
+    try:
+        with initialize_config_dir(config_dir(), version_base="1.3"):
+            config = compose("train", list(overrides), return_hydra_config=True)
+    except HydraException as error:
+        raise TdnError(f"Wrong override: {str(error).split('Config search')[0].strip()}") from error
+    finally:
+        GlobalHydra.instance().hydra = outer
+    with open_dict(config):
+        chosen = config.pop("hydra").runtime.choices
+        config.choices = {group: chosen[group] for group in config.choices}
+    return resolve(config)
+
+
+def resolve(config: DictConfig) -> dict[str, Any]:
+    """Plain, checked values."""
+    try:
+        plain: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    except MissingMandatoryValue as error:
+        raise TdnError(f"{error.full_key} is needed. Add {error.full_key}=...") from error
+    except OmegaConfBaseException as error:
+        raise TdnError(f"Wrong config: {str(error).splitlines()[0]}") from error
+    for name in ("repeats", "epochs", "batch_size", "threads"):
+        require_count(name, plain[name])
+    require_count("seed", plain["seed"], least=0)
+    if plain["epoch_rows"] is not None:
+        require_count("epoch_rows", plain["epoch_rows"])
+    require_number("lr", plain["lr"], 1e-12)
+    require_number("far (a fraction: 0.01 is 1 %)", plain["far"], 1e-9, 0.499)
+    return dict(plain)
+
+
+def build(node: Any, *args: Any, **kwargs: Any) -> Any:
+    """Call a node's `_target_`. A wrong value in it becomes a message, not a traceback."""
+    try:
+        # The arguments bypass Hydra, which would turn dataclasses among them into configs.
+        return instantiate(node, _partial_=True, _convert_="all")(*args, **kwargs)
+    except TdnError:
+        raise
+    except (InstantiationException, TypeError, ValueError) as error:
+        cause = error.__cause__ or error
+        if isinstance(cause, TdnError):
+            raise cause from None
+        reason = str(cause).splitlines()[0]
+        raise TdnError(f"Cannot build {node['_target_']}: {reason}. Check its config.") from error

@@ -1,0 +1,64 @@
+"""From normal runs to fitted monitors: scale, train, then fit the detector and the estimator."""
+
+import warnings
+
+import numpy as np
+
+from tdn.errors import TdnError, TdnWarning
+from tdn.experiment.config import build
+from tdn.experiment.training import Training
+from tdn.models.phase import Method
+from tdn.monitoring.gaussian import Gaussian
+from tdn.monitoring.monitor import Monitor
+from tdn.monitoring.scaling import Scaling
+from tdn.monitoring.stages import Normal
+from tdn.runs import Split, join
+
+LEAST_ROWS = 20
+
+
+def fit_monitors(split: Split, training: Training) -> dict[int, Monitor | None]:
+    """One monitor for each repeat, by its seed. A repeat that diverged has none."""
+    config = training.config
+    values, starts = join(split.train)
+    if len(values) < (least := max(LEAST_ROWS, len(split.tags) + 2)):
+        raise TdnError(
+            f"Too few rows to fit on: {len(values)}, for {len(split.tags)} variables. "
+            f"Give at least {least} rows of normal data, and better many more."
+        )
+    scaling = Scaling.fit(values)
+    if not len(scaling.varying):
+        raise TdnError("Every tag is constant in the normal data. Give a period where they vary.")
+    z = scaling.scale(values)
+    filled = z
+    if np.isnan(z).any():
+        filled = Gaussian.fit(z).deviations(z[~np.isnan(z).all(axis=1)])
+    seeds = [config["seed"] + repeat for repeat in range(config["repeats"])]
+    method: Method = build(config["model"], variables=z.shape[1], seeds=seeds)
+    diverged = np.zeros(len(seeds), bool)
+    for phase in method.phases():
+        training.fit(phase, filled)
+        diverged |= phase.diverged()
+    if diverged.all():
+        raise TdnError("The loss diverged. Lower lr, or check the data for gross outliers.")
+    monitors: dict[int, Monitor | None] = dict.fromkeys(seeds)
+    for repeat, seed in enumerate(seeds):
+        if diverged[repeat]:
+            message = f"The repeat with seed {seed} diverged and is left out of the means."
+            warnings.warn(message, TdnWarning, stacklevel=2)
+            continue
+        model = method.export(repeat, filled)
+        normal = Normal(model, model(z), starts, config["far"])
+        monitors[seed] = Monitor(
+            tags=split.tags,
+            scaling=scaling,
+            model=model,
+            detector=build(config["monitor"], normal),
+            estimator=build(config["estimator"], normal),
+            far=config["far"],
+            period=split.period,
+            units=split.units,
+            descriptions=split.descriptions,
+            notes=split.notes,
+        )
+    return monitors

@@ -1,0 +1,79 @@
+"""A run folder, and whether a run may use it."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
+
+from tdn.errors import TdnError
+from tdn.files import write_atomically
+from tdn.runs import Split
+
+METRICS_VERSION = 1
+# These change how a run is shown or sped up, never its result.
+INCIDENTAL = ("progress", "figures", "cache", "logger", "threads", "resume", "name", "output_dir")
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    @property
+    def metrics(self) -> Path:
+        """Written last, so that it also says that the run is finished."""
+        return self.path / "metrics.json"
+
+    @property
+    def failure(self) -> Path:
+        return self.path / "failed.txt"
+
+    @property
+    def record(self) -> Path:
+        return self.path / "run.json"
+
+    def claim(
+        self, config: dict[str, Any], overrides: Sequence[str], splits: Sequence[Split]
+    ) -> None:
+        """Record the run here, unless the folder holds the work of a different one."""
+        digest = hashlib.sha256()
+        essential = {key: value for key, value in config.items() if key not in INCIDENTAL}
+        digest.update(json.dumps(essential, sort_keys=True).encode())
+        for split in splits:
+            for run in split.train + split.test:
+                digest.update(run.values.tobytes())
+                digest.update(b"" if run.faulty is None else run.faulty.tobytes())
+        used = self.metrics.exists() or any(self.path.glob("checkpoints/**/*.ckpt"))
+        if used and self.read_record().get("fingerprint") != digest.hexdigest():
+            raise TdnError(
+                f"{self.path} holds a run with other settings or data. Delete it, or choose "
+                "another folder with hydra.run.dir=... (name=... for a sweep)."
+            )
+        record = {"fingerprint": digest.hexdigest(), "overrides": list(overrides)}
+        write_atomically(self.record, json.dumps(record, indent=1))
+        write_atomically(self.path / ".hydra/config.yaml", OmegaConf.to_yaml(config))
+        write_atomically(self.path / ".hydra/overrides.yaml", OmegaConf.to_yaml(list(overrides)))
+        self.failure.unlink(missing_ok=True)
+
+    def read_record(self) -> dict[str, Any]:
+        return _read_json(self.record) if self.record.exists() else {}
+
+    def read_metrics(self) -> dict[str, Any]:
+        metrics = _read_json(self.metrics)
+        if metrics.get("format_version", 1) > METRICS_VERSION:
+            raise TdnError(f"{self.metrics} was written by a newer tdn. Upgrade tdn to read it.")
+        return metrics
+
+    def write_metrics(self, metrics: dict[str, Any]) -> None:
+        content = {"format_version": METRICS_VERSION, **metrics}
+        write_atomically(self.metrics, json.dumps(content, indent=1, allow_nan=False) + "\n")
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (TypeError, ValueError) as error:
+        raise TdnError(f"{path} is damaged. Delete its folder and run that job again.") from error

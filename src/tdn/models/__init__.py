@@ -1,0 +1,1 @@
+"""The trainable models and the closed-form references."""

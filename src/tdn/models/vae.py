@@ -1,0 +1,53 @@
+"""Phase 1: a variational autoencoder of normal operation (Pan et al., section II-A)."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from tdn.errors import require_count, require_number
+from tdn.models.phase import Optimizer, Phase, Terms
+from tdn.networks.layers import Stack
+
+
+class VAE(Phase):
+    phase = "vae"
+
+    def __init__(
+        self,
+        variables: int,
+        seeds: Sequence[int],
+        optimizer: Optimizer,
+        shape: Mapping[str, Any],
+        kl_weight: float,
+        samples: int,
+    ) -> None:
+        super().__init__(seeds, optimizer)
+        require_number("lambda_V", kl_weight)
+        require_count("samples", samples)
+        require_count("vae.latents", shape["latents"])
+        self.kl_weight, self.samples, self.latents = kl_weight, samples, shape["latents"]
+        # The two heads are one layer: the mean, then the log variance.
+        self.encoder = Stack(variables, shape["encoder"], 2 * self.latents, seeds, "encoder")
+        self.decoder = Stack(self.latents, shape["decoder"], variables, seeds, "decoder")
+
+    def noise_shape(self, rows: int) -> tuple[int, ...]:
+        return self.samples, rows, self.latents
+
+    def sample(self, z: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
+        """Decoded samples (repeats, samples, rows, outputs), and each row's KL divergence."""
+        mean, log_variance = self.encoder(z).chunk(2, dim=-1)
+        spread = torch.exp(0.5 * log_variance)
+        codes = torch.addcmul(mean[:, None], spread[:, None], noise)
+        decoded = self.decoder(codes.flatten(1, 2)).unflatten(1, codes.shape[1:3])
+        return decoded, 0.5 * (mean * mean + spread * spread - 1 - log_variance).sum(-1)
+
+    def row_losses(self, z: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
+        """The reconstruction error and the KL divergence, each (repeats, rows)."""
+        decoded, kl = self.sample(z, noise)
+        return (z[:, None] - decoded).square().mean(1).sum(-1), kl
+
+    def objective(self, normal: Tensor, faulty: Tensor, noise: Tensor) -> Terms:
+        error, kl = (term.mean(1) for term in self.row_losses(normal, noise))
+        return {"loss": error + self.kl_weight * kl, "reconstruction": error, "kl": kl}

@@ -1,0 +1,1 @@
+"""Statistics, thresholds, estimators and the saved monitor. Nothing here needs torch."""

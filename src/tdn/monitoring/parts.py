@@ -1,0 +1,60 @@
+"""The pieces of a monitor, which can be stored as JSON and arrays and nothing else."""
+
+import dataclasses
+from typing import Any, ClassVar
+
+import numpy as np
+
+
+class Part:
+    """A dataclass of arrays, plain values and other parts.
+
+    A file names a part by its `kind`. Only classes that the program has already imported can be
+    named, so loading never imports or runs anything on a file's say-so.
+    """
+
+    kinds: ClassVar[dict[str, type["Part"]]] = {}
+    kind: ClassVar[str]
+
+    def __init_subclass__(cls, kind: str | None = None) -> None:
+        if kind is not None:
+            cls.kind = kind
+            Part.kinds[kind] = cls
+
+
+def flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
+    """JSON that describes `value`. Its arrays are put in `arrays` and referred to by name."""
+    if isinstance(value, np.ndarray):
+        name = str(len(arrays))
+        arrays[name] = np.ascontiguousarray(value)
+        return {"array": name}
+    if isinstance(value, Part):
+        fields = [field.name for field in dataclasses.fields(value)]  # type: ignore[arg-type]
+        content = {name: flatten(getattr(value, name), arrays) for name in fields}
+        return {"part": value.kind, "fields": content}
+    if isinstance(value, dict):
+        return {"dict": {key: flatten(item, arrays) for key, item in value.items()}}
+    if isinstance(value, list | tuple):
+        return [flatten(item, arrays) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def rebuild(value: Any, arrays: dict[str, np.ndarray]) -> Any:
+    if isinstance(value, list):
+        return [rebuild(item, arrays) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "array" in value:
+        return arrays[value["array"]]
+    if "dict" in value:
+        return {key: rebuild(item, arrays) for key, item in value["dict"].items()}
+    if value["part"] not in Part.kinds:
+        raise ValueError(f"it holds a part of unknown kind {value['part']!r}")
+    fields = {name: rebuild(item, arrays) for name, item in value["fields"].items()}
+    return Part.kinds[value["part"]](**fields)
+
+
+def require_shape(array: np.ndarray, *shape: int) -> None:
+    """Broadcasting would hide some wrong shapes, so a part checks its own."""
+    if array.shape != shape:
+        raise ValueError(f"an array has shape {array.shape} where {shape} is needed")

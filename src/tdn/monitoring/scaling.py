@@ -1,0 +1,43 @@
+"""Which tags are modelled, and how they are brought to zero mean and unit variance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tdn.arrays import Array, Indices
+from tdn.monitoring.parts import Part, require_shape
+
+
+@dataclass(eq=False)
+class Scaling(Part, kind="scaling"):
+    """A tag that was constant in training has a spread of zero. No model sees it."""
+
+    mean: Array
+    spread: Array
+
+    def __post_init__(self) -> None:
+        require_shape(self.spread, len(self.mean))
+        self.varying: Indices = np.flatnonzero(self.spread > 0)
+        self.constant: Indices = np.flatnonzero(self.spread == 0)
+        self._mean, self._spread = self.mean[self.varying], self.spread[self.varying]
+
+    @classmethod
+    def fit(cls, values: Array) -> "Scaling":
+        low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
+        still = high - low <= 1e-12 * np.maximum(np.abs(low), np.abs(high))
+        mean, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+        return cls(np.where(still, low, mean), np.where(still, 0.0, spread))
+
+    def scale(self, values: Array) -> Array:
+        z = (values.take(self.varying, axis=1) if len(self.constant) else values) - self._mean
+        z /= self._spread
+        # An error code such as 1e308 must give a large score, not an overflow.
+        return np.minimum(np.maximum(z, -1e9, out=z), 1e9, out=z)
+
+    def unscale(self, sizes: Array) -> Array:
+        """Differences in engineering units, with zeros for the constant tags."""
+        if not len(self.constant):
+            return sizes * self._spread
+        result = np.zeros((len(sizes), len(self.mean)))
+        result[:, self.varying] = sizes * self._spread
+        return result

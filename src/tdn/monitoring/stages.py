@@ -1,0 +1,76 @@
+"""The three stages of a monitor, as each of them sees the others."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tdn.arrays import Array, Indices, Mask
+from tdn.monitoring.parts import Part
+
+
+class Output(NamedTuple):
+    """What a model makes of scaled rows. The arrays are (rows, variables), NaN where missing."""
+
+    z: Array
+    residuals: Array
+    faults: Array
+    indices: Array | None = None  # (rows, any): the model's own detection statistics.
+
+
+class Estimate(NamedTuple):
+    faults: Array  # (rows, variables), in training standard deviations.
+    suspicion: Array  # (rows, variables): the larger, the more likely at fault.
+    margins: Array | None = None  # Half-widths of the 95 % intervals.
+
+
+class Model(Part, ABC):
+    """A trained model without torch."""
+
+    def combine(self, ratios: Array) -> Array:
+        """One score from the model's own indices, each already divided by its limit."""
+        return ratios.sum(axis=1)
+
+    @abstractmethod
+    def __call__(self, z: Array) -> Output: ...
+
+
+@dataclass
+class Normal:
+    """What a detector or an estimator is fitted on."""
+
+    model: Model
+    output: Output
+    starts: Mask
+    far: float
+
+
+class Stage(Part):
+    def start(self) -> Array:
+        """The memory of a stream that has seen nothing. Scoring updates it in place."""
+        return np.zeros(0)
+
+
+class Detector(Stage, ABC):
+    threshold: float
+
+    @abstractmethod
+    def scores(self, model: Model, output: Output, starts: Mask, memory: Array) -> Array: ...
+
+    def tested_residuals(self, output: Output, starts: Mask) -> Array:
+        """The residuals as they enter T2."""
+        return output.residuals
+
+    def advice(self) -> list[str]:
+        """What the user should know about the false-alarm rate to expect."""
+        return []
+
+
+class Estimator(Stage, ABC):
+    @abstractmethod
+    def estimate(self, model: Model, output: Output, starts: Mask, memory: Array) -> Estimate: ...
+
+
+def count_present(rows: Array) -> Indices:
+    return rows.shape[1] - np.isnan(rows).sum(axis=1)

@@ -1,0 +1,28 @@
+"""Alarm limits from the scores of normal data."""
+
+import numpy as np
+
+from tdn.arrays import Array
+
+
+def kde_threshold(scores: Array, far: float) -> float:
+    """Where the cumulative Gaussian KDE of `scores` (Scott's bandwidth) reaches `1 - far`."""
+    from scipy.optimize import brentq  # Only fitting pays for importing SciPy.
+    from scipy.special import ndtr
+
+    bandwidth = float(np.std(scores, ddof=1)) * len(scores) ** -0.2
+    low, high = float(scores.min()), float(scores.max())
+    if bandwidth <= 1e-12 * abs(high):
+        return high + 1e-9 * max(abs(high), 1.0)
+
+    def excess(limit: float) -> float:
+        return float(ndtr((scores - limit) / bandwidth).mean()) - far
+
+    return float(brentq(excess, low - 40 * bandwidth, high + 40 * bandwidth, xtol=1e-12))
+
+
+def chi_square_limits(variables: int, far: float) -> Array:
+    """The limit of a Gaussian T2 over 0, 1, ... `variables` variables. It is NaN for none."""
+    from scipy.special import chdtri
+
+    return np.concatenate([[np.nan], chdtri(np.arange(1, variables + 1), far)])

@@ -1,0 +1,45 @@
+"""Data as the pipeline sees it: lists of unbroken runs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tdn.arrays import Array, Mask
+
+
+@dataclass
+class Run:
+    """Consecutive samples in engineering units. NaN is a missing value."""
+
+    name: str
+    values: Array  # (rows, variables)
+    faulty: Mask | None = None  # The labels, where they are known.
+    fault: Array | None = None  # The true fault signal, where it is known.
+    starts: Mask | None = None  # Rows that follow a gap in time.
+
+
+@dataclass
+class Split:
+    """What one monitor is fitted on and judged by."""
+
+    tags: list[str]
+    train: list[Run]
+    test: list[Run] = field(default_factory=list)
+    normal: list[Run] = field(default_factory=list)  # Long fault-free runs, never fitted on.
+    name: str = ""
+    period: float | None = None  # Seconds between samples.
+    units: dict[str, str] = field(default_factory=dict)
+    descriptions: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def join(runs: Sequence[Run]) -> tuple[Array, Mask]:
+    """All rows in one array, and a mask of the rows before which all memory is dropped."""
+    masks = []
+    for run in runs:
+        starts = np.zeros(len(run.values), bool) if run.starts is None else run.starts.copy()
+        starts[:1] = True
+        masks.append(starts)
+    values = runs[0].values if len(runs) == 1 else np.concatenate([run.values for run in runs])
+    return values, np.concatenate(masks)
