@@ -9,7 +9,9 @@ defaults:
   - trainer: cpu
   - logger: tensorboard
   - experiment: null
+  - override hydra/launcher: joblib
   - override hydra/job_logging: disabled
+  - override hydra/hydra_logging: disabled
 
 seed: 0
 repeats: 1
@@ -35,8 +37,12 @@ faults:
   probability: 0.1
   low: 1.25
   high: 12.0
+  negative: 0.5
 
 output_dir: outputs
+name: null # of a sweep's folder; null takes it from the overrides
+cache: true # share trained VAEs between runs, through output_dir/cache
+compile: auto # run the training step as native code: true, false, or auto where it pays back
 threads: 1 # the networks are too small to gain from more
 progress: true
 figures: true
@@ -56,3 +62,9 @@ hydra:
   output_subdir: null # a run writes .hydra itself, once it knows that the folder is its own
   run:
     dir: ${output_dir}/runs/${now:%Y-%m-%d_%H-%M-%S_%f}
+  sweep:
+    dir: ${output_dir}/sweeps/${sweep_name:${name}}
+    subdir: ${job_name:${hydra.overrides.task}}
+  callbacks:
+    sweep:
+      _target_: tdn.experiment.sweep.Sweep

@@ -1,8 +1,13 @@
-"""The `tdn` command."""
+"""The `tdn` command. Each subcommand imports what it needs only when it runs."""
 
 import argparse
 import sys
 from collections.abc import Sequence
+
+from tdn.cli import tables
+from tdn.cli.messages import reporting_errors
+
+COMMANDS = {"tables": tables}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -12,6 +17,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
         return train.main(arguments[1:])
     parser = argparse.ArgumentParser(prog="tdn", description="Fault diagnosis for process plants.")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
+    parsers = {}
+    for name, module in COMMANDS.items():
+        parsers[name] = commands.add_parser(name, help=module.HELP, description=module.HELP)
+        module.configure(parsers[name])
     commands.add_parser("train", help="train and evaluate a model, with Hydra overrides")
-    parser.parse_args(arguments)
+    if not arguments or arguments[0] not in COMMANDS:
+        parser.parse_args(arguments)  # Prints the help or the mistake, and exits.
+    options = parsers[arguments[0]].parse_intermixed_args(arguments[1:])
+    with reporting_errors():
+        COMMANDS[arguments[0]].run(options)

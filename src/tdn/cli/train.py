@@ -1,17 +1,22 @@
 """`tdn train` and `train.py`: Hydra's command line around one run or a sweep."""
 
 import sys
+import traceback
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
 
 from tdn.cli.messages import reporting_errors
 from tdn.errors import TdnError
 from tdn.experiment.config import config_dir, resolve
 from tdn.experiment.folder import RunFolder
+from tdn.experiment.sweep import folder_name
+from tdn.files import write_atomically
 from tdn.reporting.summary import fault_table
 
 
@@ -19,18 +24,41 @@ def main(arguments: Sequence[str] | None = None) -> None:
     with reporting_errors():
         arguments = _with_resumed_overrides(sys.argv[1:] if arguments is None else arguments)
         sys.argv = [sys.argv[0], *arguments]  # Hydra reads nothing else.
+        name = folder_name(arguments)
+        OmegaConf.register_new_resolver("sweep_name", lambda given: given or name, replace=True)
+        OmegaConf.register_new_resolver("job_name", folder_name, replace=True)
         hydra.main(config_dir(), "train", version_base="1.3")(task)()
 
 
 def task(config: DictConfig) -> None:
     job = HydraConfig.get()
-    folder = RunFolder(Path(job.runtime.output_dir))
+    folder, overrides = RunFolder(Path(job.runtime.output_dir)), list(job.overrides.task)
     with reporting_errors():
-        settings = resolve(config)
-        from tdn.experiment.run import run  # After the checks, which then need not wait for torch.
-
+        if job.mode == RunMode.MULTIRUN:
+            return _sweep_job(config, folder, overrides)
         print(f"Run folder: {folder.path}", file=sys.stderr)
-        print(fault_table(run(settings, folder, list(job.overrides.task))))
+        print(fault_table(_run(config, folder, overrides)))
+
+
+def _run(config: DictConfig, folder: RunFolder, overrides: list[str]) -> dict[str, Any]:
+    settings = resolve(config)
+    from tdn.experiment.run import run  # After the checks, which then need not wait for torch.
+
+    return run(settings, folder, overrides)
+
+
+def _sweep_job(config: DictConfig, folder: RunFolder, overrides: list[str]) -> None:
+    """One line for each job. A failure is kept in the job's folder, and the others go on."""
+    outcome = "already finished" if folder.metrics.exists() else "finished"
+    if not any(override.startswith("progress=") for override in overrides):
+        config.progress = False
+    try:
+        _run(config, folder, overrides)
+    except Exception as error:
+        outcome = f"failed: {error}"
+        details = "" if isinstance(error, TdnError) else traceback.format_exc()
+        write_atomically(folder.failure, f"{error}\n{details}")
+    print(f"{' '.join(overrides)}: {outcome}", file=sys.stderr)
 
 
 def _with_resumed_overrides(arguments: Sequence[str]) -> list[str]:

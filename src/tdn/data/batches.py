@@ -72,6 +72,4 @@ class Epochs:
 
 
 def _by_step(rows: Array, batch_size: int, dtype: torch.dtype) -> Tensor:
-    return (
-        torch.from_numpy(rows).unflatten(1, (-1, batch_size)).transpose(0, 1).to(dtype).contiguous()
-    )
+    return torch.from_numpy(rows).to(dtype).unflatten(1, (-1, batch_size)).transpose(0, 1)

@@ -10,14 +10,16 @@ from tdn.errors import require_number
 
 @dataclass(frozen=True)
 class RandomFaults:
-    """Each value is hit with `probability`, by `low` to `high` standard deviations, either way."""
+    """Each value is hit with `probability`, by `low` to `high` standard deviations."""
 
     probability: float
     low: float
     high: float
+    negative: float = 0.5  # The share of faults that lower the value.
 
     def __post_init__(self) -> None:
         require_number("faults.probability", self.probability, 0, 1)
+        require_number("faults.negative", self.negative, 0, 1)
         require_number("faults.low", self.low)
         require_number("faults.high", self.high, self.low)
 
@@ -25,7 +27,7 @@ class RandomFaults:
         faults = np.zeros(shape)
         hit = rng.random(shape) < self.probability
         count = int(hit.sum())
-        faults[hit] = self.sizes(count, rng) * rng.choice([-1.0, 1.0], count)
+        faults[hit] = self.sizes(count, rng) * np.where(rng.random(count) < self.negative, -1, 1)
         return faults
 
     def sizes(self, count: int, rng: np.random.Generator) -> Array:

@@ -52,6 +52,8 @@ def resolve(config: DictConfig) -> dict[str, Any]:
         require_count("epoch_rows", plain["epoch_rows"])
     require_number("lr", plain["lr"], 1e-12)
     require_number("far (a fraction: 0.01 is 1 %)", plain["far"], 1e-9, 0.499)
+    if plain["compile"] not in ("auto", True, False):
+        raise TdnError(f"compile is {plain['compile']!r}. Give auto, true or false.")
     return dict(plain)
 
 

@@ -52,7 +52,11 @@ class RunFolder:
                 f"{self.path} holds a run with other settings or data. Delete it, or choose "
                 "another folder with hydra.run.dir=... (name=... for a sweep)."
             )
-        record = {"fingerprint": digest.hexdigest(), "overrides": list(overrides)}
+        record = {
+            "fingerprint": digest.hexdigest(),
+            "overrides": list(overrides),
+            "choices": config["choices"],
+        }
         write_atomically(self.record, json.dumps(record, indent=1))
         write_atomically(self.path / ".hydra/config.yaml", OmegaConf.to_yaml(config))
         write_atomically(self.path / ".hydra/overrides.yaml", OmegaConf.to_yaml(list(overrides)))

@@ -1,5 +1,6 @@
 """What every trained network shares: one phase of training for all repeats at once."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Protocol
 
@@ -10,8 +11,11 @@ from torch import Tensor
 from tdn.arrays import Array
 from tdn.data.batches import Block
 from tdn.data.faults import RandomFaults
+from tdn.errors import TdnWarning
 from tdn.monitoring.stages import Model
 from tdn.networks.layers import generators
+from tdn.networks.native.program import Program
+from tdn.networks.native.tracing import NotCompilable
 
 Optimizer = Callable[..., torch.optim.Optimizer]
 Terms = dict[str, Tensor]  # Each is (repeats,). "loss" is minimised; all are logged.
@@ -37,6 +41,8 @@ class Phase(LightningModule):
         super().__init__()
         self.seeds, self.make_optimizer = list(seeds), optimizer
         self.automatic_optimization = False
+        self.compiled_batch_size: int | None = None  # Batches of this size run as native code.
+        self.program: Program | None = None
         self.steps = 0
         self.history: list[tuple[int, Terms]] = []  # The step count and mean terms of each block.
 
@@ -48,29 +54,53 @@ class Phase(LightningModule):
         """The noise that one repeat needs for one batch."""
         return (0,)
 
+    def identity(self) -> Any:
+        """The settings that decide what this phase learns, if runs may share the result."""
+        return None
+
     def phases(self) -> Sequence["Phase"]:
         return [self]
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return self.make_optimizer([p for p in self.parameters() if p.requires_grad])
 
+    def forward(self, normal: Tensor, faulty: Tensor, noise: Tensor) -> Terms:
+        return self.objective(normal, faulty, noise)
+
     def training_step(self, block: Block, _: int) -> None:
+        batches = (block.normal, block.faulty, self._noise(block))
+        program = self._program(batches)
+        means = program.run(batches) if program else self._steps_in_torch(batches)
+        self.steps += len(block.normal)
+        self.history.append((self.steps, means))
+
+    def _steps_in_torch(self, batches: Sequence[Tensor]) -> Terms:
         optimizer = self.trainer.optimizers[0]
         weights = optimizer.param_groups[0]["params"]
-        ones = block.normal.new_ones(len(self.seeds))
         logged: list[Tensor] = []
-        for batch in zip(block.normal, block.faulty, self._noise(block), strict=True):
+        for batch in zip(*batches, strict=True):
             terms = self.objective(*batch)
             # Repeats share no weights, so each one gets the gradient of its own loss alone.
-            gradients = torch.autograd.grad(terms["loss"], weights, ones)
+            gradients = torch.autograd.grad(terms["loss"].sum(), weights)
             for weight, gradient in zip(weights, gradients, strict=True):
                 weight.grad = gradient.contiguous()
             optimizer.step()
-            logged.extend(terms.values())
-        with torch.no_grad():
-            means = torch.stack(logged).unflatten(0, (-1, len(terms))).mean(0).cpu()
-        self.steps += len(block.normal)
-        self.history.append((self.steps, dict(zip(terms, means, strict=True))))
+            logged.extend(term.detach() for term in terms.values())
+        means = torch.stack(logged).unflatten(0, (-1, len(terms))).mean(0).cpu()
+        return dict(zip(terms, means, strict=True))
+
+    def _program(self, batches: Sequence[Tensor]) -> Program | None:
+        """The compiled step. An epoch's one short batch is not worth a program of its own."""
+        if batches[0].shape[2] != self.compiled_batch_size:
+            return None
+        if self.program is None:
+            try:
+                self.program = Program(self, self.trainer.optimizers[0], [x[0] for x in batches])
+            except NotCompilable as reason:
+                self.compiled_batch_size = None
+                message = f"The {self.phase} phase trains more slowly, in plain PyTorch: {reason}."
+                warnings.warn(message, TdnWarning, stacklevel=2)
+        return self.program
 
     def _noise(self, block: Block) -> Tensor:
         steps, repeats, rows, _ = block.normal.shape

@@ -11,6 +11,7 @@ from tdn.errors import require_number
 from tdn.models.phase import Optimizer, Phase, Terms
 from tdn.models.vae import VAE
 from tdn.monitoring.stages import Model
+from tdn.networks.fcnn import FCNN
 from tdn.networks.idn import IDN
 
 
@@ -23,7 +24,7 @@ class TDN(Phase):
         seeds: Sequence[int],
         optimizer: Optimizer,
         teacher: Callable[..., VAE],
-        corrector: Callable[..., IDN],
+        corrector: Callable[..., IDN | FCNN],
         faults: RandomFaults,
         transfer_weight: float,
     ) -> None:

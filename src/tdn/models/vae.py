@@ -6,13 +6,18 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from tdn.arrays import Array
 from tdn.errors import require_count, require_number
 from tdn.models.phase import Optimizer, Phase, Terms
+from tdn.monitoring.gaussian import Gaussian
+from tdn.monitoring.reconstructions import Autoencoder
+from tdn.monitoring.stages import Model
 from tdn.networks.layers import Stack
 
 
 class VAE(Phase):
     phase = "vae"
+    heads = 1  # The decoder's outputs for each variable.
 
     def __init__(
         self,
@@ -30,7 +35,14 @@ class VAE(Phase):
         self.kl_weight, self.samples, self.latents = kl_weight, samples, shape["latents"]
         # The two heads are one layer: the mean, then the log variance.
         self.encoder = Stack(variables, shape["encoder"], 2 * self.latents, seeds, "encoder")
-        self.decoder = Stack(self.latents, shape["decoder"], variables, seeds, "decoder")
+        self.decoder = Stack(
+            self.latents, shape["decoder"], self.heads * variables, seeds, "decoder"
+        )
+        self.shape = dict(shape)
+
+    def identity(self) -> Any:
+        # A subclass may have settings and code that this does not cover.
+        return [self.shape, self.kl_weight, self.samples] if type(self) is VAE else None
 
     def noise_shape(self, rows: int) -> tuple[int, ...]:
         return self.samples, rows, self.latents
@@ -51,3 +63,8 @@ class VAE(Phase):
     def objective(self, normal: Tensor, faulty: Tensor, noise: Tensor) -> Terms:
         error, kl = (term.mean(1) for term in self.row_losses(normal, noise))
         return {"loss": error + self.kl_weight * kl, "reconstruction": error, "kl": kl}
+
+    def export(self, repeat: int, z: Array) -> Model:
+        return Autoencoder(
+            Gaussian.fit(z), *(x.export(repeat) for x in (self.encoder, self.decoder))
+        )

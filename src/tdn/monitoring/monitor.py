@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import tdn.monitoring.correctors  # Importing a part is what lets a file name it.
-import tdn.monitoring.paper  # noqa: F401
+import tdn.monitoring.paper
+import tdn.monitoring.reconstructions  # noqa: F401
 from tdn.arrays import Array, Mask
 from tdn.errors import TdnError
 from tdn.files import PathLike

@@ -16,22 +16,20 @@ class FusedRMSprop(torch.optim.Optimizer):
     def __init__(self, params: Iterable[Tensor], lr: float, alpha: float, eps: float) -> None:
         super().__init__(params, {"lr": lr, "alpha": alpha, "eps": eps})
 
+    def square_average(self, weight: Tensor) -> Tensor:
+        if not self.state[weight]:
+            self.state[weight]["square_avg"] = torch.zeros_like(weight)
+        return self.state[weight]["square_avg"]
+
     def step(self, closure: None = None) -> None:  # type: ignore[override]
         for group in self.param_groups:
             weights = group["params"]
-            for weight in weights:
-                if not self.state[weight]:
-                    self.state[weight] = {
-                        "square_avg": torch.zeros_like(weight),
-                        "scratch": torch.zeros_like(weight),
-                    }
-            states = [self.state[weight] for weight in weights]
             with torch.no_grad():
                 torch._fused_adam_(
                     weights,
                     [weight.grad for weight in weights],
-                    [state["scratch"] for state in states],
-                    [state["square_avg"] for state in states],
+                    [torch.zeros_like(weight) for weight in weights],
+                    [self.square_average(weight) for weight in weights],
                     [],
                     [torch.full((), 1e30, device=weights[0].device)] * len(weights),
                     lr=group["lr"],

@@ -1,0 +1,3 @@
+_target_: tdn.models.baselines.DAE
+optimizer: ${optimizer}
+shape: ${vae}

@@ -1,0 +1,5 @@
+_target_: tdn.models.baselines.KVAE
+optimizer: ${optimizer}
+shape: ${vae}
+kl_weight: ${lambda_V}
+samples: ${samples}

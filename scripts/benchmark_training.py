@@ -1,0 +1,129 @@
+"""Time the training of TDN-D2-V4 beside a plain Lightning version, on one thread.
+
+Each case runs in a process of its own, so that its peak memory is its own. Both sides are timed
+from building the model to the end of phase 2, compilation included and imports left out.
+"""
+
+import argparse
+import json
+import logging
+import resource
+import subprocess
+import sys
+import time
+import warnings
+
+import numpy as np
+import torch
+from lightning.pytorch import LightningModule, Trainer
+from torch import nn
+from torch.utils.data import DataLoader, TensorDataset
+
+from tdn.data.faults import RandomFaults
+from tdn.experiment.config import build, compose_config
+from tdn.experiment.training import Training
+
+
+class Plain(LightningModule):
+    """The paper as one would first write it: nn.Linear, diag(z), a DataLoader."""
+
+    def __init__(self, m):
+        super().__init__()
+        sizes = [(m, 100), (100, 20), (20, 10), (20, 10), (10, 20), (20, 100), (100, m)]
+        self.vae = nn.ModuleList(nn.Linear(*size) for size in sizes)
+        self.idn = nn.ModuleList(nn.Linear(*size) for size in [(m, 100), (100, 100), (100, m)])
+        self.transfer = False
+
+    def vae_loss(self, z):
+        first, second, mean_head, variance_head, *decoder = self.vae
+        hidden = torch.sigmoid(second(1 - torch.exp(-(first(z) ** 2))))
+        mean, log_variance = mean_head(hidden), variance_head(hidden)
+        codes = mean + torch.exp(log_variance / 2) * torch.randn(5, *mean.shape)
+        decoded = decoder[2](torch.sigmoid(decoder[1](torch.sigmoid(decoder[0](codes)))))
+        kl = 0.5 * (mean**2 + log_variance.exp() - 1 - log_variance).sum(-1).mean()
+        return ((z - decoded) ** 2).sum(-1).mean() + kl
+
+    def correct(self, z):
+        return z + self.idn[2](self.idn[1](self.idn[0](torch.diag_embed(z))) ** 2).diagonal(0, 1, 2)
+
+    def training_step(self, batch, _):
+        if self.transfer:
+            normal, faulty = map(self.correct, batch)
+            discrepancy = ((normal.mean(0) - faulty.mean(0)) ** 2).sum()
+            loss = self.vae_loss(normal) + self.vae_loss(faulty) + 0.1 * discrepancy
+        else:
+            loss = self.vae_loss(batch[0])
+        self.log("loss", loss)
+        return loss
+
+    def configure_optimizers(self):
+        weights = (self.idn if self.transfer else self.vae).parameters()
+        return torch.optim.RMSprop(weights, lr=1e-3, alpha=0.9, eps=1e-10)
+
+
+def train_plain(z, epochs):
+    model = Plain(z.shape[1])
+    faulty = z + RandomFaults(0.1, 1.25, 12).draw(z.shape, np.random.default_rng(0))
+    rows = TensorDataset(*(torch.from_numpy(x).float() for x in (z, faulty)))
+    quiet = dict.fromkeys(["enable_progress_bar", "enable_checkpointing", "logger"], False)
+    for model.transfer in (False, True):
+        model.vae.requires_grad_(not model.transfer)
+        trainer = Trainer(accelerator="cpu", max_epochs=epochs, enable_model_summary=False, **quiet)
+        trainer.fit(model, DataLoader(rows, 16, shuffle=True))
+
+
+def train_product(z, epochs, repeats, native):
+    config = compose_config([f"epochs={epochs}", f"compile={native}", "progress=false"])
+    for phase in build(config["model"], variables=z.shape[1], seeds=range(repeats)).phases():
+        Training(config).fit(phase, z)
+
+
+def measure(kind, variables, repeats, epochs):
+    warnings.filterwarnings("ignore", module="lightning")
+    logging.disable(logging.WARNING)
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(15000, variables)) @ rng.normal(size=(variables, variables))
+    z /= z.std(axis=0)
+    start = time.perf_counter()
+    if kind == "plain":
+        train_plain(z, epochs)
+    else:
+        train_product(z, epochs, repeats, "auto" if kind == "tdn" else "false")
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+    print(json.dumps([time.perf_counter() - start, peak]))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--epochs", type=int, default=15)
+    parser.add_argument(
+        "--slow-epochs",
+        type=int,
+        default=3,
+        help="epochs timed where nothing is compiled; the time is scaled up to --epochs",
+    )
+    parser.add_argument("--case", help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.case:
+        return measure(*json.loads(options.case))
+    print("| variables | trainer | repeats | seconds | peak MB | times faster than plain runs |")
+    print("| --- " * 6 + "|")
+    for variables in (5, 52):
+        for kind, repeats in [("plain", 1), ("tdn", 1), ("tdn", 10), ("tdn, compile=false", 10)]:
+            epochs = options.epochs if kind == "tdn" else min(options.slow_epochs, options.epochs)
+            case = json.dumps([kind, variables, repeats, epochs])
+            output = subprocess.check_output([sys.executable, __file__, "--case", case])
+            seconds, peak = json.loads(output)
+            seconds *= options.epochs / epochs
+            if kind == "plain":
+                plain = seconds
+            ratio = repeats * plain / seconds
+            row = f"| {variables} | {kind} | {repeats} | {seconds:.0f} | {peak:.0f} | {ratio:.1f} |"
+            print(row, flush=True)
+
+
+if __name__ == "__main__":
+    main()

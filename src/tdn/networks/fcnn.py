@@ -1,0 +1,23 @@
+"""The corrector of TL-FCNN: the IDN's layers, fed with the whole row."""
+
+from collections.abc import Sequence
+
+from torch import Tensor, nn
+
+from tdn.arrays import Array
+from tdn.monitoring.gaussian import Gaussian
+from tdn.monitoring.reconstructions import FullCorrector
+from tdn.monitoring.stages import Model
+from tdn.networks.layers import Shape, Stack
+
+
+class FCNN(nn.Module):
+    def __init__(self, variables: int, seeds: Sequence[int], hidden: Shape) -> None:
+        super().__init__()
+        self.network = Stack(variables, hidden, variables, seeds, "corrector")
+
+    def forward(self, z: Tensor) -> Tensor:
+        return self.network(z)
+
+    def export(self, repeat: int, z: Array) -> Model:
+        return FullCorrector(Gaussian.fit(z), self.network.export(repeat))

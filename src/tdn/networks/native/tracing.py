@@ -1,0 +1,82 @@
+"""Recording the operations that PyTorch performs, and where their tensors lie in memory."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from torch import Tensor
+from torch.utils._python_dispatch import TorchDispatchMode
+
+ALIGNMENT = 16  # In elements. Also the most that a vector load reads past the end of a tensor.
+
+
+class NotCompilable(Exception):
+    """The step has to be left to PyTorch."""
+
+
+class Operation(NamedTuple):
+    name: str
+    args: tuple[Any, ...]
+    kwargs: dict[str, Any]
+    result: Tensor
+
+    def tensors(self) -> list[Tensor]:
+        groups = (arg if isinstance(arg, list | tuple) else [arg] for arg in self.args)
+        return [x for group in groups for x in group if isinstance(x, Tensor)]
+
+
+def storage(tensor: Tensor) -> int:
+    return tensor.untyped_storage().data_ptr()
+
+
+class Recorder(TorchDispatchMode):
+    """Keeps every operation that computes something. A view only changes strides, so it is not."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.operations: list[Operation] = []
+
+    def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        result = func(*args, **(kwargs or {}))
+        name = func.overloadpacket.__name__
+        if not func.is_view and name != "_unsafe_view":
+            if not isinstance(result, Tensor):
+                raise NotCompilable(f"it uses {name}")
+            self.operations.append(Operation(name, args, kwargs or {}, result))
+        return result
+
+
+class Arena:
+    """One array that holds every tensor of a step. Space is used again once its tensor is dead."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self._blocks: dict[int, tuple[int, int]] = {}
+        self._free: dict[int, list[int]] = {}
+
+    def reserve(self, elements: int) -> int:
+        length = _padded(elements)
+        if self._free.get(length):
+            return self._free[length].pop()
+        self.size += length
+        return self.size - length
+
+    def give_back(self, start: int, elements: int) -> None:
+        self._free.setdefault(_padded(elements), []).append(start)
+
+    def add(self, tensor: Tensor) -> None:
+        if storage(tensor) not in self._blocks:
+            elements = tensor.untyped_storage().nbytes() // tensor.element_size()
+            self._blocks[storage(tensor)] = self.reserve(elements), elements
+
+    def release(self, storages: Iterable[int]) -> None:
+        for key in storages:
+            self.give_back(*self._blocks.pop(key))
+
+    def offset(self, tensor: Tensor) -> int:
+        if storage(tensor) not in self._blocks:
+            raise NotCompilable("it uses a tensor that is neither a weight nor part of the batch")
+        return self._blocks[storage(tensor)][0] + int(tensor.storage_offset())
+
+
+def _padded(elements: int) -> int:
+    return -(-elements // ALIGNMENT) * ALIGNMENT
