@@ -1,6 +1,7 @@
 """Fault detection, isolation and estimation for process plants, learned from normal data."""
 
+from tdn.api import fit
 from tdn.errors import TdnError, TdnWarning
 from tdn.monitoring.monitor import Monitor, load
 
-__all__ = ["Monitor", "TdnError", "TdnWarning", "load"]
+__all__ = ["Monitor", "TdnError", "TdnWarning", "fit", "load"]

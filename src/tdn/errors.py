@@ -1,6 +1,7 @@
 """The one exception that users are meant to see, and the warning that goes with it."""
 
 import math
+import warnings
 
 
 class TdnError(ValueError):
@@ -9,6 +10,11 @@ class TdnError(ValueError):
 
 class TdnWarning(UserWarning):
     """Something about the data that the user should know, but that does not stop the work."""
+
+
+def warn(*messages: str) -> None:
+    for message in messages:
+        warnings.warn(message, TdnWarning, stacklevel=3)
 
 
 def require_count(name: str, value: object, least: int = 1) -> None:

@@ -46,7 +46,7 @@ def test_a_wrong_or_absent_download_is_refused_and_not_kept(server, tmp_path):
     assert not list(tmp_path.glob("cache/**/*.dat"))
 
 
-@pytest.mark.parametrize("name", ["tep"])
+@pytest.mark.parametrize("name", ["tep", "skab"])
 def test_checksums_are_those_of_the_public_files(public_data, name):
     checksums = config(f"data={name}")["data"]["checksums"]
     assert len(checksums) > 20

@@ -1,13 +1,14 @@
 """The `tdn` command. Each subcommand imports what it needs only when it runs."""
 
 import argparse
+import signal
 import sys
 from collections.abc import Sequence
 
-from tdn.cli import tables
+from tdn.cli import fit, inspect, report, score, tables
 from tdn.cli.messages import reporting_errors
 
-COMMANDS = {"tables": tables}
+COMMANDS = {"inspect": inspect, "fit": fit, "score": score, "report": report, "tables": tables}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -26,5 +27,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if not arguments or arguments[0] not in COMMANDS:
         parser.parse_args(arguments)  # Prints the help or the mistake, and exits.
     options = parsers[arguments[0]].parse_intermixed_args(arguments[1:])
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that scratch files are removed.
     with reporting_errors():
         COMMANDS[arguments[0]].run(options)

@@ -21,6 +21,7 @@ def reporting_errors() -> Iterator[None]:
         else:
             show(message, category, *rest)
 
+    warnings.simplefilter("always", TdnWarning)  # Otherwise each is remembered, without end.
     warnings.showwarning = show_plainly  # type: ignore[assignment]
     try:
         yield
@@ -30,6 +31,9 @@ def reporting_errors() -> Iterator[None]:
         raise SystemExit(141) from None
     except (TdnError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
+        raise SystemExit(1) from None
+    except MemoryError:
+        print("error: Out of memory. Use a shorter period or fewer tags.", file=sys.stderr)
         raise SystemExit(1) from None
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)

@@ -1,45 +1,135 @@
-"""The user's own files."""
+"""The user's own files and frames."""
 
+import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from tdn.errors import TdnError
-from tdn.readers import Table, read_table
-from tdn.readers.tags import listing, match_tags
+from tdn.data.screening import choose_tags, describe_normal
+from tdn.errors import TdnError, require_count, warn
+from tdn.readers.options import read_options
+from tdn.readers.periods import Period, within
+from tdn.readers.reading import name_of, read_table
+from tdn.readers.table import SECOND, Table, run_starts, usual_step
+from tdn.readers.tags import TagMatcher, listing, match_tags
 from tdn.runs import Run, Split
 
 
 @dataclass(kw_only=True)
 class TableFiles:
-    train: str | Sequence[str]
-    test: str | Sequence[str] | None
-    label: str | None
-    onset: int | None
+    train: Any
+    test: Any = None
+    label: str | None = None
+    onset: int | None = None
+    tags: Sequence[str] | None = None
+    exclude: Sequence[str] = ()
+    periods: Sequence[Period] = ()
+    exclude_periods: Sequence[Period] = ()
+    read: dict[str, Any] = field(default_factory=dict)
 
     def splits(self) -> list[Split]:
-        tables = {path: read_table(path) for path in _paths(self.train)}
-        tags = [tag for tag in next(iter(tables.values())).tags if tag != self.label]
-        train = [Run(path, _columns(table, tags, path)) for path, table in tables.items()]
-        return [Split(tags, train, [self._test_run(path, tags) for path in _paths(self.test)])]
+        if not (sources := _listed(self.train)):
+            raise TdnError("No data was given. Give a file or a frame of normal operation.")
+        names = [
+            name_of(x) if name_of(x) != name_of(None) or len(sources) == 1 else f"table {i + 1}"
+            for i, x in enumerate(sources)
+        ]
+        tables, breaks = zip(*(self._normal(source) for source in sources), strict=True)
+        if not any(len(table.times) for table in tables):
+            raise TdnError("No row is left to fit on. Check the data, and the periods asked for.")
+        notes = [
+            f"{name}: {note}" if len(names) > 1 else note
+            for name, table in zip(names, tables, strict=True)
+            for note in table.notes
+        ]
+        exclude = [
+            *_listed(self.exclude),
+            *(
+                [self.label]
+                if self.label and match_tags([self.label], tables[0].tags) != [None]
+                else []
+            ),
+        ]
+        tags = choose_tags(tables, _listed(self.tags), exclude, notes)
+        steps = [np.diff(table.times) for table in tables if table.clock != "row"]
+        step = usual_step(np.concatenate([[0], *steps]).cumsum())
+        period, train, chosen = step and step / SECOND, [], []
+        for name, table, cut in zip(names, tables, breaks, strict=True):
+            matcher = TagMatcher(tags, name, True, period, quiet=True)
+            chosen.append(matcher.select(table))
+            notes += matcher.notes
+            starts = run_starts(table.times, None if table.clock == "row" else period) | cut
+            train.append(Run(name, chosen[-1].values, starts=starts))
+        notes += describe_normal(chosen)
+        warn(*notes)
+        test: list[Run] = []
+        for source in _listed(self.test):
+            test.append(self._test_run(source, tags, period, [run.name for run in test]))
+        units = {tag: unit for table in chosen for tag, unit in table.units.items()}
+        descriptions = {tag: text for table in chosen for tag, text in table.descriptions.items()}
+        return [
+            Split(
+                tags,
+                train,
+                test,
+                period=period,
+                units=units,
+                descriptions=descriptions,
+                notes=notes,
+            )
+        ]
 
-    def _test_run(self, path: str, tags: list[str]) -> Run:
-        table, faulty = read_table(path), None
+    def _normal(self, source: Any) -> tuple[Table, np.ndarray]:
+        """The rows to fit on, and which of them follow one that was left out."""
+        options = read_options(self.read)
+        table = read_table(source, options)
+        kept = ~np.isnan(table.values).all(axis=1)
+        kept &= ~within(table, self.exclude_periods, options.timezone)
+        if self.periods:
+            kept &= within(table, self.periods, options.timezone)
+        if self.periods or self.exclude_periods:
+            table.notes.append(
+                f"{kept.sum():,} of {len(kept):,} rows are in the periods asked for."
+            )
+        if self.label and (at := match_tags([self.label], table.tags)[0]) is not None:
+            faulty = np.abs(table.values[:, at]) > 0
+            kept &= ~faulty
+            table.notes += [f"{faulty.sum()} rows labelled as faulty were left out."] * bool(
+                faulty.any()
+            )
+        if not kept.all():
+            table = dataclasses.replace(table, times=table.times[kept], values=table.values[kept])
+        return table, np.diff(np.flatnonzero(kept), prepend=-1) > 1
+
+    def _test_run(
+        self, source: Any, tags: list[str], period: float | None, taken: list[str]
+    ) -> Run:
+        table, name, faulty = read_table(source, read_options(self.read)), name_of(source), None
         if self.label is not None:
-            faulty = _columns(table, [self.label], path)[:, 0] != 0
+            at = match_tags([self.label], table.tags)[0]
+            if at is None or np.isnan(table.values[:, at]).any():
+                raise TdnError(
+                    f"{name} needs a number in column {self.label!r} on every row, 0 where it is "
+                    f"normal. Its columns are: {listing(table.tags)}."
+                )
+            faulty = table.values[:, at] != 0
         elif self.onset is not None:
+            require_count("data.onset", self.onset, least=0)
             faulty = np.arange(len(table.values)) >= self.onset
-        return Run(Path(path).stem, _columns(table, tags, path), faulty)
+        matcher = TagMatcher(tags, name, False, period, quiet=True)
+        values = matcher.select(table).values
+        warn(*(f"{name}: {note}" for note in matcher.notes + table.notes))
+        stem = Path(name).stem
+        starts = run_starts(table.times, None if table.clock == "row" else period)
+        return Run(
+            f"{stem} ({len(taken) + 1})" if stem in taken else stem, values, faulty, starts=starts
+        )
 
 
-def _columns(table: Table, tags: list[str], path: str) -> np.ndarray:
-    columns = match_tags(tags, table.tags)
-    if absent := [tag for tag, at in zip(tags, columns, strict=True) if at is None]:
-        raise TdnError(f"{path} lacks {listing(absent)}. Add these columns.")
-    return table.values[:, np.array(columns)]
-
-
-def _paths(paths: str | Sequence[str] | None) -> list[str]:
-    return [paths] if isinstance(paths, str) else list(paths or [])
+def _listed(items: Any) -> list[Any]:
+    if items is None:
+        return []
+    return list(items) if isinstance(items, list | tuple) else [items]

@@ -1,10 +1,10 @@
 """From normal runs to fitted monitors: scale, train, then fit the detector and the estimator."""
 
-import warnings
+import math
 
 import numpy as np
 
-from tdn.errors import TdnError, TdnWarning
+from tdn.errors import TdnError, warn
 from tdn.experiment.config import build
 from tdn.experiment.training import Training
 from tdn.models.phase import Method
@@ -12,9 +12,11 @@ from tdn.monitoring.gaussian import Gaussian
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scaling import Scaling
 from tdn.monitoring.stages import Normal
+from tdn.progress import progress
 from tdn.runs import Split, join
 
 LEAST_ROWS = 20
+LEAST_ALARMS = 5  # Rows expected over the threshold. With fewer, it rests on a guess.
 
 
 def fit_monitors(split: Split, training: Training) -> dict[int, Monitor | None]:
@@ -26,6 +28,13 @@ def fit_monitors(split: Split, training: Training) -> dict[int, Monitor | None]:
             f"Too few rows to fit on: {len(values)}, for {len(split.tags)} variables. "
             f"Give at least {least} rows of normal data, and better many more."
         )
+    notes = list(split.notes)
+    if len(values) < (enough := math.ceil(LEAST_ALARMS / config["far"])):
+        notes.append(
+            f"The normal data is too short for far={config['far']:g}, so the true false-alarm "
+            f"rate may be far from it. Give at least {enough:,} rows, or raise far."
+        )
+        warn(notes[-1])
     scaling = Scaling.fit(values)
     if not len(scaling.varying):
         raise TdnError("Every tag is constant in the normal data. Give a period where they vary.")
@@ -44,21 +53,24 @@ def fit_monitors(split: Split, training: Training) -> dict[int, Monitor | None]:
     monitors: dict[int, Monitor | None] = dict.fromkeys(seeds)
     for repeat, seed in enumerate(seeds):
         if diverged[repeat]:
-            message = f"The repeat with seed {seed} diverged and is left out of the means."
-            warnings.warn(message, TdnWarning, stacklevel=2)
+            warn(f"The repeat with seed {seed} diverged and is left out of the means.")
             continue
-        model = method.export(repeat, filled)
-        normal = Normal(model, model(z), starts, config["far"])
+        with progress("Setting the limits"):
+            model = method.export(repeat, filled)
+            normal = Normal(model, model(z), starts, config["far"])
+            detector, estimator = (
+                build(config[stage], normal) for stage in ("monitor", "estimator")
+            )
         monitors[seed] = Monitor(
             tags=split.tags,
             scaling=scaling,
             model=model,
-            detector=build(config["monitor"], normal),
-            estimator=build(config["estimator"], normal),
+            detector=detector,
+            estimator=estimator,
             far=config["far"],
             period=split.period,
             units=split.units,
             descriptions=split.descriptions,
-            notes=split.notes,
+            notes=notes,
         )
     return monitors

@@ -2,13 +2,12 @@
 
 import csv
 import statistics
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tdn.errors import TdnError, TdnWarning
+from tdn.errors import TdnError, warn
 from tdn.experiment.folder import RunFolder
 from tdn.experiment.sweep import settings_of
 from tdn.reporting.tables import Cell, ResultTable
@@ -57,12 +56,12 @@ def _collect(folder: Path) -> list[Result]:
         run = RunFolder(path)
         if run.failure.exists() or not run.metrics.exists():
             state = "failed" if run.failure.exists() else "is not finished"
-            warnings.warn(f"{path} {state}, and is left out.", TdnWarning, stacklevel=2)
+            warn(f"{path} {state}, and is left out.")
             continue
         record, repeats = run.read_record(), run.read_metrics()["repeats"]
         if diverged := sum(repeat["diverged"] for repeat in repeats):
             message = f"{path}: {diverged} of {len(repeats)} repeats diverged, and are left out."
-            warnings.warn(message, TdnWarning, stacklevel=2)
+            warn(message)
         results.append(Result(record["choices"] | settings_of(record["overrides"]), repeats))
     if not results:
         raise TdnError(f"{folder} holds no finished run. Give the folder of a sweep.")

@@ -1,6 +1,5 @@
 """What every trained network shares: one phase of training for all repeats at once."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Protocol
 
@@ -11,7 +10,7 @@ from torch import Tensor
 from tdn.arrays import Array
 from tdn.data.batches import Block
 from tdn.data.faults import RandomFaults
-from tdn.errors import TdnWarning
+from tdn.errors import warn
 from tdn.monitoring.stages import Model
 from tdn.networks.layers import generators
 from tdn.networks.native.program import Program
@@ -99,7 +98,7 @@ class Phase(LightningModule):
             except NotCompilable as reason:
                 self.compiled_batch_size = None
                 message = f"The {self.phase} phase trains more slowly, in plain PyTorch: {reason}."
-                warnings.warn(message, TdnWarning, stacklevel=2)
+                warn(message)
         return self.program
 
     def _noise(self, block: Block) -> Tensor:

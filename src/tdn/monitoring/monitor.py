@@ -9,15 +9,14 @@ import tdn.monitoring.correctors  # Importing a part is what lets a file name it
 import tdn.monitoring.paper
 import tdn.monitoring.reconstructions  # noqa: F401
 from tdn.arrays import Array, Mask
-from tdn.errors import TdnError
 from tdn.files import PathLike
-from tdn.monitoring.parts import Part
+from tdn.monitoring.events import EventLog
+from tdn.monitoring.parts import Part, require_shape
 from tdn.monitoring.scaling import Scaling
 from tdn.monitoring.scores import Scores
 from tdn.monitoring.stages import Detector, Estimator, Model
 from tdn.monitoring.storage import load_part, save_part
-from tdn.readers import from_frame
-from tdn.readers.tags import listing, match_tags
+from tdn.monitoring.stream import Stream
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,6 +24,8 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False, repr=False)
 class Monitor(Part, kind="monitor"):
+    """A fitted monitor. Get one from `tdn.fit` or `tdn.load`."""
+
     tags: list[str]
     scaling: Scaling
     model: Model
@@ -34,7 +35,13 @@ class Monitor(Part, kind="monitor"):
     period: float | None = None
     units: dict[str, str] = field(default_factory=dict)
     descriptions: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # What fitting had to say about the data.
+
+    def __post_init__(self) -> None:
+        require_shape(self.scaling.mean, len(self.tags))
+
+    def __repr__(self) -> str:
+        return f"<Monitor of {len(self.tags)} tags, far={self.far:g}>"
 
     @property
     def threshold(self) -> float:
@@ -43,23 +50,36 @@ class Monitor(Part, kind="monitor"):
     def save(self, path: PathLike) -> None:
         save_part(self, path)
 
-    def score(self, frame: Any) -> "pd.DataFrame":
-        table = from_frame(frame)
-        columns = match_tags(self.tags, table.tags)
-        if absent := [tag for tag, at in zip(self.tags, columns, strict=True) if at is None]:
-            raise TdnError(f"The data lacks {listing(absent)}. Add these columns.")
-        values = table.values[:, np.array(columns)]
-        time = np.arange(len(values)) if table.times is None else table.times
-        scores = self.score_rows(values, np.arange(len(values)) == 0)
-        return scores.frame(self.tags, self.threshold, time)
+    def stream(
+        self, state: PathLike | None = None, *, k_of_n: tuple[int, int] | None = None
+    ) -> Stream:
+        """Score data as it comes. `state` is a file from `Stream.save` to carry on from.
+
+        With `k_of_n=(k, n)`, a row alarms if k of the last n scores are over the threshold.
+        """
+        return Stream(self, state, k_of_n)
+
+    def score(
+        self, data: Any, *, k_of_n: tuple[int, int] | None = None, **options: Any
+    ) -> "pd.DataFrame":
+        """One row for each sample of a DataFrame, an array or a file, in time order.
+
+        `options` are those of `Stream.score`.
+        """
+        return self.stream(k_of_n=k_of_n).score(data, **options)
+
+    def events(
+        self, data: Any, *, k_of_n: tuple[int, int] | None = None, **options: Any
+    ) -> "pd.DataFrame":
+        """The alarms in `data`, grouped into events, with the tags responsible."""
+        stream, log = self.stream(k_of_n=k_of_n), EventLog(self)
+        table = stream.read(data, **options)
+        log.add(table, stream.score_table(table))
+        return log.frame()
 
     def score_rows(self, values: Array, starts: Mask) -> Scores:
-        output = self.model(self.scaling.scale(values))
-        score = self.detector.scores(self.model, output, starts, self.detector.start())
-        estimate = self.estimator.estimate(self.model, output, starts, self.estimator.start())
-        top = self.scaling.varying[np.nan_to_num(estimate.suspicion, nan=-1).argmax(axis=1)]
-        faults, missing = self.scaling.unscale(estimate.faults), np.isnan(values).sum(axis=1)
-        return Scores(score, score > self.threshold, missing, top, faults, None)
+        """Score rows whose columns are `tags`. Memory is dropped before each of `starts`."""
+        return self.stream().score_rows(values, np.asarray(starts))
 
 
 def load(path: PathLike) -> Monitor:

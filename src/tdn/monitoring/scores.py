@@ -1,18 +1,19 @@
 """What scoring gives."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
+from tdn.readers.table import SECOND, Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
+HEAD = ("time", "score", "threshold", "alarm", "missing", "top_variable")
 
-@dataclass
-class Scores:
+
+class Scores(NamedTuple):
     """One entry per row. A row without any value has a NaN score and a `top` of -1."""
 
     score: Array
@@ -21,17 +22,75 @@ class Scores:
     top: Indices
     faults: Array  # (rows, tags), in engineering units.
     margins: Array | None  # Half-widths of the 95 % intervals, where the estimator has them.
+    starts: Mask
 
-    def frame(self, tags: list[str], threshold: float, time: Any) -> "pd.DataFrame":
+    @classmethod
+    def empty(cls, rows: int, tags: int) -> "Scores":
+        kinds: list[Any] = [float, bool, np.int64, np.int64, (float, tags), (float, tags), bool]
+        return cls(*(np.empty(rows, kind) for kind in kinds))
+
+    def put(self, rows: slice, part: "Scores") -> None:
+        for whole, piece in zip(self, part, strict=True):
+            whole[rows] = np.nan if piece is None else piece  # type: ignore[index]
+
+    def frame(self, table: Table, threshold: float, intervals: bool) -> "pd.DataFrame":
         import pandas as pd
 
-        head = {
-            "time": time,
-            "score": self.score,
-            "threshold": threshold,
-            "alarm": self.alarm.astype(np.int64),
-            "missing": self.missing,
-            "top_variable": pd.Index([*tags, ""]).take(self.top),
-        }
-        faults = pd.DataFrame(self.faults, columns=[f"fault:{tag}" for tag in tags], copy=False)
-        return pd.concat([pd.DataFrame(head), faults], axis=1)
+        top = pd.Index([*table.tags, ""]).take(self.top)
+        head = [
+            time_column(table.times, table.clock),
+            self.score,
+            threshold,
+            self.alarm.astype(np.int64),
+            self.missing,
+            top,
+        ]
+        blocks = [pd.DataFrame(dict(zip(HEAD, head, strict=True)))]
+        for name, sizes in [("fault", self.faults), ("margin", self.margins)][: 1 + intervals]:
+            blocks.append(
+                pd.DataFrame(sizes, columns=[f"{name}:{tag}" for tag in table.tags], copy=False)
+            )
+        return pd.concat(blocks, axis=1)
+
+
+def time_column(times: Indices, clock: str) -> Any:
+    import pandas as pd
+
+    if clock in ("row", "number"):
+        return times if clock == "row" else times / SECOND
+    return pd.DatetimeIndex(times.view("M8[ns]"), tz="UTC" if clock == "utc" else None)
+
+
+class Result:
+    """The answer to one sample. `faults` and `margins` map each tag to a size in its own units."""
+
+    __slots__ = (
+        "_scores",
+        "_tags",
+        "alarm",
+        "missing",
+        "score",
+        "threshold",
+        "time",
+        "top_variable",
+    )
+
+    def __init__(self, tags: list[str], time: Any, threshold: float, scores: Scores) -> None:
+        self._tags, self._scores, self.time, self.threshold = tags, scores, time, threshold
+        self.score: float = scores.score.item()
+        self.alarm: bool = scores.alarm.item()
+        self.missing: int = scores.missing.item()
+        top = scores.top.item()
+        self.top_variable = tags[top] if top >= 0 else ""
+
+    @property
+    def faults(self) -> dict[str, float]:
+        return dict(zip(self._tags, self._scores.faults[0].tolist(), strict=True))
+
+    @property
+    def margins(self) -> dict[str, float] | None:
+        margins = self._scores.margins
+        return None if margins is None else dict(zip(self._tags, margins[0].tolist(), strict=True))
+
+    def __repr__(self) -> str:
+        return f"Result({', '.join(f'{name}={getattr(self, name)!r}' for name in HEAD)})"

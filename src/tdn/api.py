@@ -1,0 +1,55 @@
+"""`tdn.fit`: the pipeline of train.py, on a user's own data."""
+
+import dataclasses
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from tdn.errors import TdnError
+from tdn.monitoring.monitor import Monitor
+from tdn.readers.options import ReadOptions
+
+
+def fit(
+    data: Any,
+    *,
+    tags: Sequence[str] | None = None,
+    exclude: Sequence[str] = (),
+    periods: Sequence[Sequence[Any]] = (),
+    exclude_periods: Sequence[Sequence[Any]] = (),
+    overrides: Sequence[str] = (),
+    **options: Any,
+) -> Monitor:
+    """Learn normal operation from a DataFrame, an array or a path, or a list of them.
+
+    `tags` and `exclude` take names or patterns such as "TI-*". A period is a pair of start and
+    end. `options` say how to read the data (`date_order`, `timezone`, ...), or set a config key
+    (`far=0.01`, `model="tdn_d2"`). `overrides` are config keys as train.py takes them.
+    """
+    from tdn.experiment.config import build, compose_config
+
+    names = {field.name for field in dataclasses.fields(ReadOptions)}
+    read = {name: options.pop(name) for name in names & options.keys()}
+    settings = [f"{key}={json.dumps(x) if x is None else x}" for key, x in options.items()]
+    config = compose_config(["experiment=plant", "data.train=null", *settings, *overrides])
+    if config["choices"]["data"] != "table" or config["repeats"] != 1:
+        raise TdnError(
+            "fit makes one monitor from the data given. Use tdn train for data= or repeats=."
+        )
+    chosen = {
+        "tags": tags,
+        "exclude": exclude,
+        "periods": periods,
+        "exclude_periods": exclude_periods,
+    }
+    given = {key: value for key, value in chosen.items() if value is not None and len(value)}
+    (split,) = build(
+        config["data"], train=data, read=config["data"]["read"] | read, **given
+    ).splits()
+
+    from tdn.experiment.fitting import fit_monitors  # Bad data need not wait for torch to load.
+    from tdn.experiment.training import Training
+
+    (monitor,) = fit_monitors(split, Training(config)).values()
+    assert monitor is not None
+    return monitor

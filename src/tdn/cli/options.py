@@ -1,0 +1,76 @@
+"""Options that several commands share."""
+
+import argparse
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from tdn.errors import TdnError
+from tdn.readers.options import ReadOptions
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "reading", "Needed only where a message asks for one."
+    ).add_argument
+    for first, order, example in [
+        ("day", "dmy", "1 February"),
+        ("month", "mdy", "2 January"),
+        ("year", "ymd", "2001"),
+    ]:
+        add(
+            f"--{first}-first",
+            dest="date_order",
+            action="store_const",
+            const=order,
+            help=f"01/02/25 is {'in ' * (first == 'year')}{example}",
+        )
+    add("--timezone", metavar="ZONE", help="of local times, such as Europe/Berlin; gives UTC")
+    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+    add("--separator", metavar="CHAR", help="between cells: one character, tab or space")
+    add("--encoding", metavar="NAME", help="such as cp1252 or cp1251")
+    add("--header-line", metavar="N", type=int, help="the line with the names; 0 for none")
+    add("--sheet", metavar="NAME", help="of a workbook, or the variable of a .mat file")
+    add("--transpose", action="store_true", help="each row is a tag, not a sample")
+    add("--time-column", metavar="NAME", help="the column of times")
+    add("--tag-column", metavar="NAME", help="in a long table, the column of tag names")
+    add("--value-column", metavar="NAME", help="in a long table, the column of values")
+    add("--good-quality", metavar="CODES", help="the quality codes of good values, such as 0,192")
+
+
+def reading(arguments: argparse.Namespace) -> dict[str, Any]:
+    given = {
+        field.name: getattr(arguments, field.name) for field in dataclasses.fields(ReadOptions)
+    }
+    return {
+        name: value for name, value in given.items() if value is not None and value is not False
+    }
+
+
+def add_scoring(parser: argparse.ArgumentParser, file_help: str) -> None:
+    parser.add_argument("monitor", metavar="X.tdn", help="a monitor from tdn fit")
+    parser.add_argument("file", metavar="FILE", help=file_help)
+    parser.add_argument(
+        "--k-of-n",
+        nargs=2,
+        type=int,
+        metavar=("K", "N"),
+        help="alarm only if K of the last N scores are over the threshold",
+    )
+    parser.add_argument(
+        "--allow-absent", action="store_true", help="treat tags that FILE lacks as missing values"
+    )
+
+
+def check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
+    """Before any work: no output may replace an input or another output."""
+    taken = [Path(name) for name in inputs if name != "-"]
+    for path in (Path(name) for name in outputs if name and name != "-"):
+        if path.is_dir():
+            raise TdnError(f"Cannot write {path}: it is a folder. Give a file name.")
+        for other in taken:
+            if path.resolve() == other.resolve() or (
+                path.is_file() and other.is_file() and path.samefile(other)
+            ):
+                raise TdnError(f"Writing {path} would replace {other}. Choose another name.")
+        taken.append(path)

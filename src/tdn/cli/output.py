@@ -1,0 +1,38 @@
+"""Writing CSV: UTF-8, an empty cell for a missing value, and text that stays text."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TextIO
+
+from tdn.arrays import Array
+from tdn.files import replacing
+from tdn.spreadsheets import as_text
+
+
+@contextmanager
+def text_output(path: str | None) -> Iterator[TextIO]:
+    if path is None or path == "-":
+        sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
+        yield sys.stdout
+        return
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        yield file
+
+
+def text_cell(text: str) -> str:
+    """Quoted also if it holds what a spreadsheet in another country takes for the separator."""
+    text = as_text(text)
+    return (
+        '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;\t"\r\n') else text
+    )
+
+
+def text_line(cells: Iterable[str]) -> str:
+    return ",".join(map(text_cell, cells)) + "\n"
+
+
+def number_cells(values: Array, form: str = "%.12g") -> list[str]:
+    """For each row, its cells with commas between them."""
+    line = ",".join([form] * values.shape[1])
+    return [(line % tuple(row)).replace("nan", "") for row in values.tolist()]

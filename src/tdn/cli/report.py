@@ -1,0 +1,43 @@
+"""`tdn report`."""
+
+import argparse
+import sys
+import warnings
+from pathlib import Path
+
+import tdn
+from tdn.cli import options
+from tdn.errors import TdnError, TdnWarning, warn
+from tdn.files import write_atomically
+
+HELP = "write one HTML page that says what happened in a file, and works offline"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_scoring(parser, "the data; - for stdin")
+    parser.add_argument(
+        "-o", "--output", required=True, metavar="HTML", help="where to write the page"
+    )
+    options.add_reading(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from tdn.reporting.report import Report
+
+    options.check_outputs([arguments.output], [arguments.monitor, arguments.file])
+    monitor = tdn.load(arguments.monitor)
+    stream = monitor.stream(k_of_n=arguments.k_of_n)
+    source = sys.stdin.buffer if arguments.file == "-" else arguments.file
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", TdnWarning)
+        table = stream.read(source, arguments.allow_absent, **options.reading(arguments))
+        scores = stream.score_table(table)
+    notes = [str(each.message) for each in caught if each.category is TdnWarning]
+    warn(*notes)
+    if not len(table.times):
+        raise TdnError(f"{arguments.file} has no rows. Export a period that has data.")
+    report = Report(monitor, table, scores, notes, arguments.k_of_n)
+    write_atomically(
+        arguments.output, report.html(Path(arguments.file).name, Path(arguments.monitor).name)
+    )
+    print(" ".join(report.verdict()))

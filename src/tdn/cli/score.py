@@ -1,0 +1,131 @@
+"""`tdn score`."""
+
+import argparse
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+import tdn
+from tdn.cli import options
+from tdn.cli.output import number_cells, text_cell, text_line, text_output
+from tdn.errors import warn
+from tdn.monitoring.events import COLUMNS, TIMES, EventLog
+from tdn.monitoring.scores import HEAD, Scores
+from tdn.monitoring.stream import Stream
+from tdn.readers.live import read_live
+from tdn.readers.options import ReadOptions
+from tdn.readers.reading import read_parts
+from tdn.readers.table import Table, time_texts
+from tdn.readers.tags import TagMatcher
+
+HELP = "score a file or a live feed: one CSV row for each sample"
+SAVE_EVERY = 1.0  # Seconds between saves of a feed's state.
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_scoring(parser, "the data; - answers each line of stdin as it arrives")
+    parser.add_argument("-o", "--output", metavar="CSV", help="default: stdout")
+    parser.add_argument(
+        "--events", metavar="CSV", help="also write the alarms, grouped into events"
+    )
+    parser.add_argument(
+        "--intervals",
+        action="store_true",
+        help="add margin:<tag>, half of each fault's 95 %% interval",
+    )
+    parser.add_argument(
+        "--state",
+        metavar="FILE",
+        help="carry on from this file if it exists, and keep it up to date",
+    )
+    options.add_reading(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    outputs = [arguments.output, arguments.events, arguments.state]
+    options.check_outputs(outputs, [arguments.monitor, arguments.file])
+    monitor, live, state = tdn.load(arguments.monitor), arguments.file == "-", arguments.state
+    stream = monitor.stream(
+        state if state and Path(state).exists() else None, k_of_n=arguments.k_of_n
+    )
+    log = EventLog(monitor) if arguments.events else None
+    answered: Stream | None = None  # As it was after the last line that was written.
+    saved = -np.inf
+    try:
+        with _destination(arguments.output, live) as file:
+            for number, table in enumerate(_tables(monitor, arguments)):
+                if not number:
+                    kinds = ["fault", "margin"][: 1 + arguments.intervals]
+                    file.write(
+                        text_line(
+                            [*HEAD, *(f"{kind}:{tag}" for kind in kinds for tag in monitor.tags)]
+                        )
+                    )
+                scores = stream.score_table(table)
+                file.writelines(_lines(table, scores, monitor.threshold, arguments.intervals))
+                file.flush()
+                if log:
+                    log.add(table, scores)
+                if state and live:
+                    answered = stream.copy()
+                    if time.monotonic() > saved + SAVE_EVERY:
+                        answered.save(state)
+                        saved = time.monotonic()
+        answered = stream
+    finally:
+        if state and answered:
+            answered.save(state)
+        if log and (answered is stream or (live and not Path(arguments.events).exists())):
+            _write_events(log, arguments.events)
+
+
+def _destination(path: str | None, live: bool) -> AbstractContextManager[TextIO]:
+    """A feed writes straight to a new file, so that it can be followed. An old one is kept safe."""
+    if live and path and path != "-" and not Path(path).exists():
+        return Path(path).open("w", encoding="utf-8", newline="")
+    return text_output(path)
+
+
+def _tables(monitor: tdn.Monitor, arguments: argparse.Namespace) -> Iterator[Table]:
+    reading, name = ReadOptions(**options.reading(arguments)), arguments.file
+    if name == "-":
+        parts, name = read_live(sys.stdin.buffer.read1, monitor.tags, reading), "the feed"  # type: ignore[union-attr]
+    else:
+        parts = read_parts(name, reading)
+    matcher = TagMatcher(monitor.tags, name, arguments.allow_absent, monitor.period)
+    for part in parts:
+        table = matcher.select(part)
+        warn(*matcher.notes, *part.notes)
+        matcher.notes.clear()
+        yield table
+
+
+def _lines(table: Table, scores: Scores, threshold: float, intervals: bool) -> Iterable[str]:
+    names = {j: text_cell(table.tags[j]) if j >= 0 else "" for j in set(scores.top.tolist())}
+    sizes = np.hstack([scores.faults, scores.margins]) if intervals else scores.faults  # type: ignore[list-item]
+    columns = (x.tolist() for x in (scores.alarm, scores.missing, scores.top))
+    for when, score, alarm, missing, top, faults in zip(
+        time_texts(table.times, table.clock),
+        number_cells(scores.score[:, None]),
+        *columns,
+        number_cells(sizes),
+        strict=True,
+    ):
+        yield f"{when},{score},{threshold:.12g},{alarm:d},{missing},{names[top]},{faults}\n"
+
+
+def _write_events(log: EventLog, path: str) -> None:
+    with text_output(path) as file:
+        file.write(text_line(COLUMNS))
+        for record in log.records():
+            times = time_texts(np.array([record.pop(name) for name in TIMES]), log.clock)
+            cells = [
+                text_cell(x) if isinstance(x, str) else f"{x:.10g}".replace("nan", "")
+                for x in record.values()
+            ]
+            file.write(",".join(times + cells) + "\n")

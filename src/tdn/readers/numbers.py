@@ -1,0 +1,113 @@
+"""Numbers as people write them. Anything else in a cell is a status, and so a missing value."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+
+from tdn.arrays import Array
+from tdn.readers.options import Ambiguous
+
+_TWO_WAYS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"  # 1,234 is either a thousand or about one.
+_IS_TWO_WAYS = re.compile(_TWO_WAYS)
+_GROUPS = r"[1-9]\d{0,2}(?:(?:G\d{3})+|(?:G\d\d)+G\d{3})"
+_FORMS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|{_GROUPS.replace('G', group)})(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"([eEdD][+-]?\d+)?"
+    )
+    for mark, group in [(".", "[, ']"), (",", "[. ']")]
+}
+_PLAIN = str.maketrans("\u2212\u2013\u2019", "--'")
+_BOOLEANS = {"true": 1.0, "false": 0.0}
+
+
+def _tidy(cell: str) -> str:
+    cell = unicodedata.normalize("NFKC", cell).translate(_PLAIN).strip().removeprefix("'")
+    if cell.startswith("(") and cell.endswith(")"):  # As accountants write a negative.
+        return f"-{cell[1:-1]}"
+    if cell.startswith('="') and cell.endswith('"'):
+        cell = cell[2:-1]
+    return f"-{cell[:-1]}" if cell.endswith("-") else cell
+
+
+def readings(cell: str) -> dict[str, float]:
+    """The cell's value under each decimal mark that fits it."""
+    cell = _tidy(cell)
+    if cell.lower() in _BOOLEANS:
+        return dict.fromkeys(".,", _BOOLEANS[cell.lower()])
+    found = {}
+    for mark, form in _FORMS.items():
+        if len(cell) < 400 and form.fullmatch(cell):
+            digits = re.sub(rf"[^\deEdD+\-{mark}]", "", cell).replace(",", ".")
+            found[mark] = float(re.sub("[dD]", "e", digits))
+    return found
+
+
+class Numbers:
+    """Converts the cells of one file. Its other cells say how one like 1,234 is meant."""
+
+    def __init__(self, decimal: str | None, doubt_points: bool = False) -> None:
+        self.given = decimal is not None
+        self.marks = {decimal} if decimal else set()
+        self.doubt_points = doubt_points  # Semicolons between cells hint at a decimal comma.
+        self.assumed = False
+
+    def observe(self, cells: Sequence[str], text: str) -> None:
+        for mark in {".", ","} - self.marks if not self.given else ():
+            if mark in text or len(self.marks) == 0:
+                proofs = (cell for cell in cells if mark in cell and not cell.endswith("e0"))
+                for cell in proofs:
+                    if len(found := readings(cell)) == 1:
+                        self.marks |= found.keys()
+                        if mark in found:
+                            break
+        if self.assumed and self.marks == {","}:
+            raise Ambiguous(
+                "Points and commas both occur in numbers. Add --decimal . or --decimal ,"
+            )
+
+    def convert(self, cells: Sequence[str]) -> Array:
+        text = "\0".join(cells)
+        self.observe(cells, text)
+        if not self.marks and "." in text:
+            doubtful = [cell for cell in cells if "." in cell and _IS_TWO_WAYS.fullmatch(cell)]
+            whole = any(cell.isdigit() and len(cell) == 3 for cell in cells)
+            if self.doubt_points and doubtful and whole:
+                raise _two_ways(doubtful[0])
+            self.assumed |= bool(doubtful)
+        quick: Sequence[str] | None = None if "_" in text or "," in self.marks else cells
+        if self.marks == {","} and "." not in text and "_" not in text:
+            quick = text.replace(",", ".").split("\0")
+        if quick is None or len(quick) != len(cells):
+            return np.array([self._value(cell) for cell in cells], float)
+        try:
+            return np.array(quick, float)
+        except ValueError:
+            pass
+        values, known = [], {"": math.nan}
+        for plain, cell in zip(quick, cells, strict=True):
+            try:
+                values.append(known[cell] if cell in known else float(plain))
+            except ValueError:
+                values.append(known.setdefault(cell, self._value(cell)))
+        return np.array(values, float)
+
+    def _value(self, cell: str) -> float:
+        found = readings(cell)
+        if len(set(found.values())) < 2:
+            return next(iter(found.values()), math.nan)
+        if len(self.marks) == 1:
+            return found[next(iter(self.marks))]
+        if not self.marks and "." in cell and not self.doubt_points:
+            return found["."]
+        raise _two_ways(cell)
+
+
+def _two_ways(cell: str) -> Ambiguous:
+    return Ambiguous(
+        f"The mark in {cell.strip()!r} may be a decimal mark or group thousands. "
+        "Name the decimal mark: add --decimal . or --decimal ,"
+    )

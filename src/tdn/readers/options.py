@@ -1,0 +1,76 @@
+"""What the user can say about a file where the file does not say it, and the limits on files."""
+
+import codecs
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from tdn.errors import TdnError
+
+MAX_TAGS = 5_000
+MAX_LINE = 2**20  # Characters.
+MAX_UNPACKED = 2 * 1024**3  # Bytes of an xlsx or .mat file.
+MAX_CELLS = 500_000_000  # Of a table that has to be held whole.
+
+
+class Ambiguous(TdnError):
+    """What was seen so far can be read in two ways. The rest of the file may settle it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    date_order: str | None = None
+    timezone: str | None = None
+    decimal: str | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    header_line: int | None = None  # Counted from 1; 0 for a file without a header.
+    sheet: str | None = None
+    transpose: bool = False
+    time_column: str | None = None
+    tag_column: str | None = None
+    value_column: str | None = None
+    good_quality: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.date_order not in (None, "dmy", "mdy", "ymd"):
+            raise TdnError(f"The date order is {self.date_order!r}. Give dmy, mdy or ymd.")
+        if self.decimal not in (None, ".", ","):
+            raise TdnError(f"The decimal mark is {self.decimal!r}. Give '.' or ','.")
+        if self.separator not in (None, "tab", "space") and len(self.separator or "") != 1:
+            raise TdnError(
+                f"The separator is {self.separator!r}. Give one character, tab or space."
+            )
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+            "".encode(self.encoding or "utf-8")
+        except LookupError:
+            raise TdnError(f"No encoding {self.encoding!r}. Try utf-8 or cp1252.") from None
+        if self.timezone is not None:
+            from zoneinfo import ZoneInfo
+
+            try:
+                ZoneInfo(self.timezone)
+            except (KeyError, OSError, ValueError):
+                raise TdnError(
+                    f"No time zone {self.timezone!r}. Give a name such as Europe/Berlin or UTC."
+                ) from None
+
+
+def read_options(given: Mapping[str, Any]) -> ReadOptions:
+    known = [field.name for field in fields(ReadOptions)]
+    if unknown := sorted(given.keys() - known):
+        raise TdnError(
+            f"There is no option {unknown[0]!r}. Those for reading are: {', '.join(known)}."
+        )
+    return ReadOptions(**given)
+
+
+def check_size(rows: int, columns: int) -> None:
+    if columns > MAX_TAGS:
+        raise TdnError(
+            f"It has {columns:,} columns or tags, over the limit of {MAX_TAGS:,}. Export fewer "
+            "tags."
+        )
+    if rows * columns > MAX_CELLS:
+        raise TdnError(f"It has over the limit of {MAX_CELLS:,} cells. Export a shorter period.")

@@ -1,0 +1,164 @@
+"""Reading a whole table, or one of any length a part at a time."""
+
+import dataclasses
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tdn.errors import TdnError
+from tdn.progress import progress
+from tdn.readers.converter import Piece
+from tdn.readers.options import Ambiguous, ReadOptions
+from tdn.readers.ordering import Ordering
+from tdn.readers.sources import RowSource, Source, open_source
+from tdn.readers.table import HOUR, NO_TIME, Table
+
+
+def read_table(data: Any, options: ReadOptions | None = None) -> Table:
+    """Read a path, a DataFrame or an array."""
+    pieces: list[Piece] = []
+    reading = _Reading(data, options, pieces.append, pieces.clear)
+    whole = _joined(pieces)
+    pieces.clear()
+    with _naming(data):
+        table = reading.table(whole)
+    table.notes = reading.notes()
+    return table
+
+
+def read_parts(data: Any, options: ReadOptions | None = None) -> Iterator[Table]:
+    """The same rows in parts, and last of all an empty part with the notes.
+
+    The whole file is converted first, into a temporary file, so no row is given out from a file
+    that turns out to be faulty. A wide table in time order then needs constant memory.
+    """
+    with tempfile.TemporaryFile() as spool:
+
+        def keep(piece: Piece) -> None:
+            for array in piece[: 2 if piece.codes is None else 3]:
+                np.save(spool, array)
+
+        def restart() -> None:
+            spool.seek(0)
+            spool.truncate()
+
+        reading = _Reading(data, options, keep, restart)
+        end, arrays = spool.tell(), 3 if reading.source.converter.long else 2
+        spool.seek(0)
+
+        def replay() -> Iterator[Piece]:
+            while spool.tell() < end:
+                yield Piece(*(np.load(spool) for _ in range(arrays)))
+
+        whole = (
+            arrays == 3
+            or reading.lateness > HOUR
+            or (reading.lateness and reading.ordering.clock == "number")
+        )
+        with _naming(data):
+            for piece in (
+                [_joined(list(replay()))] if whole else _settled(replay(), reading.lateness)
+            ):
+                table = reading.table(piece)
+                for start in range(0, len(table.times), 8192):
+                    rows = slice(start, start + 8192)
+                    yield dataclasses.replace(
+                        table, times=table.times[rows], values=table.values[rows]
+                    )
+        yield dataclasses.replace(
+            table, times=table.times[:0], values=table.values[:0], notes=reading.notes()
+        )
+
+
+class _Reading:
+    """Converts all rows, and learns how far they are from being in order."""
+
+    def __init__(
+        self,
+        data: Any,
+        options: ReadOptions | None,
+        keep: Callable[[Piece], None],
+        restart: Callable[[], None],
+    ) -> None:
+        options = options or ReadOptions()
+        path = Path(data) if isinstance(data, os.PathLike) else data
+        with (
+            _naming(data),
+            progress(f"Reading {name_of(data)}") as advance,
+            open_source(path, options, advance) as start,
+        ):
+            try:
+                repeats = self._convert(start(), keep)
+            except Ambiguous:
+                restart()
+                source = start()
+                source.survey()
+                source.converter.settle()
+                repeats = self._convert(source, keep)
+        clock = self.source.converter.clock.kind or "row"
+        self.ordering = Ordering(clock, options.timezone, repeats)
+
+    def _convert(self, source: Source, keep: Callable[[Piece], None]) -> bool:
+        """Returns whether times repeat so often that they must be rounded, not duplicated."""
+        self.source, self.lateness = source, 0
+        newest, rows, clashes = NO_TIME, 0, 0
+        for piece in source.pieces():
+            keep(piece)
+            if len(piece.times):
+                reached = np.maximum(np.maximum.accumulate(piece.times), newest)
+                self.lateness = max(self.lateness, int((reached - piece.times).max()))
+                newest, rows = int(reached[-1]), rows + len(piece.times)
+                same = np.flatnonzero(np.diff(piece.times) == 0)
+                clashes += int(
+                    (np.abs(piece.values[same] - piece.values[same + 1]) > 0).any(axis=1).sum()
+                )
+        if not rows and isinstance(source, RowSource):
+            raise TdnError("It holds no row with a readable time and values. Check the export.")
+        return clashes > max(0.4 * rows, 3) and not source.converter.long
+
+    def table(self, piece: Piece) -> Table:
+        converter = self.source.converter
+        table = converter.table(*self.ordering.arrange(piece, len(converter.codes)))
+        table.clock = self.ordering.clock
+        return table
+
+    def notes(self) -> list[str]:
+        return [*self.source.notes(), *self.ordering.notes(), *self.source.converter.all_notes()]
+
+
+def _settled(pieces: Iterable[Piece], lateness: int) -> Iterator[Piece]:
+    """Holds back the rows that a later one may precede or repeat."""
+    held: list[Piece] = []
+    for piece in pieces:
+        times, values, _ = _joined([*held, piece])
+        if len(times):
+            limit = times.max() - lateness
+            done = times < (limit // HOUR * HOUR if lateness >= HOUR // 2 else limit)
+            held = [Piece(times[~done], values[~done])]
+            yield Piece(times[done], values[done])
+    yield from held or [piece]
+
+
+def _joined(pieces: list[Piece]) -> Piece:
+    if len(pieces) == 1:
+        return pieces[0]
+    return Piece(
+        *(np.concatenate(parts) for parts in zip(*pieces, strict=True) if parts[0] is not None)
+    )
+
+
+def name_of(data: Any) -> str:
+    return os.fspath(data) if isinstance(data, str | os.PathLike) else "the data"
+
+
+@contextmanager
+def _naming(data: Any) -> Iterator[None]:
+    try:
+        yield
+    except TdnError as error:
+        raise TdnError(f"Cannot read {name_of(data)}. {error}") from error

@@ -1,0 +1,97 @@
+"""Single samples, as a program hands them to a stream."""
+
+import datetime
+import math
+import numbers
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tdn.arrays import Array
+from tdn.errors import TdnError, warn
+from tdn.readers.cells import is_named
+from tdn.readers.dates import parse_stamp
+from tdn.readers.numbers import Numbers
+from tdn.readers.table import DAY, SECOND
+from tdn.readers.tags import listing, match_tags
+
+_EPOCH, _MICROSECOND = datetime.datetime(1970, 1, 1), datetime.timedelta(microseconds=1)
+
+
+class SampleReader:
+    def __init__(self, tags: Sequence[str]) -> None:
+        self.tags, self.numbers = tags, Numbers(None)
+        self._keys: tuple[Any, ...] | None = None
+        self._told: set[str] = set()
+
+    def read(self, row: Any) -> tuple[Array, Any]:
+        """The values as (1, tags), and the row's own time if it has one."""
+        time = None
+        if hasattr(row, "keys"):
+            if (keys := tuple(row.keys())) != self._keys:
+                self._learn(keys)
+            cells = (
+                [*row.values(), None]
+                if isinstance(row, dict)
+                else [*(cell for _, cell in row.items()), None]
+            )
+            time, row = cells[self._time], self._pick(cells)
+        try:
+            values = np.array(row, float, ndmin=2)
+        except (TypeError, ValueError):
+            values = np.array([[self._value(cell) for cell in np.ravel(np.array(row, object))]])
+        if values.shape != (1, len(self.tags)):
+            raise TdnError(
+                f"The row has shape {np.shape(row)}, and the monitor has {len(self.tags)} tags. "
+                "Give one value for each, or a mapping of tag to value."
+            )
+        if not math.isfinite(np.vdot(values, values)):
+            values[np.isinf(values)] = np.nan
+        return values, time
+
+    def _value(self, cell: Any) -> float:
+        if isinstance(cell, numbers.Number | np.bool_):
+            return float(cell)  # type: ignore[arg-type]
+        return float(self.numbers.convert([str(cell)])[0])
+
+    def _learn(self, keys: tuple[Any, ...]) -> None:
+        names = [str(key) for key in keys]
+        places = match_tags(self.tags, names)
+        if (
+            keys
+            and all(at is None for at in places)
+            and not any(is_named(x, "time") for x in names)
+        ):
+            raise TdnError(f"The row has none of the monitor's tags: {listing(self.tags)}.")
+        others = [j for j in range(len(keys)) if j not in places]
+        self._time = next(
+            (j for j in others if is_named(names[j], "time") and len(names[j]) > 2), -1
+        )
+        absent = [tag for tag, at in zip(self.tags, places, strict=True) if at is None]
+        extra = [names[j] for j in others if j != self._time]
+        for found, text in [
+            (absent, "A row lacks {}, counted as missing."),
+            (extra, "Not in the monitor, and ignored: {}."),
+        ]:
+            if new := [name for name in found if name not in self._told]:
+                self._told.update(new)
+                warn(text.format(listing(new)))
+        self._pick = operator.itemgetter(*(-1 if at is None else at for at in places))
+        self._keys = keys
+
+
+def sample_time(time: Any) -> int:
+    """Nanoseconds, from a datetime, text, or a number of seconds."""
+    if isinstance(time, datetime.datetime) and time == time:
+        naive = time.replace(tzinfo=None) - (time.utcoffset() or datetime.timedelta())
+        return (naive - _EPOCH) // _MICROSECOND * 1000
+    if isinstance(time, np.datetime64) and not np.isnat(time):
+        return int(time.astype("M8[ns]").astype(np.int64))
+    if isinstance(time, numbers.Real) and abs(float(time)) < 9e9:
+        return round(float(time) * SECOND)
+    stamp = parse_stamp(str(time))
+    if stamp is None or len(set(stamp.days.values())) != 1 or isinstance(stamp.zone, str):
+        raise TdnError(f"{time!r} is not a clear time. Give a datetime, ISO 8601 text, or seconds.")
+    return next(iter(stamp.days.values())) * DAY + (stamp.time or 0) - (stamp.zone or 0)

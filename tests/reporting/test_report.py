@@ -1,0 +1,80 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from playwright.sync_api import sync_playwright
+from support import correlated, tdn_command
+
+import tdn
+from tdn.reporting.charts import extremes
+
+TAGS = ["</script><img src=x onerror=alert(1)>", "<b>b</b>", "{{ c }}"]
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+]
+
+
+@pytest.fixture(scope="module")
+def monitor(tmp_path_factory):
+    path = tmp_path_factory.mktemp("report") / "m.tdn"
+    tdn.fit(pd.DataFrame(correlated(5000, 3), columns=TAGS)).save(path)
+    return path
+
+
+@given(
+    st.lists(st.floats(-1e9, 1e9) | st.just(np.nan), min_size=1, max_size=200), st.integers(1, 20)
+)
+def test_thinning_keeps_the_peaks(values, bins):
+    series = pd.Series(values)
+    kept = series[extremes(series.to_numpy(), bins)]
+    np.testing.assert_equal([kept.min(), kept.max()], [series.min(), series.max()])
+    assert len(kept) <= 2 * bins
+
+
+def test_normal_data_gets_a_normal_verdict(monitor):
+    pd.DataFrame(correlated(1000, 3, seed=1), columns=TAGS).to_csv("calm.csv", index=False)
+    assert tdn_command("report", monitor, "calm.csv", "-o", "r.html").stdout.startswith(
+        "The plant looks normal"
+    )
+
+
+def test_the_report_in_a_browser(monitor):
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("chromium is not on the PATH")
+    frame = pd.DataFrame(
+        correlated(60_000, 3, seed=1), pd.date_range("2025-01-01", periods=60_000, freq="s"), TAGS
+    )
+    frame.iloc[30_000:30_500, 0] += 20
+    frame.iloc[45_001, 1] += 900
+    frame.iloc[7, 2] = np.nan
+    frame.to_parquet("week.parquet")
+    assert tdn_command("report", monitor, "week.parquet", "-o", "r.html").returncode == 0
+    troubles, url = [], Path("r.html").resolve().as_uri()
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium, args=OFFLINE).new_page(
+            offline=True
+        )
+        page.on("pageerror", lambda error: troubles.append(error))
+        page.on("dialog", lambda dialog: troubles.append(dialog.dismiss()))
+        page.on(
+            "request", lambda r: r.url.startswith(("data:", "blob:", url)) or troubles.append(r.url)
+        )
+        page.goto(url)
+        page.wait_for_selector("body[data-drawn]")
+        assert TAGS[0] in page.inner_text("#verdict") and "departed" in page.inner_text("#verdict")
+        assert f"{TAGS[2]} (1)" in page.inner_text("#notes") and not page.locator("img").count()
+        assert TAGS[1] in page.locator("#map .ytick").all_text_contents()
+        peak = page.evaluate("Math.max(...document.getElementById('score').data[0].y)")
+        assert peak == pytest.approx(tdn.load(monitor).score(frame).score.max(), rel=1e-6)
+        span = "id => document.getElementById(id)._fullLayout.xaxis._rl.reduce((a, b) => b - a)"
+        whole = page.evaluate(span, "map")
+        page.locator("#events tr", has_text="08:20:00").locator("button").first.click()
+        page.wait_for_function(f"({span})('tag0') < {whole / 10}")
+    assert not troubles
