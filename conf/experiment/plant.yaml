@@ -3,6 +3,8 @@
 defaults:
   - override /data: table
   - override /model: hotelling
+  - override /monitor: dynamic
+  - override /estimator: tracking
 
 epoch_rows: 20000
 progress: false

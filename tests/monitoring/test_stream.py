@@ -8,7 +8,7 @@ from support import correlated, fitted
 import tdn
 
 TAGS = [f"t{j}" for j in range(6)]
-STAGES = [("monitor=paper", "estimator=paper")]
+STAGES = [("monitor=paper", "estimator=paper"), ("monitor=dynamic", "estimator=tracking")]
 
 
 @pytest.fixture(scope="module", params=STAGES, ids=" ".join)

@@ -41,7 +41,7 @@ class EventLog:
     def __init__(self, monitor: "Monitor") -> None:
         self.monitor, self.clock = monitor, "row"
         self.events: list[Event] = []
-        self._sums = np.zeros((3, len(monitor.tags)))  # Times on top, faults, and their count.
+        self._sums = np.zeros((3, len(monitor.tags)))  # Times on top, faults, rows with a fault.
         self._rows, self._last = 0, -2 * PAUSE
 
     def add(self, table: Table, scores: Scores) -> None:
@@ -66,13 +66,16 @@ class EventLog:
             event.peak_time, event.peak_score = int(table.times[peak]), float(scores.score[peak])
         top, faults = scores.top[rows], scores.faults[rows]
         votes = np.bincount(top[top >= 0], minlength=faults.shape[1])
-        self._sums += [votes, np.nansum(faults, axis=0), np.isfinite(faults).sum(axis=0)]
-        event.causes = self._causes(self._sums[0], self._sums[1] / np.maximum(self._sums[2], 1))
+        self._sums += [votes, np.nansum(faults, axis=0), (np.abs(faults) > 0).sum(axis=0)]
+        event.causes = self._causes(*self._sums)
 
-    def _causes(self, votes: Array, sizes: Array) -> list[tuple[int, float]]:
-        """The tag most often on top; then those often on top, or with a fault half as large."""
-        spread = self.monitor.scaling.spread
-        weight = np.abs(sizes) / np.where(spread > 0, spread, np.inf)
+    def _causes(self, votes: Array, totals: Array, counts: Array) -> list[tuple[int, float]]:
+        """The tag most often on top; then those often on top, or with a fault half as large.
+
+        A size leaves out the rows without a fault, as while an alarm is clearing.
+        """
+        spread, sizes = self.monitor.scaling.spread, totals / np.maximum(counts, 1)
+        weight = np.abs(totals) / max(votes.sum(), 1) / np.where(spread > 0, spread, np.inf)
         order = np.lexsort((-weight, -votes))
         named = (votes >= votes.sum() / 5) | (weight > max(weight[order[0]] / 2, 1))
         named[order[0]] = True

@@ -50,3 +50,12 @@ def _groups(holes: Mask) -> Iterator[tuple[Indices, Indices]]:
         for start in range(0, len(alike), step):
             part = alike[start : start + step]
             yield part, np.nonzero(holes[part])[1].reshape(len(part), size)
+
+
+def lost_variance(holes: Mask, precision: Array, gram: Array) -> Array:
+    """By row, how much of the total variance of `filled @ F` is lost. `gram` is `F @ F.T`."""
+    lost = np.zeros(len(holes))
+    for rows, columns in _groups(holes):
+        block = columns[:, :, None], columns[:, None, :]
+        lost[rows] = (np.linalg.inv(precision[block]) * gram[block]).sum((1, 2))
+    return lost

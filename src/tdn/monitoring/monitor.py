@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import tdn.monitoring.correctors  # Importing a part is what lets a file name it.
+import tdn.monitoring.dynamic
 import tdn.monitoring.paper
-import tdn.monitoring.reconstructions  # noqa: F401
+import tdn.monitoring.reconstructions
+import tdn.monitoring.tracking  # noqa: F401
 from tdn.arrays import Array, Mask
 from tdn.files import PathLike
 from tdn.monitoring.events import EventLog

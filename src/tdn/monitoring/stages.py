@@ -17,6 +17,7 @@ class Output(NamedTuple):
     residuals: Array
     faults: Array
     indices: Array | None = None  # (rows, any): the model's own detection statistics.
+    evidence: Array | None = None  # Has the fault as its mean. By default that is `z`.
 
 
 class Estimate(NamedTuple):

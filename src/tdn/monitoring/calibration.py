@@ -1,0 +1,97 @@
+"""Fitting `monitor=dynamic`: every limit comes from blocks of normal data that were held out."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from tdn.arrays import Array, Mask
+from tdn.monitoring.averages import require_weights
+from tdn.monitoring.dynamic import ENERGY, DynamicDetector
+from tdn.monitoring.folds import FOLDS, thinned
+from tdn.monitoring.innovations import fit_innovations
+from tdn.monitoring.stages import Normal
+from tdn.monitoring.thresholds import chi_square_limits
+
+SHARES = 5  # The statistics overlap, so together they alarm about as five independent ones.
+PLENTY = 30  # Alarms expected on the held-out rows, from which their count can be trusted.
+
+
+def fit_dynamic(normal: Normal, weights: Sequence[float]) -> DynamicDetector:
+    require_weights("monitor.weights", weights)
+    rows, starts = thinned(normal.output.residuals, normal.starts, normal.far)
+    innovations, (white, freedom, drift) = fit_innovations(rows, starts)
+    (count, width), far, share = rows.shape, normal.far, normal.far / SHARES
+    # An average over much of the normal data cannot be checked against it.
+    scales = np.sort(weights)[::-1]
+    scales = scales[(2 / scales <= count / 3) | (np.arange(len(scales)) <= ENERGY)]
+    limits = chi_square_limits(width, share)
+    boost = np.nan_to_num(limits[-1] / limits, nan=1.0)
+    unset = np.zeros((2, width)), np.zeros((len(scales), width)), 0 * scales, np.zeros(2)
+    detector = DynamicDetector(innovations, scales, *unset, boost, [])
+    lifted = detector.lifted(white, freedom)
+    row_gains = np.array([_gains(lifted[:, i], 1, drift[i], share)[0] for i in range(2)])
+    detector = replace(detector, row_gains=row_gains)
+
+    _, inputs = detector.row_statistics(white, freedom)
+    usual = inputs[:, -1].mean()
+    inputs[:, -1] -= usual
+    averages = detector.averages.over_runs(inputs, starts)
+    shifts, spans = averages[:, :, :-1].swapaxes(0, 1), (2 - scales) / scales
+    fits = [_gains(*each, drift[0], share) for each in zip(shifts, spans, strict=True)]
+    gains, lone = map(np.array, zip(*fits, strict=True))
+    energy = _limit(averages[:, ENERGY, -1] + usual, width * spans[ENERGY], usual, share)
+    detector = replace(
+        detector, average_gains=gains, lone_gains=lone, energy=np.array([usual, 1 / energy])
+    )
+
+    score = detector.score_white(white, freedom, starts, np.zeros((len(scales), width + 1)))
+    level = float(np.quantile(score, 1 - far, method="higher"))
+    level = max(level, 0.85 if count * far >= PLENTY else 1.0)
+    return replace(
+        detector,
+        row_gains=row_gains / level,
+        average_gains=gains / level,
+        energy=np.array([usual / level, 1 / energy]),
+        far_range=_far_range(score > np.quantile(score, 1 - max(far, 10 / count)), far),
+    )
+
+
+def _gains(held_out: Array, span: float, drift: Array, share: float) -> tuple[Array, float]:
+    """Weights for the squares of a statistic, whose sum then passes 1 on `share` of the rows.
+
+    Also the factor that does the same for the largest term alone.
+    """
+    count, width = held_out.shape
+    # Held-out errors sum to about zero, which hides the error of the mean from a long average.
+    overlap = min(max(span - count / FOLDS, 0) / count, 0.5)
+    squares = np.square(held_out) * (1 + overlap) / (1 - overlap)
+    # A variable that wanders gets more room. None gets less than white noise would need.
+    white = (1 + span / count) / span
+    variances = np.maximum(squares.mean(0) + drift, white)
+    terms = squares / variances
+    total = _limit(terms.sum(1), width, (np.maximum(white, drift) / variances).sum(), share)
+    # Each variance rests on few independent averages, hence the margin and Student's t.
+    total *= 1 + min(span / count, 1)
+    lone = special.stdtrit(max(2 * count / span, 3), share / (2 * width)) ** 2
+    return 1 / (variances * total), total / max(lone, np.quantile(terms.max(1), 1 - share))
+
+
+def _limit(statistic: Array, freedoms: float, least_mean: float, share: float) -> float:
+    """The larger of the quantile and a chi-square's, fitted by cube roots (Wilson and Hilferty)."""
+    roots, ideal = np.cbrt(statistic), 2 / (9 * freedoms)
+    centre = max(roots.mean(), np.cbrt(least_mean) * (1 - ideal))
+    spread = max(roots.std(), centre * np.sqrt(ideal) / (1 - ideal))
+    fitted = (centre - special.ndtri(share) * spread) ** 3
+    return float(max(fitted, np.quantile(statistic, 1 - share), 1e-12))
+
+
+def _far_range(alarms: Mask, far: float) -> list[float]:
+    """Alarms come in bursts, and the threshold is only as sure as the number of bursts is large."""
+    rows = np.flatnonzero(alarms)
+    bursts = np.diff(np.flatnonzero(np.diff(rows, prepend=-99, append=2**62) > 10))
+    length = (bursts**2).sum() / bursts.sum() if len(rows) else 1
+    events = max(far * len(alarms) / length, 0.5)
+    low, high = special.gammaincinv(events, [0.05, 0.95]) / events
+    return [float(far * low), far, float(min(far * high, 1))]

@@ -1,0 +1,81 @@
+"""Holding out contiguous blocks of normal data. Single rows would be too like their neighbours."""
+
+import itertools
+
+import numpy as np
+
+from tdn.arrays import Array, Mask
+
+FOLDS = 5
+# The share of a held-out block that stays in the fit. A tag that moves in only one block would
+# otherwise be infinitely surprising there, and set every limit.
+LEAK = 0.02
+ENOUGH_SWINGS = 18
+MOST_ROOM = 36  # Times the variance of a variable's slow part.
+
+
+def blocks(rows: int) -> list[slice]:
+    return [slice(a, b) for a, b in itertools.pairwise(np.linspace(0, rows, FOLDS + 1).astype(int))]
+
+
+def thinned(rows: Array, starts: Mask, far: float) -> tuple[Array, Mask]:
+    """Of very long data, 20 evenly spaced stretches. More rows would only take longer."""
+    most = int(max(min(100_000, 5e6 / rows.shape[1]), 20 * rows.shape[1], min(20 / far, 4e5)))
+    if len(rows) <= most:
+        return rows, starts
+    picks = (
+        np.linspace(0, len(rows) - most // 20, 20).astype(int)[:, None] + np.arange(most // 20)
+    ).ravel()
+    return rows[picks], starts[picks] | (np.diff(picks, prepend=-2) != 1)
+
+
+class Moments:
+    """The mean and covariance of all rows, of one block, or of all but one block."""
+
+    def __init__(self, rows: Array) -> None:
+        parts = [rows[block] for block in blocks(len(rows))]
+        self._counts = np.array([len(part) for part in parts])
+        self._sums = np.array([part.sum(0) for part in parts])
+        self._products = np.array([part.T @ part for part in parts])
+
+    def _weighted(self, weights: Array) -> tuple[Array, Array]:
+        weights = weights / (weights @ self._counts)
+        mean = weights @ self._sums
+        return mean, np.tensordot(weights, self._products, 1) - np.outer(mean, mean)
+
+    def without(self, fold: int | None) -> tuple[Array, Array]:
+        return self._weighted(np.where(np.arange(FOLDS) == fold, LEAK, 1.0))
+
+    def scatter(self, fold: int, centre: Array) -> Array:
+        """The mean outer product of one block about `centre`."""
+        mean, covariance = self._weighted(np.eye(FOLDS)[fold])
+        return covariance + np.outer(mean - centre, mean - centre)
+
+
+def surprise(whitener: Array, scatter: Array, projection: Array | None = None) -> float:
+    """A held-out block's negative log-likelihood per row, up to a constant.
+
+    A variance far above the expected one counts by its logarithm, so that no one tag decides.
+    """
+    projection = whitener if projection is None else projection
+    variances = np.sum(projection * (scatter @ projection), axis=0)
+    tamed = np.minimum(variances, 4) + 4 * np.log(np.maximum(variances, 4) / 4)
+    return float(tamed.sum() / 2 - np.linalg.slogdet(whitener)[1])
+
+
+def drift(rows: Array) -> tuple[Array, float]:
+    """Room for the offsets that new data may have, where the normal data has not shown its range.
+
+    That takes many swings, counted here from the size and the smoothness of 12 block means (von
+    Neumann, 1941). Gives the offsets' covariance, and the plant's unrest from 0 to 1.
+    """
+    means = np.array([part.mean(0) for part in np.array_split(rows, 12)])
+    means -= means.mean(0)
+    between = np.square(means).mean(0) + 1e-30
+    roughness = np.square(np.diff(means, axis=0)).mean(0) / (2 * between)
+    swings = len(means) * np.clip(roughness, 1e-3, 1) * (rows.var(0) + 1e-20) / between
+    room = np.minimum((ENOUGH_SWINGS / swings) ** 3, MOST_ROOM)
+    unknown, means = room / (1 + room), means * np.sqrt(room)
+    together = means.T @ means / len(means)
+    # Variables that only ever drifted may have done so together by chance.
+    return together + np.diag(np.diag(together) * unknown**2), float(unknown.mean() ** 2)
