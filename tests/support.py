@@ -72,3 +72,7 @@ def literal(stack, x, repeat):
     for weight, bias, activation in stack.layers():
         x = activations[activation](x @ weight[repeat] + bias[repeat, 0])
     return x
+
+
+def scored(monitor, values):
+    return monitor.score_rows(values, np.arange(len(values)) == 0)

@@ -18,7 +18,7 @@ def fill(centred: Array, precision: Array, doubt: Array | None = None) -> Array:
     """A copy without NaN. The covariance of every guess is added to `doubt`, if that is given."""
     holes = np.isnan(centred)
     filled = np.where(holes, 0.0, centred)
-    for rows, columns in _groups(holes):
+    for rows, columns in groups(holes):
         blocks = precision[columns[:, :, None], columns[:, None, :]]
         pull = -np.take_along_axis(filled[rows] @ precision, columns, axis=1)
         if len(columns) == 1:
@@ -32,7 +32,7 @@ def fill(centred: Array, precision: Array, doubt: Array | None = None) -> Array:
     return filled
 
 
-def _groups(holes: Mask) -> Iterator[tuple[Indices, Indices]]:
+def groups(holes: Mask) -> Iterator[tuple[Indices, Indices]]:
     """Rows with equally many holes, and the holes' columns: one line for all, or one for each."""
     rows = np.flatnonzero(holes.any(axis=1))
     if len(rows) >= _SHARED:
@@ -55,7 +55,7 @@ def _groups(holes: Mask) -> Iterator[tuple[Indices, Indices]]:
 def lost_variance(holes: Mask, precision: Array, gram: Array) -> Array:
     """By row, how much of the total variance of `filled @ F` is lost. `gram` is `F @ F.T`."""
     lost = np.zeros(len(holes))
-    for rows, columns in _groups(holes):
+    for rows, columns in groups(holes):
         block = columns[:, :, None], columns[:, None, :]
         lost[rows] = (np.linalg.inv(precision[block]) * gram[block]).sum((1, 2))
     return lost
