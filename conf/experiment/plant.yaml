@@ -2,7 +2,7 @@
 # The defaults of tdn fit.
 defaults:
   - override /data: table
-  - override /model: hotelling
+  - override /model: auto
   - override /monitor: dynamic
   - override /estimator: tracking
 

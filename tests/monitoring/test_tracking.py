@@ -42,7 +42,7 @@ def test_sizes_are_generalised_least_squares_for_one_row_and_for_many(seed, coun
     covariance = np.cov(correlated(50, seed=seed).T) + np.eye(6)
     precision = np.linalg.inv(covariance)
     spreads = (np.sqrt(np.diag(x))[None] for x in (precision, covariance))
-    isolator, shift = Isolator(covariance, *spreads, 4.0), rng.normal(0, 0.3, 6)
+    isolator, shift = Isolator(covariance, *spreads, np.array([[4.0]])), rng.normal(0, 0.3, 6)
     shift[rng.permutation(6)[:count]] += 100
     one = isolator.one(shift @ precision, 0)
     many = isolator.many(shift[None] @ precision, np.zeros(1, int))

@@ -4,6 +4,7 @@ import argparse
 import re
 import sys
 from pathlib import Path
+from typing import Any
 
 import tdn
 from tdn.cli import options
@@ -18,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "inputs",
         nargs="+",
         metavar="FILE",
-        help="files of normal operation, then any overrides such as far=0.01 or model=tdn_d2",
+        help="files of normal operation, then any overrides such as far=0.01 or model=tdn_plus",
     )
     add("-o", "--output", required=True, metavar="X.tdn", help="where to save the monitor")
     add("--far", type=float, help="the share of normal rows that may alarm (default: 0.005)")
@@ -35,14 +36,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="TAGS",
         help="leave these tags or label columns out",
     )
-    period = {"nargs": 2, "action": "append", "default": [], "metavar": ("START", "END")}
+    period: dict[str, Any] = {
+        "nargs": 2,
+        "action": "append",
+        "default": [],
+        "metavar": ("START", "END"),
+    }
     add(
         "--period",
         help="use only rows from START up to END, such as 2025-03-01 2025-03-08T06:00; may be "
         "repeated",
         **period,
-    )  # type: ignore[arg-type]
-    add("--exclude-period", help="leave these rows out; may be repeated", **period)  # type: ignore[arg-type]
+    )
+    add("--exclude-period", help="leave these rows out; may be repeated", **period)
     options.add_reading(parser)
 
 
@@ -64,6 +70,8 @@ def run(arguments: argparse.Namespace) -> None:
         )
     monitor.save(arguments.output)
     print(f"Saved {arguments.output}: a monitor of {len(monitor.tags)} tags.")
+    if monitor.choice:
+        print(monitor.choice, "To choose yourself, add model=hotelling or model=tdn_plus.")
     for line in monitor.detector.advice():
         print(line)
 

@@ -1,7 +1,7 @@
 """The LightningDataModule that feeds one phase of training."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -69,6 +69,24 @@ class Epochs:
         assert trainer is not None
         dtype = next(trainer.lightning_module.parameters()).dtype
         yield from self.data.blocks(trainer.current_epoch, dtype)
+
+
+class Drawn(LightningDataModule):
+    """For a phase that makes its own batches: `draw(epoch)` gives `count` of them."""
+
+    def __init__(self, draw: Callable[[int], Iterable[Any]], count: int) -> None:
+        super().__init__()
+        self.draw, self.count = draw, count
+
+    def train_dataloader(self) -> "Drawn":
+        return self
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __iter__(self) -> Iterator[Any]:
+        assert self.trainer is not None
+        yield from self.draw(self.trainer.current_epoch)
 
 
 def _by_step(rows: Array, batch_size: int, dtype: torch.dtype) -> Tensor:

@@ -32,3 +32,11 @@ class RandomFaults:
 
     def sizes(self, count: int, rng: np.random.Generator) -> Array:
         return rng.uniform(self.low, self.high, count)
+
+
+class ManySizedFaults(RandomFaults):
+    """Sizes are uniform in their logarithm, so small faults are as common as large ones."""
+
+    def sizes(self, count: int, rng: np.random.Generator) -> Array:
+        require_number("The least size of a fault", self.low, 1e-9)
+        return np.exp(rng.uniform(np.log(self.low), np.log(self.high), count))

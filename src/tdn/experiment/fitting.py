@@ -1,18 +1,24 @@
 """From normal runs to fitted monitors: scale, train, then fit the detector and the estimator."""
 
+import functools
 import math
+import warnings
+from typing import Any
 
 import numpy as np
 
-from tdn.errors import TdnError, warn
+from tdn.arrays import Array, Mask
+from tdn.errors import TdnError, TdnWarning, warn
+from tdn.experiment.choice import choose
 from tdn.experiment.config import build
 from tdn.experiment.training import Training
 from tdn.models.phase import Method
+from tdn.monitoring.folds import thinned
 from tdn.monitoring.gaussian import Gaussian
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scaling import Scaling
-from tdn.monitoring.stages import Normal
-from tdn.progress import progress
+from tdn.monitoring.stages import Model, Normal
+from tdn.progress import progress, showing_progress
 from tdn.runs import Split, join
 
 LEAST_ROWS = 20
@@ -21,7 +27,7 @@ LEAST_ALARMS = 5  # Rows expected over the threshold. With fewer, it rests on a 
 
 def fit_monitors(split: Split, training: Training) -> dict[int, Monitor | None]:
     """One monitor for each repeat, by its seed. A repeat that diverged has none."""
-    config = training.config
+    config, choice = training.config, ""
     values, starts = join(split.train)
     if len(values) < (least := max(LEAST_ROWS, len(split.tags) + 2)):
         raise TdnError(
@@ -38,6 +44,10 @@ def fit_monitors(split: Split, training: Training) -> dict[int, Monitor | None]:
     scaling = Scaling.fit(values)
     if not len(scaling.varying):
         raise TdnError("Every tag is constant in the normal data. Give a period where they vary.")
+    if "candidates" in config["model"]:
+        with progress("Choosing a model"):
+            name, choice = choose(split, config, functools.partial(_trial, config))
+        config = config | {"model": config["model"]["candidates"][name]}
     z = scaling.scale(values)
     filled = z
     if np.isnan(z).any():
@@ -46,7 +56,7 @@ def fit_monitors(split: Split, training: Training) -> dict[int, Monitor | None]:
     method: Method = build(config["model"], variables=z.shape[1], seeds=seeds)
     diverged = np.zeros(len(seeds), bool)
     for phase in method.phases():
-        training.fit(phase, filled)
+        training.fit(phase, z if phase.takes_holes else filled)
         diverged |= phase.diverged()
     if diverged.all():
         raise TdnError("The loss diverged. Lower lr, or check the data for gross outliers.")
@@ -57,7 +67,7 @@ def fit_monitors(split: Split, training: Training) -> dict[int, Monitor | None]:
             continue
         with progress("Setting the limits"):
             model = method.export(repeat, filled)
-            normal = Normal(model, model(z), starts, config["far"])
+            normal = _normal(method, model, z, starts, config["far"])
             detector, estimator = (
                 build(config[stage], normal) for stage in ("monitor", "estimator")
             )
@@ -72,5 +82,21 @@ def fit_monitors(split: Split, training: Training) -> dict[int, Monitor | None]:
             units=split.units,
             descriptions=split.descriptions,
             notes=notes,
+            choice=choice,
         )
     return monitors
+
+
+def _normal(method: Method, model: Model, z: Array, starts: Mask, far: float) -> Normal:
+    if not hasattr(method, "held_out"):
+        return Normal(model, model(z), starts, far)
+    z, starts = thinned(z, starts, far)
+    return Normal(model, method.held_out(model, z), starts, far)
+
+
+def _trial(config: dict[str, Any], split: Split, model: Any) -> Monitor:
+    quiet = Training(config | {"model": model, "repeats": 1, "progress": False})
+    with warnings.catch_warnings(action="ignore", category=TdnWarning), showing_progress(False):
+        (monitor,) = fit_monitors(split, quiet).values()
+    assert monitor is not None
+    return monitor

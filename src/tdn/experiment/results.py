@@ -121,5 +121,5 @@ def _paper_tables(results: Sequence[Result]) -> list[ResultTable]:
                 for measure in measures
                 for vae in shapes
             }
-            tables.append(ResultTable(f"{plant}: {title}", ["measure", "vae"], columns, rows))
+            tables.append(ResultTable(f"{plant}: {title}", ["measure", "shape"], columns, rows))
     return tables

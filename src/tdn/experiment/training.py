@@ -53,12 +53,12 @@ class Training:
 
     def _fit(self, module: Phase, z: Array, checkpoint: Path | None) -> None:
         config, size = self.config, self.config["batch_size"]
-        data = TrainingData(
+        rows = TrainingData(
             z, module.seeds, module.phase, size, module.faults, config["epoch_rows"]
         )
         native = config["compile"]
         if native == "auto":
-            steps = config["epochs"] * (data.epoch_rows // size)
+            steps = config["epochs"] * (rows.epoch_rows // size)
             native = config["trainer"]["accelerator"] == "cpu" and steps >= STEPS_WORTH_COMPILING
         module.compiled_batch_size = size if native else None
         resume = checkpoint if checkpoint and checkpoint.exists() else None
@@ -67,6 +67,7 @@ class Training:
         try:
             with tuned_cpu(config["threads"]), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", module="lightning")
+                data = module.data(z) or rows
                 self._trainer(checkpoint).fit(module, data, ckpt_path=resume, weights_only=True)
         except SIGTERMException:
             raise SystemExit(143) from None  # Lightning's own exit status would be zero.

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Protocol
 
 import torch
-from lightning.pytorch import LightningModule
+from lightning.pytorch import LightningDataModule, LightningModule
 from torch import Tensor
 
 from tdn.arrays import Array
@@ -34,9 +34,10 @@ class Phase(LightningModule):
     """A subclass gives `objective`, and `noise_shape` if that needs standard normal draws."""
 
     phase: ClassVar[str]
+    takes_holes: ClassVar[bool] = False  # Otherwise missing values are filled in for it.
     faults: RandomFaults | None = None
 
-    def __init__(self, seeds: Sequence[int], optimizer: Optimizer) -> None:
+    def __init__(self, seeds: Sequence[int], optimizer: Optimizer | None) -> None:
         super().__init__()
         self.seeds, self.make_optimizer = list(seeds), optimizer
         self.automatic_optimization = False
@@ -60,8 +61,13 @@ class Phase(LightningModule):
     def phases(self) -> Sequence["Phase"]:
         return [self]
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        return self.make_optimizer([p for p in self.parameters() if p.requires_grad])
+    def data(self, z: Array) -> LightningDataModule | None:
+        """Its own batches, if shuffled rows with random faults will not do."""
+        return None
+
+    def configure_optimizers(self) -> torch.optim.Optimizer | None:
+        weights = [p for p in self.parameters() if p.requires_grad]
+        return None if self.make_optimizer is None else self.make_optimizer(weights)
 
     def forward(self, normal: Tensor, faulty: Tensor, noise: Tensor) -> Terms:
         return self.objective(normal, faulty, noise)

@@ -21,11 +21,15 @@ def blocks(rows: int) -> list[slice]:
 def thinned(rows: Array, starts: Mask, far: float) -> tuple[Array, Mask]:
     """Of very long data, 20 evenly spaced stretches. More rows would only take longer."""
     most = int(max(min(100_000, 5e6 / rows.shape[1]), 20 * rows.shape[1], min(20 / far, 4e5)))
+    return sampled(rows, starts, most, 20)
+
+
+def sampled(rows: Array, starts: Mask, most: int, stretches: int) -> tuple[Array, Mask]:
     if len(rows) <= most:
         return rows, starts
-    picks = (
-        np.linspace(0, len(rows) - most // 20, 20).astype(int)[:, None] + np.arange(most // 20)
-    ).ravel()
+    length = most // stretches
+    firsts = np.linspace(0, len(rows) - length, stretches).astype(int)
+    picks = (firsts[:, None] + np.arange(length)).ravel()
     return rows[picks], starts[picks] | (np.diff(picks, prepend=-2) != 1)
 
 

@@ -19,7 +19,7 @@ class Isolator:
     """
 
     def __init__(
-        self, covariance: Array, pull_spread: Array, level_spread: Array, significance: float
+        self, covariance: Array, pull_spread: Array, level_spread: Array, significance: Array
     ) -> None:
         whitener = whitening(covariance)
         inverse = np.linalg.inv(whitener)
@@ -48,7 +48,7 @@ class Isolator:
         alone = largest(rest * gain) <= 1
         faults[rows, first] = alone * pull[each, first] / self._own[first]
 
-        rows, pull, gain, rest = (x[~alone] for x in (rows, pull, gain, rest))
+        rows, pull, gain, rest = rows[~alone], pull[~alone], gain[~alone], rest[~alone]
         each, second = each[: len(rows)], (rest * self._inverse_root).argmax(1)
         # The best single variable need not be one of the best pair, so it is chosen again.
         shift, left = self._shift[second], self._left_gain[second]

@@ -9,6 +9,7 @@ import tdn.monitoring.correctors  # Importing a part is what lets a file name it
 import tdn.monitoring.dynamic
 import tdn.monitoring.paper
 import tdn.monitoring.reconstructions
+import tdn.monitoring.sparse
 import tdn.monitoring.tracking  # noqa: F401
 from tdn.arrays import Array, Mask
 from tdn.files import PathLike
@@ -38,6 +39,7 @@ class Monitor(Part, kind="monitor"):
     units: dict[str, str] = field(default_factory=dict)
     descriptions: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # What fitting had to say about the data.
+    choice: str = ""  # Which model was taken and why, if fitting chose it.
 
     def __post_init__(self) -> None:
         require_shape(self.scaling.mean, len(self.tags))

@@ -46,6 +46,8 @@ class PaperDetector(Detector, kind="paper_detector"):
             statistic = self.residuals.t2(output.residuals)
         else:
             statistic = model.combine(output.indices / self.index_limits)
+            if model.indices_allow_for_holes:
+                return statistic
         return statistic * self.boost[count_present(output.residuals)]
 
 
@@ -58,4 +60,5 @@ class PaperEstimator(Estimator, kind="paper_estimator"):
         return cls()
 
     def estimate(self, model: Model, output: Output, starts: Mask, memory: Array) -> Estimate:
-        return Estimate(output.faults, np.abs(output.faults))
+        ranked = output.suspicion
+        return Estimate(output.faults, np.abs(output.faults) if ranked is None else ranked)

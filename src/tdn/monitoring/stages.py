@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,9 @@ class Output(NamedTuple):
     residuals: Array
     faults: Array
     indices: Array | None = None  # (rows, any): the model's own detection statistics.
-    evidence: Array | None = None  # Has the fault as its mean. By default that is `z`.
+    suspicion: Array | None = None  # Ranks the variables, if not by the size of their faults.
+    # From a model whose residuals have a small fault as their mean: each row's log-likelihood.
+    likelihood: Array | None = None
 
 
 class Estimate(NamedTuple):
@@ -28,6 +30,8 @@ class Estimate(NamedTuple):
 
 class Model(Part, ABC):
     """A trained model without torch."""
+
+    indices_allow_for_holes: ClassVar[bool] = False
 
     def combine(self, ratios: Array) -> Array:
         """One score from the model's own indices, each already divided by its limit."""

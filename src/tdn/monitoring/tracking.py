@@ -1,21 +1,18 @@
 """`estimator=tracking`: which variables are at fault, and by how much. See docs/beyond.md."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from tdn.arrays import Array, Mask
-from tdn.errors import require_number
-from tdn.monitoring.averages import Averages, require_weights
-from tdn.monitoring.folds import FOLDS, Moments, blocks, surprise, thinned
-from tdn.monitoring.gaussian import Gaussian, whitening
+from tdn.monitoring.averages import Averages, stretches
+from tdn.monitoring.gaussian import Gaussian
 from tdn.monitoring.holes import has_holes
 from tdn.monitoring.isolation import Isolator
 from tdn.monitoring.parts import require_shape
-from tdn.monitoring.stages import Estimate, Estimator, Model, Normal, Output
+from tdn.monitoring.stages import Estimate, Estimator, Model, Output
 
-SHRINKAGES = (0.003, 0.03, 0.1, 0.3, 1.0)
+CADENCE = 8  # Rows between renewals of the offset.
 
 
 @dataclass(eq=False)
@@ -29,40 +26,91 @@ class TrackingEstimator(Estimator, kind="tracking_estimator"):
     covariance: Array  # Of an average of several rows.
     weights: Array  # The first is 1: the row itself.
     pull_spread: Array
-    step_spread: Array  # Of the change in the pull from each scale to the next.
     level_spread: Array
-    significance: float  # In standard deviations.
+    significance: Array  # (scales, 1): of a pull, in spreads.
+    step_limits: Array  # Of the change in the pull from each scale to the next.
 
     def __post_init__(self) -> None:
         scales, width = len(self.weights), len(self.rows.mean)
         require_shape(self.pull_spread, scales, width)
         require_shape(self.level_spread, scales, width)
-        require_shape(self.step_spread, scales - 1, width)
+        require_shape(self.step_limits, scales - 1, width)
         self.averages = Averages(self.weights)
         self.isolator = Isolator(
             self.covariance, self.pull_spread, self.level_spread, self.significance
         )
-        self._step_limits = self.significance * self.step_spread
 
     def start(self) -> Array:
-        return np.zeros(self.pull_spread.shape)
+        """The averages. Then the offset, its gain in likelihood, and the rows since it was set."""
+        return np.zeros(self.pull_spread.size + len(self.rows.mean) + 2)
 
     def estimate(self, model: Model, output: Output, starts: Mask, memory: Array) -> Estimate:
-        rows = output.z if output.evidence is None else output.evidence
+        size = self.pull_spread.size
+        averages = memory[:size].reshape(self.pull_spread.shape)
+        if output.likelihood is None:
+            return self._track(output.z, starts, averages)
+        parts = []
+        for stretch, fresh in stretches(starts):
+            if fresh:
+                memory[:] = 0
+            first, last, _ = stretch.indices(len(starts))
+            while first < last:
+                rows = slice(first, min(last, first + 32 * CADENCE))
+                parts.append(self._follow(model, output, rows, averages, memory[size:]))
+                first += len(parts[-1].faults)
+        return (
+            parts[0]
+            if len(parts) == 1
+            else Estimate(*map(np.concatenate, zip(*parts, strict=True)))
+        )
+
+    def _follow(
+        self, model: Model, output: Output, rows: slice, averages: Array, state: Array
+    ) -> Estimate:
+        """Some of `rows`, for a model that is linear only near normal operation.
+
+        Such a model is shown the readings less the fault found so far, and asked what remains. The
+        offset is renewed every few rows, and dropped if it has not made those rows more likely.
+        """
+        assert output.likelihood is not None
+        offset, due = state[:-2], CADENCE - int(state[-1])
+        if offset.any():
+            rows = slice(rows.start, min(rows.stop, rows.start + due))
+            corrected = model(output.z[rows] - offset)
+            assert corrected.likelihood is not None
+            state[-2] += np.sum(corrected.likelihood - output.likelihood[rows])
+            evidence, kept = corrected.residuals + offset, state[-2] > 0
+        else:
+            evidence, kept = output.residuals[rows], True
+        before, same_run = averages.copy(), np.zeros(len(evidence), bool)
+        estimate = self._track(evidence, same_run, averages)
+        renewals = np.nan_to_num(estimate.faults[due - 1 :: CADENCE])
+        if len(found := np.flatnonzero(renewals.any(axis=1))):
+            if (done := due + CADENCE * found[0]) < len(evidence):
+                averages[:] = before
+                estimate = self._track(evidence[:done], same_run[:done], averages)
+            offset[:] = kept * renewals[found[0]]
+        elif len(renewals):
+            offset[:] = 0
+        state[-2] *= not len(renewals)
+        state[-1] = (state[-1] + len(estimate.faults)) % CADENCE
+        return estimate
+
+    def _track(self, rows: Array, starts: Mask, memory: Array) -> Estimate:
         holes = has_holes(rows)
         centred = self.rows.deviations(rows) if holes else rows - self.rows.mean
         pulls, (scales, width) = centred.dot(self.isolator.precision), memory.shape
         # Go slower while each scale agrees with the next (Lepski, 1991), then step back by one.
         if len(rows) == 1 and not holes and not starts.item():
             self.averages.step(pulls, memory)
-            differs = np.abs(memory[1:] - memory[:-1]) > self._step_limits
+            differs = np.abs(memory[1:] - memory[:-1]) > self.step_limits
             at = int(differs.argmax())
             scale = max(at // width - 1, 0) if differs.item(at) else scales - 2
             faults, suspicion, margins = self.isolator.one(memory[scale], scale)
             return Estimate(faults[None], suspicion[None], margins[None])
         pulls, each = self.averages.over_runs(pulls, starts, memory), np.arange(len(rows))
         steps = pulls[:, 1:] - pulls[:, :-1]
-        differs = (np.abs(steps, out=steps) > self._step_limits).reshape(len(rows), -1)
+        differs = (np.abs(steps, out=steps) > self.step_limits).reshape(len(rows), -1)
         first = differs.argmax(1)
         chosen = np.where(differs[each, first], np.maximum(first // width - 1, 0), scales - 2)
         estimate = self.isolator.many(pulls[each, chosen], chosen)
@@ -70,59 +118,3 @@ class TrackingEstimator(Estimator, kind="tracking_estimator"):
             for array in estimate:
                 array[np.isnan(rows)] = np.nan  # type: ignore[index]
         return estimate
-
-
-def fit_tracking(normal: Normal, weights: Sequence[float], false_blame: float) -> TrackingEstimator:
-    from scipy.special import ndtri
-
-    require_weights("estimator.weights", weights)
-    require_number("estimator.false_blame", false_blame, 1e-12, 0.5)
-    output = normal.output
-    rows, starts = thinned(
-        output.z if output.evidence is None else output.evidence, normal.starts, 1
-    )
-    gaussian, scales = Gaussian.fit(rows), np.array([1, *sorted(set(weights), reverse=True)])
-    centred, averages = gaussian.deviations(rows), Averages(scales)
-    whites, middle = scales / (2 - scales), np.abs(np.log(scales / 0.1)).argmin()
-    levels = averages.over_runs(centred, starts)
-    singles, slow = Moments(centred), Moments(levels[:, middle])
-
-    def covariance(fold: int | None, shrinkage: float) -> Array:
-        """Few independent averages fit in the data, so theirs is shrunk toward that of rows."""
-        return (1 - shrinkage) * slow.without(fold)[1] + shrinkage * whites[
-            middle
-        ] * singles.without(fold)[1]
-
-    def loss(shrinkage: float) -> float:
-        return sum(
-            surprise(whitening(covariance(k, shrinkage)), slow.scatter(k, slow.without(k)[0]))
-            for k in range(FOLDS)
-        )
-
-    shrinkage, held_out = min(SHRINKAGES, key=loss), np.empty_like(centred)
-    whitener = whitening(covariance(None, shrinkage))
-    precision = whitener @ whitener.T
-    for fold, block in enumerate(blocks(len(rows))):
-        whitener = whitening(covariance(fold, shrinkage))
-        own = np.square(whitener).sum(1)
-        sizes = (centred[block] - singles.without(fold)[0]) @ whitener @ whitener.T / own
-        held_out[block] = sizes * np.diag(precision)
-    pulls = averages.over_runs(held_out, starts)
-
-    def spread(series: Array, single: Array, white: Array) -> Array:
-        """Never less than white noise would have, nor less than rounding."""
-        floor = white[:, None] * np.maximum(single, 1e-24 * single.max() + 1e-300)
-        return np.sqrt(np.maximum(np.square(series).mean(0), floor))
-
-    single = np.maximum(np.square(held_out).mean(0), np.diag(precision) * whites[middle])
-    keep = 1 - scales
-    steps = whites[1:] + whites[:-1] - 2 * scales[1:] * scales[:-1] / (1 - keep[1:] * keep[:-1])
-    return TrackingEstimator(
-        gaussian,
-        covariance(None, shrinkage),
-        scales,
-        spread(pulls, single, whites),
-        spread(np.diff(pulls, axis=1), single, steps),
-        spread(levels, np.square(centred).mean(0), whites),
-        float(-ndtri(false_blame / (2 * rows.shape[1]))),
-    )

@@ -59,7 +59,8 @@ def detect_separator(lines: Sequence[str], given: str | None) -> str:
     """The one that cuts the lines into equally many cells, most of them numbers and times."""
     if given:
         return "\t" if given == "tab" else SPACE if given == " " else given
-    sample, size = [], 0
+    sample: list[str] = []
+    size = 0
     for line in lines[:120]:
         if line.strip() and (size < 20_000 or len(sample) < 6):
             sample.append(line)

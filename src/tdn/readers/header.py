@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from tdn.errors import TdnError
 from tdn.readers.cells import is_named, is_time, kind_of
@@ -113,7 +114,7 @@ def find_header(rows: Sequence[Row], line: int | None) -> Header:
 
 def _header_row(cells: Sequence[list[str]], data: Sequence[bool], used: int) -> int | None:
     """Of the rows that could name every column, the one that looks most like it."""
-    ranks = {}
+    ranks: dict[int, Any] = {}
     for i, row in enumerate(cells):
         if sum(data[:i]) >= 3 and (ranks or i >= len(cells) - 1 or all(data[i - 3 : i])):
             break

@@ -108,7 +108,11 @@ class Ordering:
             if not len(times):
                 continue
             gaps = np.diff(times) if len(times) > 1 else np.array([1 if shared else step])
-            life = gaps.min() if shared else max(1.5 * np.quantile(gaps, 0.9, method="lower"), step)
+            life = (
+                gaps.min()
+                if shared
+                else max(1.5 * np.quantile(gaps, 0.9, method="lower"), step or 0)
+            )
             latest = np.searchsorted(times, rows, "right") - 1
             age = rows - times[latest]
             fresh = (latest >= 0) & (age < life)

@@ -41,7 +41,7 @@ def read_parts(data: Any, options: ReadOptions | None = None) -> Iterator[Table]
 
         def keep(piece: Piece) -> None:
             for array in piece[: 2 if piece.codes is None else 3]:
-                np.save(spool, array)
+                np.save(spool, np.asarray(array))
 
         def restart() -> None:
             spool.seek(0)

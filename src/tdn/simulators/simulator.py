@@ -58,8 +58,11 @@ class Simulator(ABC):
         twin = self.readings(self.test_rows, seed)
         return Run(name, values, np.arange(self.test_rows) >= self.onset, values - twin)
 
+    def training_run(self) -> Run:
+        return Run("train", self.readings(self.train_rows, (self.seed, 1)))
+
     def splits(self) -> list[Split]:
-        train = Run("train", self.readings(self.train_rows, (self.seed, 1)))
+        train = self.training_run()
         normal = Run("normal", self.readings(self.normal_rows, (self.seed, 2)))
         test = [
             self.faulty_run(name, fault, (self.seed, 3, number))

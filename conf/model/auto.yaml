@@ -1,0 +1,6 @@
+# Picks one of the candidates, simplest first, by trying each on held-out normal data.
+defaults:
+  - hotelling@candidates.hotelling
+  - tdn_plus@candidates.tdn_plus
+
+margin: 0.03 # the share of faulty rows by which another must beat the first

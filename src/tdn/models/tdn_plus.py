@@ -1,0 +1,116 @@
+"""Phase 2 of `model=tdn_plus`: random faults teach a gate which variables to correct."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from lightning.pytorch import LightningDataModule
+from torch import Tensor
+
+from tdn.arrays import Array, largest
+from tdn.data.batches import Drawn
+from tdn.data.faults import RandomFaults
+from tdn.errors import require_number
+from tdn.models import factor_mixture as em
+from tdn.models.normal_mixture import NormalMixture, completed
+from tdn.models.phase import Optimizer, Phase, Terms
+from tdn.monitoring.folds import LEAK, blocks
+from tdn.monitoring.mixture import Mixture
+from tdn.monitoring.sparse import FEATURES, SparseCorrector, features
+from tdn.monitoring.stages import Output
+from tdn.networks.layers import Shape, Stack
+from tdn.seeding import random_stream
+
+STEPS = 24  # In each epoch.
+CELLS = 2048  # In each batch.
+
+
+class TDNPlus(Phase):
+    phase = "gate"
+    takes_holes = True
+
+    def __init__(
+        self,
+        variables: int,
+        seeds: Sequence[int],
+        optimizer: Optimizer,
+        faults: RandomFaults,
+        hidden: Shape,
+        most_components: int,
+        confidence: float,
+    ) -> None:
+        super().__init__(seeds, optimizer)
+        require_number("model.confidence", confidence, 0.01, 0.999999)
+        # In a list, so that the frozen phase stays out of this one's checkpoint.
+        self.earlier = [NormalMixture(seeds, most_components)]
+        self.gate = Stack(FEATURES, hidden, 1, seeds, "gate")
+        # However wide the plant, most rows should have no fault or one.
+        self.drawn = dataclasses.replace(faults, probability=min(faults.probability, 1 / variables))
+        self.odds = float(np.log(confidence / (1 - confidence)))
+
+    def phases(self) -> Sequence[Phase]:
+        return [*self.earlier, self]
+
+    def data(self, z: Array) -> LightningDataModule:
+        self.normal = [self.earlier[0].chosen(repeat) for repeat in range(len(self.seeds))]
+        return Drawn(self._batches, 1)
+
+    def _batches(self, epoch: int) -> Iterator[list[Tensor]]:
+        repeats = []
+        for seed, normal in zip(self.seeds, self.normal, strict=True):
+            rng = random_stream(seed, "batches", self.phase, epoch)
+            repeats.append([self._examples(normal, rng) for _ in range(STEPS)])
+        yield [
+            torch.tensor(np.array([[step[i] for step in steps] for steps in repeats])).transpose(
+                0, 1
+            )
+            for i in range(3)
+        ]
+
+    def _examples(self, normal: Mixture, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        """Log odds before the gate, its features, and the right answers. The last is "no fault"."""
+        rows = self.earlier[0].rows
+        z = rows[rng.integers(len(rows), size=max(CELLS // rows.shape[1], 16))]
+        faults = self.drawn.draw(z.shape, rng)
+        z = z + faults
+        # Scoring asks again after each correction, so some rows have had their worst one.
+        again = np.flatnonzero(faults.any(axis=1) & (rng.random(len(z)) < 0.25))
+        z[again, np.abs(faults[again]).argmax(1)] = np.nan
+        surprise, told = features(normal.view(z), np.isnan(z))
+        odds, hit = np.pad(surprise, ((0, 0), (0, 1))), (faults != 0) & ~np.isnan(z)
+        odds = np.maximum(odds - largest(odds)[:, None], -40)
+        return odds, told, np.column_stack([hit, ~hit.any(axis=1)])
+
+    def training_step(self, batches: Any, _: int) -> None:
+        dtype = self.gate.weights[0].dtype
+        means = self._steps_in_torch([x.to(dtype) for x in batches])
+        self.steps += STEPS
+        self.history.append((self.steps, means))
+
+    def objective(self, odds: Tensor, told: Tensor, right: Tensor) -> Terms:
+        learned = self.gate(told.flatten(1, 2)).reshape(told.shape[:3])
+        chances = (odds + torch.nn.functional.pad(learned, (0, 1))).log_softmax(-1)
+        accuracy = right.gather(-1, chances.argmax(-1, keepdim=True)).mean((1, 2))
+        return {"loss": -(chances + right.log()).logsumexp(-1).mean(1), "accuracy": accuracy}
+
+    def export(self, repeat: int, z: Array) -> SparseCorrector:
+        return SparseCorrector(self.normal[repeat], self.gate.export(repeat), self.odds)
+
+    def held_out(self, model: SparseCorrector, z: Array) -> Output:
+        """The model's output on each block of normal rows, had it been fitted without that block.
+
+        A mixture fits its own rows too well for limits to be set on them.
+        """
+        if len(model.normal.weights) == 1:
+            return model(z)
+        rng = random_stream(0, "held out")
+        rows = completed(em.dithered(z, rng), model.normal, rng)
+        shares, outputs = em.expect(rows, dataclasses.asdict(model.normal))[1], []
+        for block in blocks(len(z)):
+            weights = np.ones(len(z))
+            weights[block] = LEAK
+            without = Mixture(**em.maximise(rows, shares * weights, model.normal.noise))
+            outputs.append(dataclasses.replace(model, normal=without)(z[block]))
+        return Output(*map(np.concatenate, zip(*outputs, strict=True)))
