@@ -10,8 +10,6 @@ FOLDS = 5
 # The share of a held-out block that stays in the fit. A tag that moves in only one block would
 # otherwise be infinitely surprising there, and set every limit.
 LEAK = 0.02
-ENOUGH_SWINGS = 18
-MOST_ROOM = 36  # Times the variance of a variable's slow part.
 
 
 def blocks(rows: int) -> list[slice]:
@@ -65,21 +63,3 @@ def surprise(whitener: Array, scatter: Array, projection: Array | None = None) -
     variances = np.sum(projection * (scatter @ projection), axis=0)
     tamed = np.minimum(variances, 4) + 4 * np.log(np.maximum(variances, 4) / 4)
     return float(tamed.sum() / 2 - np.linalg.slogdet(whitener)[1])
-
-
-def drift(rows: Array) -> tuple[Array, float]:
-    """Room for the offsets that new data may have, where the normal data has not shown its range.
-
-    That takes many swings, counted here from the size and the smoothness of 12 block means (von
-    Neumann, 1941). Gives the offsets' covariance, and the plant's unrest from 0 to 1.
-    """
-    means = np.array([part.mean(0) for part in np.array_split(rows, 12)])
-    means -= means.mean(0)
-    between = np.square(means).mean(0) + 1e-30
-    roughness = np.square(np.diff(means, axis=0)).mean(0) / (2 * between)
-    swings = len(means) * np.clip(roughness, 1e-3, 1) * (rows.var(0) + 1e-20) / between
-    room = np.minimum((ENOUGH_SWINGS / swings) ** 3, MOST_ROOM)
-    unknown, means = room / (1 + room), means * np.sqrt(room)
-    together = means.T @ means / len(means)
-    # Variables that only ever drifted may have done so together by chance.
-    return together + np.diag(np.diag(together) * unknown**2), float(unknown.mean() ** 2)

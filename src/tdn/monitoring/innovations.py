@@ -8,7 +8,8 @@ import numpy as np
 
 from tdn.arrays import Array, Mask
 from tdn.monitoring.averages import stretches
-from tdn.monitoring.folds import FOLDS, Moments, blocks, drift, surprise
+from tdn.monitoring.drift import drift
+from tdn.monitoring.folds import FOLDS, Moments, blocks, surprise
 from tdn.monitoring.gaussian import Gaussian, whitening
 from tdn.monitoring.holes import fill, has_holes, lost_variance
 from tdn.monitoring.parts import Part, require_shape
