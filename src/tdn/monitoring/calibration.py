@@ -15,6 +15,7 @@ from tdn.monitoring.stages import Normal
 from tdn.monitoring.thresholds import chi_square_limits
 
 SHARES = 5  # The statistics overlap, so together they alarm about as five independent ones.
+CLIP = 5  # Standard deviations.
 PLENTY = 30  # Alarms expected on the held-out rows, from which their count can be trusted.
 
 
@@ -28,7 +29,8 @@ def fit_dynamic(normal: Normal, weights: Sequence[float]) -> DynamicDetector:
     scales = scales[(2 / scales <= count / 3) | (np.arange(len(scales)) <= ENERGY)]
     limits = chi_square_limits(width, share)
     boost = np.nan_to_num(limits[-1] / limits, nan=1.0)
-    unset = np.zeros((2, width)), np.zeros((len(scales), width)), 0 * scales, np.zeros(2)
+    clips = CLIP * np.sqrt(np.maximum(np.square(white[:, 0]).mean(0) + drift[0], 1))
+    unset = np.zeros((2, width)), clips, np.zeros((len(scales), width)), 0 * scales, np.zeros(2)
     detector = DynamicDetector(innovations, scales, *unset, boost, [])
     lifted = detector.lifted(white, freedom)
     row_gains = np.array([_gains(lifted[:, i], 1, drift[i], share)[0] for i in range(2)])
@@ -73,7 +75,7 @@ def _gains(held_out: Array, span: float, drift: Array, share: float) -> tuple[Ar
     terms = squares / variances
     total = _limit(terms.sum(1), width, (np.maximum(white, drift) / variances).sum(), share)
     # Each variance rests on few independent averages, hence the margin and Student's t.
-    total *= 1 + min(span / count, 1)
+    total *= 1 + min(2 * span / count, 1)
     lone = special.stdtrit(max(2 * count / span, 3), share / (2 * width)) ** 2
     return 1 / (variances * total), total / max(lone, np.quantile(terms.max(1), 1 - share))
 

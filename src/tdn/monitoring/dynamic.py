@@ -26,6 +26,7 @@ class DynamicDetector(Detector, kind="dynamic_detector"):
     innovations: Innovations
     weights: Array  # Of the averages, fastest first.
     row_gains: Array  # (2, variables): of a row's innovation, and of its level.
+    clips: Array  # The most that each variable's innovation may add to the averages.
     average_gains: Array  # (scales, variables)
     lone_gains: Array  # By scale: of the largest term alone, which shows a fault on one variable.
     energy: Array  # The usual size of an innovation, and the gain of its average.
@@ -38,6 +39,8 @@ class DynamicDetector(Detector, kind="dynamic_detector"):
         require_shape(self.row_gains, 2, self.width)
         require_shape(self.average_gains, len(self.weights), self.width)
         require_shape(self.lone_gains, len(self.weights))
+        require_shape(self.clips, self.width)
+        self._floors = -self.clips
         self._size = len(self.innovations.mean)
         self._gains = np.pad(self.average_gains, ((0, 0), (0, 1)))  # The last column is energy.
         self._lone = self._gains * self.lone_gains[:, None]
@@ -79,12 +82,13 @@ class DynamicDetector(Detector, kind="dynamic_detector"):
     def row_statistics(self, white: Array, freedom: Array | None) -> tuple[Array, Array]:
         """The score of each row alone, and what the row adds to the averages.
 
-        A row is cut down to its limit first, so that a large fault leaves no long trace.
+        A row is cut down first, so that neither a spike nor a large fault leaves a long trace.
         """
         white = white if freedom is None else self.lifted(white, freedom)
         innovation, level = np.vecdot(white * white, self.row_gains).T
         inputs = np.empty((len(white), self.width + 1))
-        np.multiply(white[:, 0], np.maximum(innovation, 1)[:, None] ** -0.5, out=inputs[:, :-1])
+        shifts = white[:, 0] * np.maximum(innovation, 1)[:, None] ** -0.5
+        np.minimum(np.maximum(shifts, self._floors, out=shifts), self.clips, out=inputs[:, :-1])
         inputs[:, -1] = np.minimum(innovation, 1) - self._usual
         return np.maximum(innovation, level), inputs
 
@@ -110,7 +114,8 @@ class DynamicDetector(Detector, kind="dynamic_detector"):
         """The same for one whole row. Here NumPy's calls are the cost, so there are fewer."""
         innovation, level = np.vecdot(white * white, self.row_gains).tolist()
         inputs = np.empty(self.width + 1)
-        inputs[:-1] = white[0] if innovation <= 1 else white[0] / math.sqrt(innovation)
+        shifts = white[0] if innovation <= 1 else white[0] / math.sqrt(innovation)
+        np.minimum(np.maximum(shifts, self._floors), self.clips, out=inputs[:-1])
         inputs[-1] = min(innovation, 1) - self._usual
         self.averages.step(inputs, state)
         squares = state * state
