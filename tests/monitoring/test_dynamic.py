@@ -85,8 +85,8 @@ def test_wrong_weights_are_refused(wrong):
         fitted(correlated(1000), *DYNAMIC, wrong)
 
 
-@pytest.mark.parametrize("model", ["tdn_d3", "kvae", "pca"])
-def test_it_improves_on_the_papers_stages_for_any_model(tmp_path, model):
+@pytest.mark.parametrize("model", ["tdn_d3", "kvae", "tl_fcnn_d2"])
+def test_it_improves_on_the_papers_stages_for_networks_too(tmp_path, model):
     small = (f"model={model}", "data.train_rows=2000", "data.normal_rows=2000", "epochs=1")
     old, new = (
         train(tmp_path / "old", *small, "far=0.01"),
@@ -100,3 +100,13 @@ def test_the_threshold_holds_on_tennessee_eastman(tmp_path, public_data, run):
     data = ("data=tep", f"data.root={public_data / 'tep'}", f"data.fit_on=[{run}]")
     metrics = train(tmp_path / "run", "model=hotelling", *data, *DYNAMIC)
     assert max(metrics["normal_far"], metrics["normal_far_last_half"]) <= 2
+
+
+def test_tags_that_follow_a_slow_load_still_check_each_other():
+    rng = np.random.default_rng(0)
+    rows = np.outer(np.sin(np.arange(3000) / 700), rng.uniform(1, 2, 6))
+    rows += rng.normal(0, 0.03, rows.shape)
+    monitor = fitted(rows[:2000], *DYNAMIC)
+    assert scored(monitor, rows[2000:]).alarm.mean() < 0.03
+    rows[:, 3] += rows[:2000, 3].std()
+    assert scored(monitor, rows[2000:]).alarm[10:].all()

@@ -93,9 +93,9 @@ def maximise(z: Array, shares: Array, noise: Array) -> Factors:
     }
 
 
-def improved(z: Array, factors: Factors, rounds: int) -> Factors:
+def improved(z: Array, factors: Factors, rounds: int, weights: Array | float = 1) -> Factors:
     if len(factors["weights"]) == 1:
         return single(z)
     for _ in range(rounds):
-        factors = maximise(z, expect(z, factors)[1], factors["noise"])
+        factors = maximise(z, expect(z, factors)[1] * weights, factors["noise"])
     return factors

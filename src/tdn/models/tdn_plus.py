@@ -14,7 +14,7 @@ from tdn.data.batches import Drawn
 from tdn.data.faults import RandomFaults
 from tdn.errors import require_number
 from tdn.models import factor_mixture as em
-from tdn.models.normal_mixture import NormalMixture, completed
+from tdn.models.normal_mixture import MOST_ROWS, NormalMixture, completed
 from tdn.models.phase import Optimizer, Phase, Terms
 from tdn.monitoring.folds import LEAK, blocks
 from tdn.monitoring.mixture import Mixture
@@ -24,6 +24,7 @@ from tdn.networks.layers import Shape, Stack
 from tdn.seeding import random_stream
 
 STEPS = 24  # In each epoch.
+REFITS = 10  # Rounds of EM to forget a block.
 CELLS = 2048  # In each batch.
 
 
@@ -105,12 +106,12 @@ class TDNPlus(Phase):
         """
         if len(model.normal.weights) == 1:
             return model(z)
-        rng = random_stream(0, "held out")
-        rows = completed(em.dithered(z, rng), model.normal, rng)
-        shares, outputs = em.expect(rows, dataclasses.asdict(model.normal))[1], []
+        rng, outputs = random_stream(0, "held out"), []
+        step = -(-len(z) // MOST_ROWS)
+        rows = completed(em.dithered(z[::step], rng), model.normal, rng)
         for block in blocks(len(z)):
             weights = np.ones(len(z))
             weights[block] = LEAK
-            without = Mixture(**em.maximise(rows, shares * weights, model.normal.noise))
-            outputs.append(dataclasses.replace(model, normal=without)(z[block]))
+            without = em.improved(rows, dataclasses.asdict(model.normal), REFITS, weights[::step])
+            outputs.append(dataclasses.replace(model, normal=Mixture(**without))(z[block]))
         return Output(*map(np.concatenate, zip(*outputs, strict=True)))

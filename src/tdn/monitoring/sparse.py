@@ -72,9 +72,12 @@ class SparseCorrector(Model, kind="sparse_corrector"):
             rest = self.normal.view(left := trusted[rows])
             freed = np.isnan(left)
             faults[rows], deviation[rows] = (z[rows] - rest.expected) * freed, rest.deviation
-            if done < MOST_FAULTS:
-                logits = self._logits(rest, freed)
-                evidence = np.logaddexp.reduce(logits, axis=1)
+            logits = self._logits(rest, freed)
+            evidence = np.logaddexp.reduce(logits, axis=1)
+        else:  # A row that is still far from normal has a fault of the process, not of sensors.
+            rows = rows[evidence > self.odds]
+            faults[rows] += deviation[rows]
+            deviation[rows] = 0
         if holes is not None:
             faults[holes], first[holes], indices[spare == 0] = np.nan, np.nan, np.nan
         return [faults, deviation, first, indices, view.likelihood]
