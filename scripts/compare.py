@@ -25,6 +25,7 @@ DATA = ["numerical", "three_tank", "tep", "skab", "roaming"]
 STAGES = {"paper": [], "dynamic": ["monitor=dynamic", "estimator=tracking"]}
 MAIN = ["hotelling", "tdn_d2", "tdn_plus", "auto"]
 OTHERS = ["tdn_d1", "tdn_d3", "tl_fcnn_d1", "vae", "dae", "aae", "kvae", "pca"]
+DIGITS = {"F1": 3, "ARMSE": 3, "delay": 0, "clears in": 0}
 HEADS = {
     "detection": "detection %",
     "far": "FAR %",
@@ -150,7 +151,7 @@ def table(title, heads, rows):
     def cell(head, value):
         if isinstance(value, str) or value is None:
             return value or "-"
-        return f"{value:.{3 if head in ('F1', 'ARMSE') else 0 if head in ('delay', 'clears in') else 2}f}"
+        return f"{value:.{DIGITS.get(head, 2)}f}"
 
     lines = [heads, ["---"] * len(heads), *(map(cell, heads, row) for row in rows)]
     print(f"\n## {title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n")

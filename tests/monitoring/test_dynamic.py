@@ -42,9 +42,9 @@ def test_the_threshold_holds_on_a_long_run(far, tails):
         rows += 0.3 * np.random.default_rng(0).standard_t(3, rows.shape)
     monitor = fitted(rows[:10_000], *DYNAMIC, f"far={far}")
     rate = scored(monitor, rows[40_000:]).alarm.mean()
-    assert far / 3 < rate < 2 * far
+    assert far / 4 < rate < 2 * far
     low, expected, high = monitor.detector.far_range
-    assert low < expected == far < high < 4 * far
+    assert low < expected < high < 4 * far and far / 2 <= expected <= far
 
 
 def test_a_tag_that_was_drifting_may_drift_on():

@@ -49,8 +49,9 @@ def fit_dynamic(normal: Normal, weights: Sequence[float]) -> DynamicDetector:
     )
 
     score = detector.score_white(white, freedom, starts, np.zeros((len(scales), width + 1)))
-    level = float(np.quantile(score, 1 - far, method="higher"))
-    level = max(level, 0.85 if count * far >= PLENTY else 1.0)
+    if plenty := count * far >= PLENTY:
+        far /= _caution(shifts)
+    level = max(float(np.quantile(score, 1 - far, method="higher")), 0.85 if plenty else 1.0)
     return replace(
         detector,
         row_gains=row_gains / level,
@@ -58,6 +59,14 @@ def fit_dynamic(normal: Normal, weights: Sequence[float]) -> DynamicDetector:
         energy=np.array([usual / level, 1 / energy]),
         far_range=_far_range(score > np.quantile(score, 1 - max(far, 10 / count)), far),
     )
+
+
+def _caution(shifts: Array) -> float:
+    """With heavy tails a limit is less sure, so it aims at a lower rate, by up to a factor of 2."""
+    squares = np.square(shifts)
+    sums = (squares / (squares.mean(1, keepdims=True) + 1e-300)).sum(2)
+    heaviness = np.quantile(sums, 0.995, axis=1).mean() / special.chdtri(shifts.shape[2], 0.005)
+    return float(np.clip(heaviness**3, 1, 2))
 
 
 def _gains(held_out: Array, span: float, drift: Array, share: float) -> tuple[Array, float]:

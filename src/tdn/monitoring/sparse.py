@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tdn.arrays import Array, largest
+from tdn.arrays import Array, Indices, Mask, largest
 from tdn.monitoring.holes import has_holes
 from tdn.monitoring.layers import Dense, forward
 from tdn.monitoring.mixture import Mixture, View
@@ -15,7 +15,7 @@ MOST_FAULTS = 3  # In one row.
 _CELLS_AT_ONCE = 2**16
 
 
-def features(view: View, holes: Array | None) -> tuple[Array, Array]:
+def features(view: View, holes: Mask | None) -> tuple[Array, Array]:
     """Each value's surprise, and what the gate is told of it: (rows, variables, FEATURES)."""
     surprise, told = view.surprise, np.empty((*view.size.shape, FEATURES))
     if holes is not None:
@@ -54,34 +54,46 @@ class SparseCorrector(Model, kind="sparse_corrector"):
 
     def _examine(self, z: Array) -> list[Array]:
         holes = np.isnan(z) if has_holes(z) else None
-        view = self.normal.view(z)
-        logits = first = self._logits(view, holes)
-        evidence = np.logaddexp.reduce(logits, axis=1)
+        view, logits, evidence = self._judge(z, holes)
         indices = np.empty((len(z), 2))
         indices[:, 0], indices[:, 1] = np.logaddexp(evidence, 0), view.distance
-        faults, deviation, trusted = np.zeros(z.shape), view.deviation, z.copy()
-        rows = np.arange(len(z))
-        spare = z.shape[1] - (np.zeros(len(z), int) if holes is None else holes.sum(1))
-        for done in range(1, MOST_FAULTS + 1):
-            # One value is always kept, or nothing would say where the plant is.
-            again = (evidence > self.odds) & (spare[rows] > done - (z.shape[1] == 1))
-            if not again.any():
-                break
-            rows = rows[again]
-            trusted[rows, logits[again].argmax(1)] = np.nan
-            rest = self.normal.view(left := trusted[rows])
-            freed = np.isnan(left)
-            faults[rows], deviation[rows] = (z[rows] - rest.expected) * freed, rest.deviation
-            logits = self._logits(rest, freed)
-            evidence = np.logaddexp.reduce(logits, axis=1)
-        else:  # A row that is still far from normal has a fault of the process, not of sensors.
-            rows = rows[evidence > self.odds]
-            faults[rows] += deviation[rows]
-            deviation[rows] = 0
+        faults, deviation = np.zeros(z.shape), view.deviation
+        if len(rows := np.flatnonzero(evidence > self.odds)):
+            faults[rows], deviation[rows] = self._correct(z[rows], logits[rows].argmax(1))
         if holes is not None:
-            faults[holes], first[holes], indices[spare == 0] = np.nan, np.nan, np.nan
-        return [faults, deviation, first, indices, view.likelihood]
+            faults[holes], logits[holes], indices[holes.all(axis=1)] = np.nan, np.nan, np.nan
+        return [faults, deviation, logits, indices, view.likelihood]
 
-    def _logits(self, view: View, holes: Array | None) -> Array:
+    def _correct(self, z: Array, suspects: Indices) -> tuple[Array, Array]:
+        """Distrust one value after another until the rest look normal, and infer those values."""
+        trusted, rows = z.copy(), np.arange(len(z))
+        (expected, deviation), picks = np.empty((2, *z.shape)), np.full((len(z), MOST_FAULTS), -1)
+        for done in range(MOST_FAULTS):
+            picks[rows, done], trusted[rows, suspects] = suspects, np.nan
+            view, logits, evidence = self._judge(left := trusted[rows], np.isnan(left))
+            expected[rows], deviation[rows] = view.expected, view.deviation
+            odd = evidence > self.odds
+            rows, suspects = rows[odd], logits[odd].argmax(1)
+            if not len(rows):
+                break
+        # Two faults can make a third value look the worst, so a first pick gets a second hearing.
+        picks[rows] = -1
+        if len(several := np.flatnonzero(picks[:, 1] >= 0)):
+            left, first = trusted[several], picks[several, 0]
+            left[np.arange(len(left)), first] = z[several, first]
+            view, _, evidence = self._judge(left, np.isnan(left))
+            cleared = several[fine := evidence <= self.odds]
+            trusted[cleared], expected[cleared] = left[fine], view.expected[fine]
+            deviation[cleared] = view.deviation[fine]
+        faults = (z - expected) * np.isnan(trusted)
+        # A row that is still far from normal has a fault of the process, not of its sensors.
+        faults[rows] += deviation[rows]
+        deviation[rows] = 0
+        return faults, deviation
+
+    def _judge(self, z: Array, holes: Mask | None) -> tuple[View, Array, Array]:
+        """The log odds of a fault in each value, and in the row."""
+        view = self.normal.view(z)
         surprise, told = features(view, holes)
-        return surprise + forward(self.gate, told.reshape(-1, FEATURES)).reshape(surprise.shape)
+        logits = surprise + forward(self.gate, told.reshape(-1, FEATURES)).reshape(z.shape)
+        return view, logits, np.logaddexp.reduce(logits, axis=1)
