@@ -20,6 +20,7 @@ far: 0.005
 
 batch_size: 16
 epoch_rows: null # at most this many rows an epoch, drawn anew each time; null for all
+fit_rows: null # of longer normal data, fit on this many rows, in evenly spaced stretches
 lr: 0.001
 lambda_tl: 0.1
 lambda_V: 1.0

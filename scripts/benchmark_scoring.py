@@ -40,13 +40,11 @@ def curved(rows, tags):
     )
 
 
-def best(work, *arguments):
-    seconds = []
-    for _ in range(5):
-        start = time.perf_counter()
-        work(*arguments)
-        seconds.append(time.perf_counter() - start)
-    return min(seconds)
+def seconds(work, inputs):
+    start = time.perf_counter()
+    for each in inputs:
+        work(each)
+    return time.perf_counter() - start
 
 
 def speeds(title, normal, cases, models):
@@ -68,12 +66,15 @@ def speeds(title, normal, cases, models):
         monitor = tdn.fit(frame(normal), far=0.01, model=model)
         scorers[f"tdn, model={model}"] = (monitor.stream().update, monitor.score, frame)
     for case, rows in cases.items():
-        many, base = np.resize(rows, (100_000, rows.shape[1])), None
-        for name, (one, batch, form) in scorers.items():
-            row = best(lambda f=one, r=rows[:3000]: [f(x) for x in r]) / len(rows[:3000])
-            rate = len(many) / best(batch, form(many))
-            base = base or (row, rate)
-            figures = f"{1e6 * row:.0f} | {base[0] / row:.1f} | {rate:,.0f} | {rate / base[1]:.1f}"
+        many, times = np.resize(rows, (100_000, rows.shape[1])), []
+        for _ in range(5):  # In turns, so that a busy moment does not fall on one scorer alone.
+            for one, batch, form in scorers.values():
+                times.append(
+                    [seconds(one, rows) / len(rows), seconds(batch, [form(many)]) / len(many)]
+                )
+        best = np.reshape(times, (5, -1, 2)).min(0)
+        for name, (row, batch), gain in zip(scorers, best, best[0] / best, strict=True):
+            figures = f"{1e6 * row:.0f} | {gain[0]:.1f} | {1 / batch:,.0f} | {gain[1]:.1f}"
             print(f"| {title}, {case} | {name} | {figures} |", flush=True)
 
 

@@ -7,4 +7,5 @@ defaults:
   - override /estimator: tracking
 
 epoch_rows: 20000
+fit_rows: 200000
 progress: false

@@ -48,8 +48,9 @@ def resolve(config: DictConfig) -> dict[str, Any]:
     for name in ("repeats", "epochs", "batch_size", "threads"):
         require_count(name, plain[name])
     require_count("seed", plain["seed"], least=0)
-    if plain["epoch_rows"] is not None:
-        require_count("epoch_rows", plain["epoch_rows"])
+    for name, least in [("epoch_rows", 1), ("fit_rows", 1000)]:
+        if plain[name] is not None:
+            require_count(name, plain[name], least)
     require_number("lr", plain["lr"], 1e-12)
     require_number("far (a fraction: 0.01 is 1 %)", plain["far"], 1e-9, 0.499)
     if plain["compile"] not in ("auto", True, False):

@@ -13,7 +13,7 @@ from tdn.experiment.choice import choose
 from tdn.experiment.config import build
 from tdn.experiment.training import Training
 from tdn.models.phase import Method
-from tdn.monitoring.folds import thinned
+from tdn.monitoring.folds import sampled, thinned
 from tdn.monitoring.gaussian import Gaussian
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scaling import Scaling
@@ -48,6 +48,8 @@ def fit_monitors(split: Split, training: Training) -> dict[int, Monitor | None]:
         with progress("Choosing a model"):
             name, choice = choose(split, config, functools.partial(_trial, config))
         config = config | {"model": config["model"]["candidates"][name]}
+    if config["fit_rows"] is not None:
+        values, starts = sampled(values, starts, config["fit_rows"], -(-config["fit_rows"] // 2000))
     z = scaling.scale(values)
     filled = z
     if np.isnan(z).any():

@@ -17,9 +17,9 @@ def blocks(rows: int) -> list[slice]:
 
 
 def thinned(rows: Array, starts: Mask, far: float) -> tuple[Array, Mask]:
-    """Of very long data, 20 evenly spaced stretches. More rows would only take longer."""
+    """Of very long data, 50 evenly spaced stretches. More rows would only take longer."""
     most = int(max(min(100_000, 5e6 / rows.shape[1]), 20 * rows.shape[1], min(20 / far, 4e5)))
-    return sampled(rows, starts, most, 20)
+    return sampled(rows, starts, most, 50)
 
 
 def sampled(rows: Array, starts: Mask, most: int, stretches: int) -> tuple[Array, Mask]:

@@ -67,8 +67,8 @@ class Innovations(Part, kind="innovations"):
 
     def _project(self, stacked: Array) -> Array:
         white = np.empty((len(stacked), 2, self.width))
-        white[:, 0] = stacked.dot(self.filter)
-        white[:, 1] = stacked[:, : self.width].dot(self.level_whitener)
+        np.matmul(stacked, self.filter, out=white[:, 0])
+        np.matmul(stacked[:, : self.width], self.level_whitener, out=white[:, 1])
         return white
 
     def __call__(self, stacked: Array) -> tuple[Array, Array | None]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdn.arrays import Array, Indices
+from tdn.arrays import Array, Indices, largest
 from tdn.monitoring.holes import groups, has_holes
 from tdn.monitoring.parts import Part, require_shape
 
@@ -44,19 +44,20 @@ class Mixture(Part, kind="mixture"):
         # A deviation is the pull divided by a blend of the local and the mean precision. That
         # keeps the stiff directions of each component, and never more than doubles a fault.
         blend = np.linalg.inv((precisions + np.tensordot(self.weights, precisions, 1)) / 2)
-        back = np.concatenate([roots.mT @ roots, blend], axis=2)
-        self._back = back.swapaxes(0, 1).reshape(-1, 2 * width)
+        self._blend = blend.swapaxes(0, 1).reshape(-1, width)
+        self._covariances = (roots.mT @ roots).transpose(1, 2, 0).reshape(width, -1)
+        self._log_own = np.log(self._own)
 
     def view(self, z: Array) -> View:
         if not has_holes(z):
             return self._view(z, np.zeros((1, 0), int))
         holes = np.isnan(z)
+        filled = np.where(holes, 0.0, z)
+        if len(z) == 1:
+            return self._view(filled, holes.nonzero()[1][None])
         parts = list(groups(holes))
         if len(whole := np.flatnonzero(~holes.any(axis=1))):
             parts.append((whole, np.zeros((1, 0), int)))
-        filled = np.where(holes, 0.0, z)
-        if len(z) == 1:
-            return self._view(filled, parts[0][1])
         view = View(np.empty(len(z)), np.empty(len(z)), *np.empty((5, *z.shape)))
         for rows, columns in parts:
             for array, part in zip(view, self._view(filled[rows], columns), strict=True):
@@ -66,7 +67,7 @@ class Mixture(Part, kind="mixture"):
     def _view(self, z: Array, holes: Indices) -> View:
         rows, width = z.shape
         pull = (z @ self._precisions.reshape(width, -1)).reshape(rows, width, -1) - self._offsets
-        own, constant = self._own, self._constant
+        own, log_own, constant = self._own, self._log_own, self._constant
         each = np.arange(rows)
         sweeps: list[Array] = []
         for j in holes.T:  # Integrate one variable out, as in a step of Cholesky's method.
@@ -79,22 +80,25 @@ class Mixture(Part, kind="mixture"):
             own, constant = own - sweep * sweep, constant - np.log(root[:, 0])
         if sweeps:
             pull[each[:, None], holes] = 0
-            own = np.maximum(own, 1e-12)
+            log_own = np.log(own := np.maximum(own, 1e-12))
         distances = np.einsum("njk,njk->nk", pull, z[:, :, None] - self._means)
         logs = constant - distances / 2
         likelihood, shares = _softmax(logs)
-        back = (pull * shares[:, None]).reshape(rows, -1) @ self._back
+        weighted, expected = (pull * shares[:, None]).reshape(rows, -1), z.copy()
+        for j in holes.T:
+            guess = np.vecdot(shares, self._means[j]) + np.vecdot(weighted, self._covariances[j])
+            expected[each, j] = guess
         sizes = pull / own
         # What is left once one more value is integrated out. Large corrections count for less.
-        free = logs[:, None] + (pull * sizes - np.log(own)) / 2 - np.log1p(sizes * sizes)
+        free = logs[:, None] + (pull * sizes - log_own) / 2 - np.log1p(sizes * sizes)
         without, parts = _softmax(free)
         size = np.vecdot(parts, sizes)
         sizes -= size[..., None]
         return View(
             likelihood,
             np.vecdot(shares, distances),
-            shares @ self.means + back[:, :width],
-            back[:, width:],
+            expected,
+            weighted @ self._blend,
             without - likelihood[:, None],
             size,
             np.vecdot(parts, sizes * sizes + 1 / own),
@@ -103,8 +107,8 @@ class Mixture(Part, kind="mixture"):
 
 def _softmax(logs: Array) -> tuple[Array, Array]:
     """The logarithm of the sum of exponentials over the last axis, and each term's share."""
-    top = logs.max(-1, keepdims=True)
-    shares = np.exp(np.maximum(logs - top, -100))  # Smaller terms would be slow denormals.
-    total = shares.sum(-1, keepdims=True)
-    shares /= total
-    return (top + np.log(total))[..., 0], shares
+    top = largest(logs)
+    shares = np.exp(np.maximum(logs - top[..., None], -100))  # Less would be slow denormals.
+    total = shares @ np.ones(logs.shape[-1])
+    shares /= total[..., None]
+    return top + np.log(total), shares

@@ -25,7 +25,11 @@ class Scaling(Part, kind="scaling"):
     def fit(cls, values: Array) -> "Scaling":
         low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
         still = high - low <= 1e-12 * np.maximum(np.abs(low), np.abs(high))
-        mean, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+        # These two make copies, so a large table is done a few columns at a time.
+        parts = np.array_split(values, min(1 + values.size // 10**7, values.shape[1]), axis=1)
+        mean, spread = (
+            np.concatenate([f(x, axis=0) for x in parts]) for f in (np.nanmean, np.nanstd)
+        )
         return cls(np.where(still, low, mean), np.where(still, 0.0, spread))
 
     def scale(self, values: Array) -> Array:

@@ -25,13 +25,15 @@ class Scores(NamedTuple):
     starts: Mask
 
     @classmethod
-    def empty(cls, rows: int, tags: int) -> "Scores":
+    def empty(cls, rows: int, tags: int, intervals: bool) -> "Scores":
         kinds: list[Any] = [float, bool, np.int64, np.int64, (float, tags), (float, tags), bool]
-        return cls(*(np.empty(rows, kind) for kind in kinds))
+        scores = cls(*(np.empty(rows, kind) for kind in kinds))
+        return scores if intervals else scores._replace(margins=None)
 
     def put(self, rows: slice, part: "Scores") -> None:
         for whole, piece in zip(self, part, strict=True):
-            whole[rows] = np.nan if piece is None else piece  # type: ignore[index]
+            if whole is not None:
+                whole[rows] = np.nan if piece is None else piece  # type: ignore[index]
 
     def frame(self, table: Table, threshold: float, intervals: bool) -> "pd.DataFrame":
         import pandas as pd

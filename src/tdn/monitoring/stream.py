@@ -83,7 +83,7 @@ class Stream:
         read it, as in docs/files.md.
         """
         table = self.read(data, **options)
-        return self.score_table(table).frame(table, self._monitor.threshold, intervals)
+        return self.score_table(table, intervals).frame(table, self._monitor.threshold, intervals)
 
     def reset(self) -> None:
         """Forget all earlier rows, as after a gap."""
@@ -106,7 +106,7 @@ class Stream:
         warn(*matcher.notes, *table.notes)
         return table
 
-    def score_table(self, table: Table) -> Scores:
+    def score_table(self, table: Table, intervals: bool = True) -> Scores:
         """Score a table that has the monitor's tags. Row numbers in it are made to count on."""
         state = self._state
         if table.clock == "row":
@@ -117,10 +117,11 @@ class Stream:
             starts[:1] &= state.time is not None or state.rows == 0
         if len(table.times):
             state.time = None if table.clock == "row" else int(table.times[-1])
-        return self.score_rows(table.values, starts)
+        return self.score_rows(table.values, starts, intervals)
 
-    def score_rows(self, values: Array, starts: Mask) -> Scores:
-        scores, step = Scores.empty(*values.shape), max(CELLS_AT_ONCE // values.shape[1], 256)
+    def score_rows(self, values: Array, starts: Mask, intervals: bool = True) -> Scores:
+        scores = Scores.empty(len(values), values.shape[1], intervals)
+        step = max(CELLS_AT_ONCE // values.shape[1], 256)
         for first in range(0, len(values), step):
             rows = slice(first, first + step)
             scores.put(rows, self._score(values[rows], starts[rows]))

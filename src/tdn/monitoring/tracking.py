@@ -12,6 +12,7 @@ from tdn.monitoring.isolation import Isolator
 from tdn.monitoring.parts import require_shape
 from tdn.monitoring.stages import Estimate, Estimator, Model, Output
 
+_CELLS_IN_CACHE = 50_000
 CADENCE = 8  # Rows between renewals of the offset.
 
 
@@ -108,12 +109,17 @@ class TrackingEstimator(Estimator, kind="tracking_estimator"):
             scale = max(at // width - 1, 0) if differs.item(at) else scales - 2
             faults, suspicion, margins = self.isolator.one(memory[scale], scale)
             return Estimate(faults[None], suspicion[None], margins[None])
-        pulls, each = self.averages.over_runs(pulls, starts, memory), np.arange(len(rows))
-        steps = pulls[:, 1:] - pulls[:, :-1]
-        differs = (np.abs(steps, out=steps) > self.step_limits).reshape(len(rows), -1)
-        first = differs.argmax(1)
-        chosen = np.where(differs[each, first], np.maximum(first // width - 1, 0), scales - 2)
-        estimate = self.isolator.many(pulls[each, chosen], chosen)
+        chosen, step = np.empty(len(rows), int), max(_CELLS_IN_CACHE // memory.size, 32)
+        for part in (slice(first, first + step) for first in range(0, len(rows), step)):
+            averages = self.averages.over_runs(pulls[part], starts[part], memory)
+            steps, each = averages[:, 1:] - averages[:, :-1], np.arange(len(averages))
+            differs = (np.abs(steps, out=steps) > self.step_limits).reshape(len(each), -1)
+            first = differs.argmax(1)
+            chosen[part] = np.where(
+                differs[each, first], np.maximum(first // width - 1, 0), scales - 2
+            )
+            pulls[part] = averages[each, chosen[part]]
+        estimate = self.isolator.many(pulls, chosen)
         if holes:
             for array in estimate:
                 array[np.isnan(rows)] = np.nan  # type: ignore[index]

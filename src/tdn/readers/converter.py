@@ -15,7 +15,7 @@ from tdn.readers.header import Header, clean_name
 from tdn.readers.numbers import Numbers
 from tdn.readers.options import ReadOptions, check_size
 from tdn.readers.quality import Quality
-from tdn.readers.roles import assign_roles
+from tdn.readers.roles import assign_roles, may_order_rows
 from tdn.readers.table import NO_TIME, Table
 from tdn.readers.tags import listing
 
@@ -54,9 +54,13 @@ class Converter:
         semicolons: bool = False,
     ) -> None:
         self.header, names = header, header.names
-        self.roles = roles = assign_roles(
-            names, [texts(column[:200]) for column in sample], options
-        )
+        cells = []
+        for j, column in enumerate(column[:200] for column in sample):
+            numeric = isinstance(column, np.ndarray) and column.dtype.kind == "f"
+            if numeric and not may_order_rows(names[j], j, options):
+                column = np.asarray(column)[np.isfinite(column)][:1]
+            cells.append(texts(column))
+        self.roles = roles = assign_roles(names, cells, options)
         self.long = roles.tag is not None or bool(roles.own_times)
         self.numbers = Numbers(options.decimal, semicolons)
         self.clock = Clock(options, " ".join(names[j] for j in roles.time), roles.numeric_time)

@@ -28,6 +28,13 @@ class Roles:
     notes: list[str] = field(default_factory=list)
 
 
+def may_order_rows(name: str, position: int, options: ReadOptions) -> bool:
+    """Whether a column of numbers may be a time or a tag's identifier, so needs a close look."""
+    named = any(is_named(name, role) for role in ("time", "tag", "identifier"))
+    given = options.time_column or options.tag_column
+    return bool(not position or named or given or tag_key(name) in _PARTS)
+
+
 def assign_roles(
     names: Sequence[str], sample: Sequence[Sequence[str]], options: ReadOptions
 ) -> Roles:
@@ -168,6 +175,8 @@ def _time_columns(
 
 def _is_count(name: str, cells: list[str], position: int) -> bool:
     """Whether a column of numbers counts time or rows. TS and T may be temperatures instead."""
+    if position and not is_named(name, "time"):
+        return False
     values = [next(iter(readings(cell).values()), 0) for cell in cells]
     steps = [b - a for a, b in itertools.pairwise(values)]
     if is_named(name, "time"):
