@@ -47,9 +47,12 @@ def fit(
         config["data"], train=data, read=config["data"]["read"] | read, **given
     ).splits()
 
+    from threadpoolctl import threadpool_limits
+
     from tdn.experiment.fitting import fit_monitors  # Bad data need not wait for torch to load.
     from tdn.experiment.training import Training
 
-    (monitor,) = fit_monitors(split, Training(config)).values()
+    with threadpool_limits(config["threads"]):
+        (monitor,) = fit_monitors(split, Training(config)).values()
     assert monitor is not None
     return monitor

@@ -17,9 +17,11 @@ CHOICES = [f"{path.parent.name}={path.stem}" for path in sorted(ROOT.glob("conf/
 
 @pytest.mark.parametrize("choice", CHOICES)
 def test_every_config_composes_and_builds(choice):
-    settings = config(choice, *(["data.train=a.csv"] if choice == "data=table" else []))
+    own = choice in ("data=table", "experiment=plant")
+    settings = config(choice, *(["data.train=a.csv"] if own else []))
     assert hasattr(build(settings["data"]), "splits")
-    assert hasattr(build(settings["model"], variables=3, seeds=[0]), "export")
+    for model in settings["model"].get("candidates", {"": settings["model"]}).values():
+        assert hasattr(build(model, variables=3, seeds=[0]), "export")
 
 
 def test_the_run_folder_holds_what_is_promised():

@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from playwright.sync_api import sync_playwright
-from support import correlated, tdn_command
+from support import correlated, fitted, tdn_command
 
 import tdn
 from tdn.reporting.charts import extremes
+from tdn.reporting.report import Report
 
 TAGS = ["</script><img src=x onerror=alert(1)>", "<b>b</b>", "{{ c }}"]
 OFFLINE = [
@@ -78,3 +79,13 @@ def test_the_report_in_a_browser(monitor):
         page.locator("#events tr", has_text="08:20:00").locator("button").first.click()
         page.wait_for_function(f"({span})('tag0') < {whole / 10}")
     assert not troubles
+
+
+def test_a_long_normal_file_is_called_normal_and_a_small_lasting_bias_is_not():
+    monitor = fitted(correlated(10_000, memory=0.5), "monitor=dynamic", "estimator=tracking")
+    rows = correlated(60_000, seed=1, memory=0.5)
+    for bias, state in [(0, "normal"), (0.3, "abnormal")]:
+        rows[5000:5500, 2] += bias * monitor.scaling.spread[2]
+        stream = monitor.stream()
+        table = stream.read(pd.DataFrame(rows, columns=monitor.tags))
+        assert Report(monitor, table, stream.score_table(table), [], None).state() == state

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,19 +42,24 @@ class RunFolder:
         """Record the run here, unless the folder holds the work of a different one."""
         digest = hashlib.sha256()
         essential = {key: value for key, value in config.items() if key not in INCIDENTAL}
-        digest.update(json.dumps(essential, sort_keys=True).encode())
         for split in splits:
             for run in split.train + split.test:
                 digest.update(run.values.tobytes())
                 digest.update(b"" if run.faulty is None else run.faulty.tobytes())
         used = self.metrics.exists() or any(self.path.glob("checkpoints/**/*.ckpt"))
-        if used and self.read_record().get("fingerprint") != digest.hexdigest():
+        old = self.read_record() if used else {}
+        added = {key for key in overrides if re.match(r"\+(?!hydra)", key)} - set(
+            old.get("overrides", [])
+        )
+        same = old.get("data") == digest.hexdigest() and _holds(essential, old.get("settings"))
+        if used and (added or not same):
             raise TdnError(
                 f"{self.path} holds a run with other settings or data. Delete it, or choose "
                 "another folder with hydra.run.dir=... (name=... for a sweep)."
             )
         record = {
-            "fingerprint": digest.hexdigest(),
+            "data": digest.hexdigest(),
+            "settings": essential,
             "overrides": list(overrides),
             "choices": config["choices"],
         }
@@ -74,6 +80,13 @@ class RunFolder:
     def write_metrics(self, metrics: dict[str, Any]) -> None:
         content = {"format_version": METRICS_VERSION, **metrics}
         write_atomically(self.metrics, json.dumps(content, indent=1, allow_nan=False) + "\n")
+
+
+def _holds(settings: Any, stored: Any) -> bool:
+    """Whether every stored setting is unchanged. A later tdn may have more."""
+    if isinstance(settings, dict) and isinstance(stored, dict):
+        return all(key in settings and _holds(settings[key], x) for key, x in stored.items())
+    return bool(settings == stored)
 
 
 def _read_json(path: Path) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 from tdn.arrays import Array, Mask
 from tdn.errors import TdnError
 
-_BLOCK, _BLOCKS = 16, 80
+_BLOCK, _BLOCKS = 8, 80
 
 
 def require_weights(name: str, weights: Any) -> None:

@@ -33,7 +33,7 @@ class Scores(NamedTuple):
     def put(self, rows: slice, part: "Scores") -> None:
         for whole, piece in zip(self, part, strict=True):
             if whole is not None:
-                whole[rows] = np.nan if piece is None else piece  # type: ignore[index]
+                whole[rows] = np.nan if piece is None else piece
 
     def frame(self, table: Table, threshold: float, intervals: bool) -> "pd.DataFrame":
         import pandas as pd

@@ -74,7 +74,7 @@ class Charts:
             {
                 "title": {"text": "Score"},
                 "type": "log",
-                "dtick": "D2" if np.nanmax([*score[alarms], limit]) < 100 * limit else None,
+                "dtick": 1 if np.nanmax([*score[alarms], limit]) < 1e5 * limit else None,
             },
         )
 

@@ -15,7 +15,6 @@ from tdn.readers.table import Table, time_texts
 from tdn.reporting.charts import Charts
 
 MOST_EVENTS, LEADING_TAGS = 200, 4
-LASTING = 20  # Alarms in one event. Chance seldom gives as many.
 
 
 @dataclass
@@ -32,8 +31,12 @@ class Report:
         self.events = sorted(log.events, key=lambda event: (-event.alarms, -event.peak_score))
         self.scored = int(np.isfinite(self.scores.score).sum())
         self.alarms = int(self.scores.alarm.sum())
-        limit = self.monitor.threshold
-        self.notable = [e for e in self.events if e.alarms >= LASTING or e.peak_score > 3 * limit]
+        self.notable = [event for event in self.events if self._beyond_chance(event)]
+
+    def _beyond_chance(self, event: Event) -> bool:
+        """False alarms come in bursts too, but those stay near the limit and do not last."""
+        height, expected = event.peak_score / self.monitor.threshold, self.monitor.far * self.scored
+        return height > 3 or event.alarms >= (20 if height >= 2 else 100 + expected / 10)
 
     def state(self) -> str:
         if not self.scored:

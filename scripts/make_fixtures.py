@@ -1,0 +1,69 @@
+"""Write small files of today's formats into a new folder, such as tests/fixtures/v2.
+
+Folders that exist are never rewritten: the tests show that they still open.
+"""
+
+import json
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import tdn
+from tdn.experiment.config import compose_config
+from tdn.experiment.folder import RunFolder
+from tdn.experiment.run import run
+
+TINY = ["vae.encoder=[[3,gaussian]]", "vae.decoder=[[3,sigmoid]]", "vae.latents=1", "epochs=2"]
+PAPER = ["monitor=paper", "estimator=paper"]
+MONITORS = {
+    "auto": [],
+    "tdn_plus": ["model=tdn_plus", "model.most_components=4"],
+    "tdn_d2": ["model=tdn_d2", *PAPER],
+    **{
+        m: [f"model={m}", "model.corrector.hidden=[[3,tanh]]", *PAPER]
+        for m in ("tdn_d3", "tl_fcnn_d3")
+    },
+    **{m: [f"model={m}", *PAPER] for m in ("vae", "aae", "kvae", "pca")},
+}
+RUNS = {"tdn_d2": ["model.corrector.hidden=[[3,square]]"], "tdn_plus": ["model.most_components=2"]}
+
+Path(sys.argv[1]).mkdir(parents=True)
+os.chdir(sys.argv[1])
+rng = np.random.default_rng(0)
+angle = rng.uniform(0, 2 * np.pi, 460)
+rows = np.column_stack([np.cos(angle), np.sin(angle), np.sin(2 * angle)]) + rng.normal(
+    0, 0.05, (460, 3)
+)
+rows[430:, 1] += 1
+rows[425, 0] = np.nan
+frame = pd.DataFrame(rows.round(3), columns=["a", "b", "c"])
+frame[:420].to_csv("normal.csv", index=False)
+frame[420:].to_csv("rows.csv", index=False)
+
+for name, overrides in MONITORS.items():
+    monitor = tdn.fit("normal.csv", far=0.02, overrides=[*TINY, *overrides])
+    monitor.save(f"{name}.tdn")
+    monitor.score("rows.csv", intervals=True).to_csv(
+        f"{name}.csv", index=False, float_format="%.8g"
+    )
+stream = tdn.load("tdn_plus.tdn").stream()
+stream.score(frame[420:441])
+stream.save("after_21_rows.state")
+
+for name, own in RUNS.items():
+    data = [
+        "data=table",
+        "data.train=normal.csv",
+        "data.test=rows.csv",
+        "data.onset=10",
+        "far=0.02",
+    ]
+    overrides = [f"model={name}", *data, *TINY, *own, "logger=none", "figures=false", "cache=false"]
+    folder = RunFolder(Path("runs", name))
+    print(json.dumps(run(compose_config(overrides), folder, overrides)["amdr"]))
+    shutil.rmtree(folder.path / ".hydra")
+    (folder.path / "monitor.tdn").unlink()

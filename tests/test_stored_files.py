@@ -1,0 +1,59 @@
+"""What any release has stored must still open, and give what it gave then."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from support import ROOT, train
+
+import tdn
+from tdn.experiment.folder import METRICS_VERSION
+from tdn.experiment.results import result_tables
+from tdn.monitoring.parts import Part
+from tdn.monitoring.storage import FORMAT_VERSION
+
+FIXTURES = ROOT / "tests/fixtures"
+
+
+def each(pattern):
+    return pytest.mark.parametrize(
+        "path", sorted(FIXTURES.glob(pattern)), ids=lambda p: str(p.relative_to(FIXTURES))
+    )
+
+
+def assert_same(scores, stored):
+    pd.testing.assert_frame_equal(scores[stored.columns], stored, check_dtype=False, atol=1e-6)
+
+
+def test_the_fixtures_cover_todays_formats():
+    assert (FIXTURES / f"v{max(FORMAT_VERSION, METRICS_VERSION)}").is_dir()
+    stored = b"".join(path.read_bytes() for path in FIXTURES.glob("*/*.*"))
+    assert not [kind for kind in Part.kinds if f'\\"{kind}\\'.encode() not in stored]
+
+
+@each("*/*.tdn")
+def test_a_monitor_scores_as_it_did(path):
+    scores = tdn.load(path).score(path.parent / "rows.csv", intervals=True)
+    assert_same(scores, pd.read_csv(path.with_suffix(".csv")))
+
+
+@each("*/after_21_rows.state")
+def test_a_stream_carries_on(path):
+    stream = tdn.load(path.parent / "tdn_plus.tdn").stream(path)
+    scores = stream.score(pd.read_csv(path.parent / "rows.csv")[21:], intervals=True)
+    assert_same(scores, pd.read_csv(path.parent / "tdn_plus.csv")[21:].reset_index(drop=True))
+
+
+@each("*/runs/*")
+def test_metrics_open_and_checkpoints_resume(path):
+    shutil.copytree(path.parents[1], ".", dirs_exist_ok=True)
+    folder, stored = Path("runs", path.name), json.loads((path / "metrics.json").read_text())
+    (table,) = result_tables(folder, by_overrides=True)
+    assert table.rows[()][table.columns.index("AMDR %")].mean == stored["amdr"]
+    (folder / "metrics.json").unlink()
+    resumed = train(folder, *json.loads((path / "run.json").read_text())["overrides"])
+    assert resumed["faults"] == stored["faults"]
+    for checkpoint in path.glob("checkpoints/*.ckpt"):  # Nothing was trained again.
+        assert (folder / "checkpoints" / checkpoint.name).read_bytes() == checkpoint.read_bytes()
