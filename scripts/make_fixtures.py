@@ -21,6 +21,7 @@ TINY = ["vae.encoder=[[3,gaussian]]", "vae.decoder=[[3,sigmoid]]", "vae.latents=
 PAPER = ["monitor=paper", "estimator=paper"]
 MONITORS = {
     "auto": [],
+    "hotelling": ["model=hotelling"],
     "tdn_plus": ["model=tdn_plus", "model.most_components=4"],
     "tdn_d2": ["model=tdn_d2", *PAPER],
     **{

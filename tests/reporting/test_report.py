@@ -76,7 +76,7 @@ def test_the_report_in_a_browser(monitor):
         assert peak == pytest.approx(tdn.load(monitor).score(frame).score.max(), rel=1e-6)
         span = "id => document.getElementById(id)._fullLayout.xaxis._rl.reduce((a, b) => b - a)"
         whole = page.evaluate(span, "map")
-        page.locator("#events tr", has_text="08:20:00").locator("button").first.click()
+        page.locator("#events tr", has_text="08:28:").locator("button").first.click()
         page.wait_for_function(f"({span})('tag0') < {whole / 10}")
     assert not troubles
 

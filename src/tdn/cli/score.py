@@ -66,16 +66,17 @@ def run(arguments: argparse.Namespace) -> None:
                             [*HEAD, *(f"{kind}:{tag}" for kind in kinds for tag in monitor.tags)]
                         )
                     )
-                scores = stream.score_table(table)
-                file.writelines(_lines(table, scores, monitor.threshold, arguments.intervals))
+                scores = stream.score_table(table, arguments.intervals)
+                lines = "".join(_lines(table, scores, monitor.threshold, arguments.intervals))
+                after = stream.copy() if state and live else None
+                file.write(lines)
+                answered = after  # Before the flush, after which the reader may stop us.
                 file.flush()
                 if log:
                     log.add(table, scores)
-                if state and live:
-                    answered = stream.copy()
-                    if time.monotonic() > saved + SAVE_EVERY:
-                        answered.save(state)
-                        saved = time.monotonic()
+                if answered and time.monotonic() > saved + SAVE_EVERY:
+                    answered.save(state)
+                    saved = time.monotonic()
         answered = stream
     finally:
         if state and answered:

@@ -20,6 +20,7 @@ class Scaling(Part, kind="scaling"):
         self.varying: Indices = np.flatnonzero(self.spread > 0)
         self.constant: Indices = np.flatnonzero(self.spread == 0)
         self._mean, self._spread = self.mean[self.varying], self.spread[self.varying]
+        self._least, self._most = -1e9 * self._spread, 1e9 * self._spread
 
     @classmethod
     def fit(cls, values: Array) -> "Scaling":
@@ -34,9 +35,10 @@ class Scaling(Part, kind="scaling"):
 
     def scale(self, values: Array) -> Array:
         z = (values.take(self.varying, axis=1) if len(self.constant) else values) - self._mean
-        z /= self._spread
         # An error code such as 1e308 must give a large score, not an overflow.
-        return np.minimum(np.maximum(z, -1e9, out=z), 1e9, out=z)
+        np.minimum(np.maximum(z, self._least, out=z), self._most, out=z)
+        z /= self._spread
+        return z
 
     def unscale(self, sizes: Array) -> Array:
         """Differences in engineering units, with zeros for the constant tags."""
