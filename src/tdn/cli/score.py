@@ -1,10 +1,11 @@
 """`tdn score`."""
 
 import argparse
+import signal
 import sys
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import TextIO
 
@@ -68,10 +69,10 @@ def run(arguments: argparse.Namespace) -> None:
                     )
                 scores = stream.score_table(table, arguments.intervals)
                 lines = "".join(_lines(table, scores, monitor.threshold, arguments.intervals))
-                after = stream.copy() if state and live else None
-                file.write(lines)
-                answered = after  # Before the flush, after which the reader may stop us.
-                file.flush()
+                with _uninterrupted():  # The state must match what the reader has been told.
+                    file.write(lines)
+                    file.flush()
+                    answered = stream.copy() if state and live else None
                 if log:
                     log.add(table, scores)
                 if answered and time.monotonic() > saved + SAVE_EVERY:
@@ -83,6 +84,30 @@ def run(arguments: argparse.Namespace) -> None:
             answered.save(state)
         if log and (answered is stream or (live and not Path(arguments.events).exists())):
             _write_events(log, arguments.events)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """A first signal to stop waits for the end of the block. A second one does not."""
+    waiting: list[int] = []
+
+    def restore() -> None:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
+        if waiting:
+            signal.raise_signal(waiting.pop())
+
+    def hold(number: int, _: object) -> None:
+        waiting.append(number)
+        if len(waiting) > 1:
+            waiting.pop()
+            restore()
+
+    usual = {number: signal.signal(number, hold) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        restore()
 
 
 def _destination(path: str | None, live: bool) -> AbstractContextManager[TextIO]:
