@@ -69,7 +69,7 @@ def test_alarms_clear_soon(monitor, size):
     before = scored(monitor, rows).alarm
     rows[100:600, 1] += size * monitor.scaling.spread[1]
     alarm = scored(monitor, rows).alarm
-    assert alarm[110:600].all() and (alarm & ~before)[630:].sum() <= 5
+    assert alarm[110:600].all() and (alarm & ~before)[625:].sum() <= 5
 
 
 def test_it_is_causal(monitor):
@@ -85,8 +85,8 @@ def test_wrong_weights_are_refused(wrong):
         fitted(correlated(1000), *DYNAMIC, wrong)
 
 
-@pytest.mark.parametrize("model", ["tdn_d3", "kvae", "tl_fcnn_d2"])
-def test_it_improves_on_the_papers_stages_for_networks_too(tmp_path, model):
+@pytest.mark.parametrize("model", ["tdn_d3", "kvae", "tl_fcnn_d2", "pca"])
+def test_it_improves_on_the_papers_stages_for_other_models_too(tmp_path, model):
     small = (f"model={model}", "data.train_rows=2000", "data.normal_rows=2000", "epochs=1")
     old, new = (
         train(tmp_path / "old", *small, "far=0.01"),

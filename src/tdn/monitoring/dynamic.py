@@ -106,7 +106,9 @@ class DynamicDetector(Detector, kind="dynamic_detector"):
                 at, scale = divmod(int(stale.argmax()), stale.shape[1])
                 state[:], done = averages[rows[at]], int(rows[at]) + 1
                 self._forget(state, scale)
-        energy = (averages[:, ENERGY, -1] + self._usual) * self._energy_gain
+        # The energy counts only for as long as the fastest average bears out half of it.
+        excess = np.minimum(averages[:, ENERGY, -1], 2 * averages[:, 0, -1])
+        energy = (excess + self._usual) * self._energy_gain
         np.maximum(score[:done], np.maximum(shift, energy)[:done], out=score[:done])
         return done
 
@@ -121,7 +123,8 @@ class DynamicDetector(Detector, kind="dynamic_detector"):
         squares = state * state
         sums, terms = np.vecdot(squares, self._gains), squares * self._lone
         alone, shift = max(innovation, level), max(*sums.tolist(), terms.item(terms.argmax()))
-        energy = (state.item(ENERGY, -1) + self._usual) * self._energy_gain
+        excess = min(state.item(ENERGY, -1), 2 * state.item(0, -1))
+        energy = (excess + self._usual) * self._energy_gain
         if alone <= 1 < shift:
             stale = self._contradicted(inputs[None], state[None])[0]
             if stale.any() and (stale := stale & (np.maximum(sums, largest(terms)) > 1)).any():

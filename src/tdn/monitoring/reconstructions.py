@@ -97,3 +97,7 @@ class PrincipalComponents(WholeRow, kind="principal_components"):
         residuals = z - codes @ self.loadings.T
         indices = [np.square(codes) @ (1 / self.variances), np.square(residuals).sum(1)]
         return residuals, np.column_stack(indices)
+
+    def __call__(self, z: Array) -> Output:
+        """A monitor must watch the components too, and with the remainder they make up `z`."""
+        return super().__call__(z)._replace(residuals=z)
