@@ -110,3 +110,9 @@ def test_tags_that_follow_a_slow_load_still_check_each_other():
     assert scored(monitor, rows[2000:]).alarm.mean() < 0.03
     rows[:, 3] += rows[:2000, 3].std()
     assert scored(monitor, rows[2000:]).alarm[10:].all()
+
+
+def test_a_fault_that_shrinks_keeps_its_alarm():
+    normal, rows = np.random.default_rng(0).normal(size=(2, 6000, 6))
+    rows[:, 2] += np.tile(np.repeat([30, 2.5], 50), 60)
+    assert scored(fitted(normal, *DYNAMIC), rows).alarm.mean() > 0.99

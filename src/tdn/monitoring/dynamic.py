@@ -141,9 +141,9 @@ class DynamicDetector(Detector, kind="dynamic_detector"):
 
     @staticmethod
     def _forget(state: Array, scale: int) -> None:
-        """Take the direction of one average's shift out of all averages."""
-        shift = state[scale, :-1].copy()
-        state[:, :-1] -= np.outer(state[:, :-1] @ shift, shift / (shift @ shift))
+        """Take one average's shift out of it and the slower ones. Faster ones may be right."""
+        shift, slower = state[scale, :-1].copy(), state[scale:, :-1]
+        slower -= np.outer(slower @ shift, shift / (shift @ shift))
 
     def tested_residuals(self, output: Output, starts: Mask) -> Array:
         stacked = windows(output.residuals, starts, np.full(self._size, np.nan))
