@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -36,7 +37,7 @@ def test_a_terminated_run_fails_and_is_resumed_by_its_folder():
     assert f"{json.loads(Path('run/metrics.json').read_text())['amdr']:.2f}" in result.stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", "git", "wheel without a compiler"])
 def test_installed_outside_the_checkout(source, tmp_path):
     copy = tmp_path / "copy"
     for name in ("src", "conf"):
@@ -49,7 +50,11 @@ def test_installed_outside_the_checkout(source, tmp_path):
             subprocess.run([*git, *step], cwd=copy, check=True)
         requirement = f"git+{copy.as_uri()}"
     else:
-        subprocess.run([sys.executable, "-m", "build", "-o", "dist", copy], check=True)
+        subprocess.run(
+            [sys.executable, "-m", "build", "-o", "dist", copy],
+            check=True,
+            env=os.environ | ({} if source == "wheel" else {"CC": "absent"}),
+        )
         requirement = next(Path("dist").glob("*.whl"))
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", "env"], check=True)
     pip = [sys.executable, "-m", "pip", "--python", "env/bin/python"]
@@ -57,6 +62,7 @@ def test_installed_outside_the_checkout(source, tmp_path):
     shutil.rmtree(copy)
     # Borrow the dependencies. A path named this way does not bring the editable tdn with it.
     packages = next(Path("env/lib").glob("*/site-packages"))
+    assert any(packages.glob("_tdn_loops.*")) == ("without" not in source)
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     result = subprocess.run(["env/bin/tdn", "train", *QUIET, *SMALL], capture_output=True)
     assert result.returncode == 0 and b"fault10" in result.stdout, result.stderr

@@ -37,18 +37,16 @@ def test_a_large_step_is_followed_at_once(monitor):
 
 
 @given(st.integers(0, 999), st.integers(0, 4))
-def test_sizes_are_generalised_least_squares_for_one_row_and_for_many(seed, count):
+def test_sizes_are_generalised_least_squares(seed, count):
     rng = np.random.default_rng(seed)
     covariance = np.cov(correlated(50, seed=seed).T) + np.eye(6)
     precision = np.linalg.inv(covariance)
     spreads = (np.sqrt(np.diag(x))[None] for x in (precision, covariance))
     isolator, shift = Isolator(covariance, *spreads, np.array([[4.0]])), rng.normal(0, 0.3, 6)
     shift[rng.permutation(6)[:count]] += 100
-    one = isolator.one(shift @ precision, 0)
-    many = isolator.many(shift[None] @ precision, np.zeros(1, int))
-    np.testing.assert_allclose(np.concatenate(many), one, rtol=1e-9)
-    hit = np.flatnonzero(one[0])
+    (faults,) = isolator(shift[None] @ precision, np.zeros(1, int)).faults
+    hit = np.flatnonzero(faults)
     assert hit.tolist() == np.flatnonzero(shift > 50).tolist()
     if count <= 2:
         expected = np.linalg.solve(precision[np.ix_(hit, hit)], (precision @ shift)[hit])
-        np.testing.assert_allclose(one[0][hit], expected)
+        np.testing.assert_allclose(faults[hit], expected)

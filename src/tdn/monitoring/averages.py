@@ -44,13 +44,10 @@ class Averages:
         self._carry = np.where(ages >= 0, keep ** (_BLOCK * np.abs(ages)), 0)
         self._carry[self._carry < 1e-100] = 0  # Denormals are slow.
 
-    def step(self, row: Array, state: Array) -> None:
-        state += self.weights * (row - state)
-
     def __call__(self, rows: Array, state: Array) -> Array:
         """(rows, scales, columns). `state` is (scales, columns), and moves on to the last row."""
         if len(rows) == 1:
-            self.step(rows, state)
+            state += self.weights * (rows - state)
             return state[None].copy()
         size = _BLOCK * _BLOCKS
         if len(rows) > size:

@@ -36,7 +36,7 @@ def fit_dynamic(normal: Normal, weights: Sequence[float]) -> DynamicDetector:
     row_gains = np.array([_gains(lifted[:, i], 1, drift[i], share)[0] for i in range(2)])
     detector = replace(detector, row_gains=row_gains)
 
-    _, inputs = detector.row_statistics(white, freedom)
+    _, inputs = detector.row_statistics(lifted)
     usual = inputs[:, -1].mean()
     inputs[:, -1] -= usual
     averages = detector.averages.over_runs(inputs, starts)

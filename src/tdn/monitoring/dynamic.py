@@ -1,11 +1,11 @@
 """`monitor=dynamic`: white residuals, watched at several time scales. See docs/beyond.md."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from tdn.arrays import Array, Mask, largest
+from tdn.monitoring import compiled
 from tdn.monitoring.averages import Averages, stretches
 from tdn.monitoring.innovations import Innovations, windows
 from tdn.monitoring.parts import require_shape
@@ -40,7 +40,6 @@ class DynamicDetector(Detector, kind="dynamic_detector"):
         require_shape(self.average_gains, len(self.weights), self.width)
         require_shape(self.lone_gains, len(self.weights))
         require_shape(self.clips, self.width)
-        self._floors = -self.clips
         self._size = len(self.innovations.mean)
         self._gains = np.pad(self.average_gains, ((0, 0), (0, 1)))  # The last column is energy.
         self._lone = self._gains * self.lone_gains[:, None]
@@ -48,6 +47,8 @@ class DynamicDetector(Detector, kind="dynamic_detector"):
         spreads = np.sqrt([1, *(self.weights / (2 - self.weights))])
         faster = np.tri(len(self.weights), len(spreads), dtype=bool)
         self._noise = np.where(faster, CONTRADICTION * spreads, np.inf)
+        of_rows, of_averages = (self.row_gains, self.clips), (self._gains, self._lone, self._noise)
+        self._tables = compiled.tables(self.weights, *of_rows, *of_averages, self.energy)
 
     def start(self) -> Array:
         return np.concatenate([np.full(self._size, np.nan), np.zeros(self._gains.size)])
@@ -55,15 +56,17 @@ class DynamicDetector(Detector, kind="dynamic_detector"):
     def scores(self, model: Model, output: Output, starts: Mask, memory: Array) -> Array:
         white, freedom = self.innovations(windows(output.residuals, starts, memory[: self._size]))
         state = memory[self._size :].reshape(self._gains.shape)
-        if len(white) == 1 and freedom is None and not starts.item():
-            return np.array([self._score_row(white[0], state)])
         score = self.score_white(white, freedom, starts, state)
         if freedom is not None:
             score[np.isnan(output.residuals).all(axis=1)] = np.nan
         return score
 
     def score_white(self, white: Array, freedom: Array | None, starts: Mask, state: Array) -> Array:
-        score, inputs = self.row_statistics(white, freedom)
+        white = white if freedom is None else self.lifted(white, freedom)
+        if compiled.loops:
+            compiled.loops.watch(white, starts, state, score := np.empty(len(white)), *self._tables)
+            return score
+        score, inputs = self.row_statistics(white)
         for stretch, fresh in stretches(starts):
             if fresh:
                 state[:] = 0
@@ -79,16 +82,15 @@ class DynamicDetector(Detector, kind="dynamic_detector"):
         boost = np.interp(freedom, np.arange(self.width + 1), self.boost)
         return white * np.sqrt(boost)[:, None, None]
 
-    def row_statistics(self, white: Array, freedom: Array | None) -> tuple[Array, Array]:
+    def row_statistics(self, white: Array) -> tuple[Array, Array]:
         """The score of each row alone, and what the row adds to the averages.
 
         A row is cut down first, so that neither a spike nor a large fault leaves a long trace.
         """
-        white = white if freedom is None else self.lifted(white, freedom)
         innovation, level = np.vecdot(white * white, self.row_gains).T
         inputs = np.empty((len(white), self.width + 1))
         shifts = white[:, 0] * np.maximum(innovation, 1)[:, None] ** -0.5
-        np.minimum(np.maximum(shifts, self._floors, out=shifts), self.clips, out=inputs[:, :-1])
+        inputs[:, :-1] = shifts.clip(-self.clips, self.clips)
         inputs[:, -1] = np.minimum(innovation, 1) - self._usual
         return np.maximum(innovation, level), inputs
 
@@ -111,25 +113,6 @@ class DynamicDetector(Detector, kind="dynamic_detector"):
         energy = (excess + self._usual) * self._energy_gain
         np.maximum(score[:done], np.maximum(shift, energy)[:done], out=score[:done])
         return done
-
-    def _score_row(self, white: Array, state: Array) -> float:
-        """The same for one whole row. Here NumPy's calls are the cost, so there are fewer."""
-        innovation, level = np.vecdot(white * white, self.row_gains).tolist()
-        inputs = np.empty(self.width + 1)
-        shifts = white[0] if innovation <= 1 else white[0] / math.sqrt(innovation)
-        np.minimum(np.maximum(shifts, self._floors), self.clips, out=inputs[:-1])
-        inputs[-1] = min(innovation, 1) - self._usual
-        self.averages.step(inputs, state)
-        squares = state * state
-        sums, terms = np.vecdot(squares, self._gains), squares * self._lone
-        alone, shift = max(innovation, level), max(*sums.tolist(), terms.item(terms.argmax()))
-        excess = min(state.item(ENERGY, -1), 2 * state.item(0, -1))
-        energy = (excess + self._usual) * self._energy_gain
-        if alone <= 1 < shift:
-            stale = self._contradicted(inputs[None], state[None])[0]
-            if stale.any() and (stale := stale & (np.maximum(sums, largest(terms)) > 1)).any():
-                self._forget(state, int(stale.argmax()))
-        return max(alone, shift, energy)
 
     def _contradicted(self, inputs: Array, averages: Array) -> Mask:
         """Whether a faster average, or the row itself, says that an average's shift has gone."""

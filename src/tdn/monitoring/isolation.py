@@ -34,8 +34,13 @@ class Isolator:
         self._left = np.maximum(1 - self._shift * self._shift.T, 1e-12)
         np.fill_diagonal(self._left, np.inf)
         self._left_gain = self._left**-0.5
+        self.tables = (
+            *(self.precision, self._unpull, self._own, self._inverse_root),
+            *(self._gain, self._margins, self._level_margins),
+            *(self._shift, self._left, self._left_gain),
+        )
 
-    def many(self, pull: Array, scale: Indices) -> Estimate:
+    def __call__(self, pull: Array, scale: Indices) -> Estimate:
         sizes, gain = np.abs(pull), self._gain[scale]
         faults, suspicion = np.zeros(pull.shape), sizes * self._inverse_root
         estimate = Estimate(faults, suspicion, margins := self._margins[scale])
@@ -69,38 +74,3 @@ class Isolator:
         suspicion[rows] = moved = np.abs(levels) / margins[rows]
         faults[rows] = levels * (moved >= np.minimum(largest(moved), 1)[:, None])
         return estimate
-
-    def one(self, pull: Array, scale: int) -> tuple[Array, Array, Array]:
-        """The same for one row, in fewer calls to NumPy."""
-        sizes, gain, margins = np.abs(pull), self._gain[scale], self._margins[scale]
-        faults, suspicion = np.zeros(len(pull)), sizes * self._inverse_root
-        if _top(sizes * gain) <= 1:
-            return faults, suspicion, margins
-        first = top = suspicion.argmax()
-        rest = np.abs(pull - pull[first] * self._shift[first]) * self._left_gain[first]
-        if _top(rest * gain) <= 1:
-            faults[first] = pull[first] / self._own[first]
-            return faults, suspicion, margins
-
-        second = (rest * self._inverse_root).argmax()
-        shift, left = self._shift[second], self._left_gain[second]
-        rest = pull - pull[second] * shift
-        first = (np.abs(rest) * left * self._inverse_root).argmax()
-        share, link = self._left[second, first], shift[first]
-        one = rest[first] / (self._own[first] * share)
-        rest -= one * (self.precision[first] - link * self.precision[second])
-        if _top(np.abs(rest) * left * gain) <= 1:
-            two, margins = pull[second] / self._own[second] - one * link, margins.copy()
-            highest = suspicion[top]
-            for j, size in [(first, one), (second, two)]:
-                faults[j], suspicion[j] = size, highest + abs(size)
-                margins[j] /= share**0.5
-            return faults, suspicion, margins
-
-        levels, margins = pull.dot(self._unpull), self._level_margins[scale]
-        moved = np.abs(levels) / margins
-        return levels * (moved >= min(_top(moved), 1)), moved, margins
-
-
-def _top(values: Array) -> float:
-    return float(values.item(values.argmax()))  # Several times quicker than max().

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn.arrays import Array, Indices, largest
+from tdn.monitoring import compiled
 from tdn.monitoring.holes import groups, has_holes
 from tdn.monitoring.parts import Part, require_shape
 
@@ -45,16 +46,18 @@ class Mixture(Part, kind="mixture"):
         # keeps the stiff directions of each component, and never more than doubles a fault.
         blend = np.linalg.inv((precisions + np.tensordot(self.weights, precisions, 1)) / 2)
         self._blend = blend.swapaxes(0, 1).reshape(-1, width)
-        self._covariances = (roots.mT @ roots).transpose(1, 2, 0).reshape(width, -1)
+        self._covariances = (roots.mT @ roots).transpose(1, 2, 0).copy()
         self._log_own = np.log(self._own)
+        lines = (self._own, self._means, self._offsets, self._constant)
+        self._tables = compiled.tables(self._precisions, self._covariances, *lines)
 
     def view(self, z: Array) -> View:
+        if compiled.loops:
+            return self._compiled_view(np.ascontiguousarray(z))
         if not has_holes(z):
             return self._view(z, np.zeros((1, 0), int))
         holes = np.isnan(z)
         filled = np.where(holes, 0.0, z)
-        if len(z) == 1:
-            return self._view(filled, holes.nonzero()[1][None])
         parts = list(groups(holes))
         if len(whole := np.flatnonzero(~holes.any(axis=1))):
             parts.append((whole, np.zeros((1, 0), int)))
@@ -63,6 +66,13 @@ class Mixture(Part, kind="mixture"):
             for array, part in zip(view, self._view(filled[rows], columns), strict=True):
                 array[rows] = part
         return view
+
+    def _compiled_view(self, z: Array) -> View:
+        rows, width = z.shape
+        pull = np.where(np.isnan(z), 0.0, z).dot(self._precisions.reshape(width, -1))
+        of_rows, of_values = np.empty((2, rows)), np.empty((4, rows, width))
+        compiled.loops.view(z, pull.reshape(rows, width, -1), of_rows, of_values, *self._tables)
+        return View(of_rows[0], of_rows[1], of_values[0], pull.dot(self._blend), *of_values[1:])
 
     def _view(self, z: Array, holes: Indices) -> View:
         rows, width = z.shape
@@ -86,8 +96,8 @@ class Mixture(Part, kind="mixture"):
         likelihood, shares = _softmax(logs)
         weighted, expected = (pull * shares[:, None]).reshape(rows, -1), z.copy()
         for j in holes.T:
-            guess = np.vecdot(shares, self._means[j]) + np.vecdot(weighted, self._covariances[j])
-            expected[each, j] = guess
+            shift = np.vecdot(weighted, self._covariances[j].reshape(len(j), -1))
+            expected[each, j] = np.vecdot(shares, self._means[j]) + shift
         sizes = pull / own
         # What is left once one more value is integrated out. Large corrections count for less.
         free = logs[:, None] + (pull * sizes - log_own) / 2 - np.log1p(sizes * sizes)

@@ -83,7 +83,7 @@ class Monitor(Part, kind="monitor"):
 
     def score_rows(self, values: Array, starts: Mask) -> Scores:
         """Score rows whose columns are `tags`. Memory is dropped before each of `starts`."""
-        return self.stream().score_rows(values, np.asarray(starts))
+        return self.stream().score_rows(values, np.ascontiguousarray(starts, bool))
 
 
 def load(path: PathLike) -> Monitor:

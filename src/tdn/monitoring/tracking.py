@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tdn.arrays import Array, Mask
+from tdn.monitoring import compiled
 from tdn.monitoring.averages import Averages, stretches
 from tdn.monitoring.gaussian import Gaussian
 from tdn.monitoring.holes import has_holes
@@ -40,6 +41,7 @@ class TrackingEstimator(Estimator, kind="tracking_estimator"):
         self.isolator = Isolator(
             self.covariance, self.pull_spread, self.level_spread, self.significance
         )
+        self._tables = compiled.tables(self.weights, self.step_limits, *self.isolator.tables)
 
     def start(self) -> Array:
         """The averages. Then the offset, its gain in likelihood, and the rows since it was set."""
@@ -100,17 +102,21 @@ class TrackingEstimator(Estimator, kind="tracking_estimator"):
     def _track(self, rows: Array, starts: Mask, memory: Array) -> Estimate:
         holes = has_holes(rows)
         centred = self.rows.deviations(rows) if holes else rows - self.rows.mean
-        pulls, (scales, width) = centred.dot(self.isolator.precision), memory.shape
-        # Go slower while each scale agrees with the next (Lepski, 1991), then step back by one.
-        if len(rows) == 1 and not holes and not starts.item():
-            self.averages.step(pulls, memory)
-            differs = np.abs(memory[1:] - memory[:-1]) > self.step_limits
-            at = int(differs.argmax())
-            scale = max(at // width - 1, 0) if differs.item(at) else scales - 2
-            faults, suspicion, margins = self.isolator.one(memory[scale], scale)
-            return Estimate(faults[None], suspicion[None], margins[None])
-        chosen, step = np.empty(len(rows), int), max(_CELLS_IN_CACHE // memory.size, 32)
-        for part in (slice(first, first + step) for first in range(0, len(rows), step)):
+        estimate = self._isolate(centred.dot(self.isolator.precision), starts, memory)
+        if holes:
+            for array in estimate:
+                array[np.isnan(rows)] = np.nan  # type: ignore[index]
+        return estimate
+
+    def _isolate(self, pulls: Array, starts: Mask, memory: Array) -> Estimate:
+        """Go slower while each scale agrees with the next (Lepski, 1991), then step back by one."""
+        if compiled.loops:
+            found = np.empty((3, *pulls.shape))
+            compiled.loops.track(pulls, starts, memory, found, *self._tables)
+            return Estimate(found[0], found[1], found[2])
+        scales, width = memory.shape
+        chosen, step = np.empty(len(pulls), int), max(_CELLS_IN_CACHE // memory.size, 32)
+        for part in (slice(first, first + step) for first in range(0, len(pulls), step)):
             averages = self.averages.over_runs(pulls[part], starts[part], memory)
             steps, each = averages[:, 1:] - averages[:, :-1], np.arange(len(averages))
             differs = (np.abs(steps, out=steps) > self.step_limits).reshape(len(each), -1)
@@ -119,8 +125,4 @@ class TrackingEstimator(Estimator, kind="tracking_estimator"):
                 differs[each, first], np.maximum(first // width - 1, 0), scales - 2
             )
             pulls[part] = averages[each, chosen[part]]
-        estimate = self.isolator.many(pulls, chosen)
-        if holes:
-            for array in estimate:
-                array[np.isnan(rows)] = np.nan  # type: ignore[index]
-        return estimate
+        return self.isolator(pulls, chosen)

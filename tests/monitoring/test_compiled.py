@@ -1,0 +1,75 @@
+"""The loops in C against their twins in NumPy."""
+
+from unittest import mock
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import correlated, fitted
+
+from tdn.monitoring import compiled
+from tdn.monitoring.gaussian import whitening
+from tdn.monitoring.mixture import Mixture
+
+pytestmark = pytest.mark.skipif(not compiled.loops, reason="tdn was built without a C compiler")
+
+
+def in_numpy(function, *arguments):
+    with mock.patch.object(compiled, "loops", None):
+        return function(*arguments)
+
+
+@pytest.fixture(scope="module")
+def monitor():
+    return fitted(correlated(4000, 7, memory=0.6), "monitor=dynamic", "estimator=tracking")
+
+
+@given(st.integers(0, 999), st.sampled_from([0, 0.05]), st.sampled_from([1, 7, 400]))
+def test_scores_agree(monitor, seed, missing, chunk):
+    rng, rows = np.random.default_rng(seed), correlated(400, 7, seed=seed, memory=0.6)
+    for first, tags in [(30, 1), (120, 2), (210, 2), (300, 5)]:
+        hit = rng.permutation(7)[:tags]
+        rows[first : first + 50, hit] += rng.normal(0, rng.choice([2, 10, 100]), tags)
+    rows[rng.random(rows.shape) < missing] = np.nan
+    starts = rng.random(400) < 0.005
+
+    def score(step):
+        stream, cuts = monitor.stream(), range(step, 400, step)
+        parts = map(stream.score_rows, np.split(rows, cuts), np.split(starts, cuts))
+        return map(np.concatenate, zip(*parts, strict=True))
+
+    for ours, twin in zip(score(400), in_numpy(score, chunk), strict=True):
+        np.testing.assert_allclose(ours, twin, rtol=1e-8, atol=1e-9)
+
+
+@given(st.integers(0, 999), st.integers(1, 9), st.integers(1, 6), st.sampled_from([0, 0.3, 0.9]))
+def test_views_of_a_mixture_agree(seed, width, count, missing):
+    rng = np.random.default_rng(seed)
+    factors = rng.normal(size=(count, width, width))
+    whiteners = np.array([whitening(f @ f.T + 0.05 * np.eye(width)) for f in factors])
+    means = rng.normal(0, 5, (count, width))
+    mixture = Mixture(rng.dirichlet(np.ones(count)), means, whiteners, np.ones(width))
+    holes = (rng.random((20, width)) < missing).repeat(2, axis=0)
+    z = np.where(holes, np.nan, rng.normal(0, 5, holes.shape))
+    ours, twin = mixture.view(z), in_numpy(mixture.view, z)
+    for name, a, b in zip(ours._fields, ours, twin, strict=True):
+        known = ~holes if name in ("surprise", "size", "variance") else slice(None)
+        np.testing.assert_allclose(a[known], b[known], rtol=1e-7, atol=1e-8, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [lambda x: x[1:], lambda x: x[None], lambda x: x.astype("f4"), lambda x: x.repeat(2, 0)[::2]],
+    ids=["short", "extra axis", "float32", "strided"],
+)
+def test_a_loop_refuses_any_array_that_does_not_fit(monitor, spoil):
+    tracker = monitor.estimator
+    memory, found = np.zeros(tracker.pull_spread.shape), np.zeros((3, 4, 7))
+    arrays = [np.ones((4, 7)), np.zeros(4, bool), memory, found, *tracker._tables]
+    for at, array in enumerate(arrays):
+        with pytest.raises(ValueError, match=r"type or shape|contiguous"):
+            compiled.loops.track(*arrays[:at], spoil(array), *arrays[at + 1 :])
+    assert not memory.any()
+    compiled.loops.track(*arrays)
+    assert memory.all()
