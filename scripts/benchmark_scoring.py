@@ -22,6 +22,7 @@ from threadpoolctl import threadpool_limits
 
 import tdn
 from tdn.experiment.config import build, compose_config
+from tdn.monitoring import compiled
 
 # A child's peak memory starts from its parent's, so a small process launches the command.
 LAUNCH = """import os, subprocess, sys
@@ -47,6 +48,15 @@ def seconds(work, inputs):
     return time.perf_counter() - start
 
 
+def in_numpy(work):
+    def without_loops(data):
+        loops, compiled.loops = compiled.loops, None
+        work(data)
+        compiled.loops = loops
+
+    return without_loops
+
+
 def speeds(title, normal, cases, models):
     def frame(rows):
         return pd.DataFrame(rows).add_prefix("tag")
@@ -65,6 +75,9 @@ def speeds(title, normal, cases, models):
     for model in models:
         monitor = tdn.fit(frame(normal), far=0.01, model=model)
         scorers[f"tdn, model={model}"] = (monitor.stream().update, monitor.score, frame)
+        if model == "auto":
+            twins = map(in_numpy, (monitor.stream().update, monitor.score))
+            scorers["the same, built without C"] = (*twins, frame)
     for case, rows in cases.items():
         many, times = np.resize(rows, (100_000, rows.shape[1])), []
         for _ in range(5):  # In turns, so that a busy moment does not fall on one scorer alone.

@@ -50,11 +50,8 @@ def test_installed_outside_the_checkout(source, tmp_path):
             subprocess.run([*git, *step], cwd=copy, check=True)
         requirement = f"git+{copy.as_uri()}"
     else:
-        subprocess.run(
-            [sys.executable, "-m", "build", "-o", "dist", copy],
-            check=True,
-            env=os.environ | ({} if source == "wheel" else {"CC": "absent"}),
-        )
+        env = os.environ | ({} if source == "wheel" else {"CC": "absent"})
+        subprocess.run([sys.executable, "-m", "build", "-o", "dist", copy], check=True, env=env)
         requirement = next(Path("dist").glob("*.whl"))
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", "env"], check=True)
     pip = [sys.executable, "-m", "pip", "--python", "env/bin/python"]
