@@ -1,6 +1,6 @@
 """The LightningDataModule that feeds one phase of training."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,21 +72,21 @@ class Epochs:
 
 
 class Drawn(LightningDataModule):
-    """For a phase that makes its own batches: `draw(epoch)` gives `count` of them."""
+    """For a phase that makes its own data: `draw(epoch)` gives all of an epoch's at once."""
 
-    def __init__(self, draw: Callable[[int], Iterable[Any]], count: int) -> None:
+    def __init__(self, draw: Callable[[int], Any]) -> None:
         super().__init__()
-        self.draw, self.count = draw, count
+        self.draw = draw
 
     def train_dataloader(self) -> "Drawn":
         return self
 
     def __len__(self) -> int:
-        return self.count
+        return 1
 
     def __iter__(self) -> Iterator[Any]:
         assert self.trainer is not None
-        yield from self.draw(self.trainer.current_epoch)
+        yield self.draw(self.trainer.current_epoch)
 
 
 def _by_step(rows: Array, batch_size: int, dtype: torch.dtype) -> Tensor:

@@ -67,7 +67,7 @@ class Training:
         try:
             with tuned_cpu(config["threads"]), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", module="lightning")
-                data = module.data(z) or rows
+                data = rows if (own := module.data(z)) is None else own
                 self._trainer(checkpoint).fit(module, data, ckpt_path=resume, weights_only=True)
         except SIGTERMException:
             raise SystemExit(143) from None  # Lightning's own exit status would be zero.

@@ -7,7 +7,7 @@ varies by more than that noise could make it seem to, so ranks need no setting.
 import numpy as np
 
 from tdn.arrays import Array, Mask
-from tdn.monitoring.gaussian import whitening
+from tdn.monitoring.gaussian import Gaussian
 
 Factors = dict[str, Array]  # weights, means, whiteners, noise: the fields of a `Mixture`.
 
@@ -30,14 +30,12 @@ def dithered(z: Array, rng: np.random.Generator) -> Array:
 
 def single(z: Array) -> Factors:
     """One component is Hotelling's model."""
-    centred = z - z.mean(0)
-    whitener = whitening(centred.T @ centred / len(z))
-    noise = np.maximum(1 / np.square(whitener).sum(1), LEAST_NOISE)
+    gaussian = Gaussian.fit(z)
     return {
         "weights": np.ones(1),
-        "means": z.mean(0)[None],
-        "whiteners": whitener[None],
-        "noise": noise,
+        "means": gaussian.mean[None],
+        "whiteners": gaussian.whitener[None],
+        "noise": np.maximum(1 / np.square(gaussian.whitener).sum(1), LEAST_NOISE),
     }
 
 

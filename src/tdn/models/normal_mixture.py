@@ -28,10 +28,12 @@ def component_counts(rows: int, width: int, most: int) -> list[int]:
     return [2**power for power in range(max(most, 1).bit_length())]
 
 
-def completed(z: Array, mixture: Mixture, rng: np.random.Generator) -> Array:
+def completed(z: Array, factors: em.Factors, rng: np.random.Generator) -> Array:
     """Holes get their expectation, with the variable's own noise."""
-    rows, z = np.flatnonzero(np.isnan(z).any(axis=1)), z.copy()
-    for part in np.array_split(rows, len(rows) // 500 + 1) if len(rows) else []:
+    if not len(rows := np.flatnonzero(np.isnan(z).any(axis=1))):
+        return z
+    mixture, z = Mixture(**factors), z.copy()
+    for part in np.array_split(rows, len(rows) // 500 + 1):
         noise = np.sqrt(mixture.noise) * rng.standard_normal((len(part), z.shape[1]))
         z[part] = np.where(np.isnan(z[part]), mixture.view(z[part]).expected + noise, z[part])
     return z
@@ -54,7 +56,7 @@ class NormalMixture(Phase):
         z = z[~np.isnan(z).all(axis=1)]
         self.rows = z[:: -(-len(z) // MOST_ROWS)]
         self.spread_rows = em.dithered(self.rows, random_stream(0, "dither"))
-        return Drawn(lambda epoch: [epoch], 1)
+        return Drawn(lambda epoch: epoch)
 
     def training_step(self, epoch: Any, _: int) -> None:
         z, terms = self.spread_rows, []
@@ -64,7 +66,7 @@ class NormalMixture(Phase):
         for seed, candidates in zip(self.seeds, self.candidates, strict=True):
             rng = random_stream(seed, self.phase, epoch)
             for i, factors in enumerate(candidates):
-                rows = completed(z[~held], Mixture(**factors), rng)
+                rows = completed(z[~held], factors, rng)
                 candidates[i] = em.improved(rows, factors, ROUNDS)
             likelihoods = np.array([_likelihood(z[held], factors) for factors in candidates])
             choice = _choose(likelihoods, z.shape[1])
@@ -75,10 +77,8 @@ class NormalMixture(Phase):
         self.history.append((self.steps, {"loss": loss, "components": components}))
 
     def _start(self, z: Array, seed: int) -> list[em.Factors]:
-        gaussian, rng = (
-            Gaussian.fit(np.vstack([z, np.zeros(z.shape[1])])),
-            random_stream(seed, "k-means"),
-        )
+        gaussian = Gaussian.fit(np.vstack([z, np.zeros(z.shape[1])]))
+        rng = random_stream(seed, "k-means")
         z = gaussian.deviations(z) + gaussian.mean
         counts = component_counts(len(self.rows), z.shape[1], self.most_components)
         return [em.single(z), *(em.seeded(z, count, rng) for count in counts[1:])]
@@ -87,7 +87,7 @@ class NormalMixture(Phase):
         """The size that did best, now fitted on the held-out rows too."""
         factors = self.candidates[repeat][self.choices[repeat]]
         rng = random_stream(self.seeds[repeat], "final")
-        rows = completed(self.spread_rows, Mixture(**factors), rng)
+        rows = completed(self.spread_rows, factors, rng)
         return Mixture(**em.improved(rows, factors, 3 * ROUNDS))
 
     def get_extra_state(self) -> Any:

@@ -1,7 +1,7 @@
 """Phase 2 of `model=tdn_plus`: random faults teach a gate which variables to correct."""
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -56,19 +56,16 @@ class TDNPlus(Phase):
 
     def data(self, z: Array) -> LightningDataModule:
         self.normal = [self.earlier[0].chosen(repeat) for repeat in range(len(self.seeds))]
-        return Drawn(self._batches, 1)
+        return Drawn(self._batches)
 
-    def _batches(self, epoch: int) -> Iterator[list[Tensor]]:
+    def _batches(self, epoch: int) -> list[Tensor]:
+        """Each part of the examples, as (steps, repeats, ...)."""
         repeats = []
         for seed, normal in zip(self.seeds, self.normal, strict=True):
             rng = random_stream(seed, "batches", self.phase, epoch)
             repeats.append([self._examples(normal, rng) for _ in range(STEPS)])
-        yield [
-            torch.tensor(np.array([[step[i] for step in steps] for steps in repeats])).transpose(
-                0, 1
-            )
-            for i in range(3)
-        ]
+        parts = (np.array([[step[i] for step in steps] for steps in repeats]) for i in range(3))
+        return [torch.from_numpy(part).transpose(0, 1) for part in parts]
 
     def _examples(self, normal: Mixture, rng: np.random.Generator) -> tuple[Array, Array, Array]:
         """Log odds before the gate, its features, and the right answers. The last is "no fault"."""
@@ -108,10 +105,11 @@ class TDNPlus(Phase):
             return model(z)
         rng, outputs = random_stream(0, "held out"), []
         step = -(-len(z) // MOST_ROWS)
-        rows = completed(em.dithered(z[::step], rng), model.normal, rng)
+        factors = dataclasses.asdict(model.normal)
+        rows = completed(em.dithered(z[::step], rng), factors, rng)
         for block in blocks(len(z)):
             weights = np.ones(len(z))
             weights[block] = LEAK
-            without = em.improved(rows, dataclasses.asdict(model.normal), REFITS, weights[::step])
+            without = em.improved(rows, factors, REFITS, weights[::step])
             outputs.append(dataclasses.replace(model, normal=Mixture(**without))(z[block]))
         return Output(*map(np.concatenate, zip(*outputs, strict=True)))

@@ -9,6 +9,7 @@ from scipy import special
 from tdn.arrays import Array, Mask
 from tdn.monitoring.averages import require_weights
 from tdn.monitoring.dynamic import ENERGY, DynamicDetector
+from tdn.monitoring.events import PAUSE
 from tdn.monitoring.folds import FOLDS, thinned
 from tdn.monitoring.innovations import fit_innovations
 from tdn.monitoring.stages import Normal
@@ -101,7 +102,7 @@ def _limit(statistic: Array, freedoms: float, least_mean: float, share: float) -
 def _far_range(alarms: Mask, far: float) -> list[float]:
     """Alarms come in bursts, and the threshold is only as sure as the number of bursts is large."""
     rows = np.flatnonzero(alarms)
-    bursts = np.diff(np.flatnonzero(np.diff(rows, prepend=-99, append=2**62) > 10))
+    bursts = np.diff(np.flatnonzero(np.diff(rows, prepend=-2 * PAUSE, append=2**62) > PAUSE))
     length = (bursts**2).sum() / bursts.sum() if len(rows) else 1
     events = max(far * len(alarms) / length, 0.5)
     low, high = special.gammaincinv(events, [0.05, 0.95]) / events

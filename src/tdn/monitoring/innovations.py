@@ -31,9 +31,8 @@ def windows(rows: Array, starts: Mask, past: Array) -> Array:
     for stretch, fresh in stretches(starts):
         before = np.full_like(past, np.nan) if fresh else past
         series = np.concatenate([rows[stretch][::-1].ravel(), before])
-        stacked[stretch] = np.lib.stride_tricks.sliding_window_view(series, len(past))[:-1:width][
-            ::-1
-        ]
+        newest_first = np.lib.stride_tricks.sliding_window_view(series, len(past))[:-1:width]
+        stacked[stretch] = newest_first[::-1]
         past[:] = series[: len(past)]
     return stacked
 
@@ -120,13 +119,8 @@ def fit_innovations(rows: Array, starts: Mask) -> tuple[Innovations, HeldOut]:
     def loss(lags: int, ridge: float) -> float:
         size = (lags + 1) * width
         filters = [_filter(covariance[:size, :size], width, ridge) for _, covariance in fits]
-        return (
-            sum(
-                surprise(f[:width], s[:size, :size], f)
-                for f, s in zip(filters, scatters, strict=True)
-            )
-            / FOLDS
-        )
+        pairs = zip(filters, scatters, strict=True)
+        return sum(surprise(f[:width], s[:size, :size], f) for f, s in pairs) / FOLDS
 
     best, lags, ridge = loss(0, 1), 0, 1.0
     for p in options[1:]:
@@ -137,11 +131,8 @@ def fit_innovations(rows: Array, starts: Mask) -> tuple[Innovations, HeldOut]:
 
     size = (lags + 1) * width
     held_out, freedom = np.empty((count, 2, width)), np.full(count, float(width))
-    edges = [
-        0,
-        *(int(np.flatnonzero(usable)[block.start]) for block in blocks(usable.sum())[1:]),
-        count,
-    ]
+    firsts = np.flatnonzero(usable)[[block.start for block in blocks(usable.sum())[1:]]]
+    edges = [0, *firsts, count]
     for fold, fit in enumerate(fits):
         block = slice(edges[fold], edges[fold + 1])
         held_out[block], left = _model(*fit, width, lags, ridge)(stacked[block, :size])
@@ -179,9 +170,8 @@ def _filter(covariance: Array, width: int, ridge: float) -> Array:
         own[j::width, j] = np.linalg.solve(block + 1e-6 * np.eye(len(block)), cross[j::width, j])
     weights = own + np.linalg.solve(past + ridge * np.eye(len(past)), cross - past @ own)
     errors = np.vstack([np.eye(width), -weights])
-    return (
-        errors / scale[:, None] @ whitening(errors.T @ correlation @ errors + 1e-12 * np.eye(width))
-    )
+    whitener = whitening(errors.T @ correlation @ errors + 1e-12 * np.eye(width))
+    return errors / scale[:, None] @ whitener
 
 
 def _model(mean: Array, covariance: Array, width: int, lags: int, ridge: float) -> Innovations:

@@ -56,9 +56,8 @@ class Stream:
             self._state = load_part(state, State)
             if self._state.monitor != fingerprint(monitor):
                 raise TdnError(f"{state} is the state of another monitor. Delete it to start anew.")
-            self._state.recent = np.concatenate([np.zeros(n), self._state.recent])[
-                len(self._state.recent) + 1 :
-            ]
+            recent = self._state.recent  # It may have been saved under another n.
+            self._state.recent = np.concatenate([np.zeros(n), recent])[len(recent) + 1 :]
 
     def update(self, row: Any, time: Any = None) -> Result:
         """Score one sample: a mapping of tag to value, or an array in the order of the tags.
@@ -140,10 +139,8 @@ class Stream:
             top, missing = suspicion.argmax(1), np.zeros(len(values), np.int64)
         else:
             top, missing = np.nan_to_num(suspicion, nan=-np.inf).argmax(1), holes.sum(1)
-        faults, margins = (
-            scaling.unscale(faults),
-            None if margins is None else scaling.unscale(margins),
-        )
+        faults = scaling.unscale(faults)
+        margins = None if margins is None else scaling.unscale(margins)
         if len(scaling.constant):
             top = scaling.varying[top]
         if holes is not None:
@@ -152,15 +149,8 @@ class Stream:
             self._watch_constants(values, score, top, faults)
         state.rows += len(values)
         alarm = score > monitor.detector.threshold
-        return Scores(
-            score,
-            self._vote(alarm, starts) if len(state.recent) else alarm,
-            missing,
-            top,
-            faults,
-            margins,
-            starts,
-        )
+        alarm = self._vote(alarm, starts) if len(state.recent) else alarm
+        return Scores(score, alarm, missing, top, faults, margins, starts)
 
     def _watch_constants(self, values: Array, score: Array, top: Any, faults: Array) -> None:
         """No model knows how far such a tag may move, so any move alarms."""

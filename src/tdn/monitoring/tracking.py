@@ -61,11 +61,9 @@ class TrackingEstimator(Estimator, kind="tracking_estimator"):
                 rows = slice(first, min(last, first + 32 * CADENCE))
                 parts.append(self._follow(model, output, rows, averages, memory[size:]))
                 first += len(parts[-1].faults)
-        return (
-            parts[0]
-            if len(parts) == 1
-            else Estimate(*map(np.concatenate, zip(*parts, strict=True)))
-        )
+        if len(parts) == 1:
+            return parts[0]
+        return Estimate(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _follow(
         self, model: Model, output: Output, rows: slice, averages: Array, state: Array

@@ -65,9 +65,8 @@ def fit_tracking(normal: Normal, weights: Sequence[float], false_blame: float) -
         """In spreads. A Gaussian's, unless the tails are heavier over several separate bursts."""
         least = -ndtri(false_blame / (2 * rows.shape[1]))
         seen = np.quantile(largest(np.abs(series / spread)), 1 - false_blame, axis=0)
-        return np.where(false_blame * len(rows) * white >= 3, np.maximum(seen, least), least)[
-            :, None
-        ]
+        trusted = false_blame * len(rows) * white >= 3
+        return np.where(trusted, np.maximum(seen, least), least)[:, None]
 
     return TrackingEstimator(
         gaussian,
