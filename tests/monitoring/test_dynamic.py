@@ -47,6 +47,27 @@ def test_the_threshold_holds_on_a_long_run(far, tails):
     assert low < expected < high < 4 * far and far / 2 <= expected <= far
 
 
+def test_the_threshold_and_its_interval_hold_where_the_noise_comes_in_spells():
+    rates, inside = [], 0
+    for seed in range(12):
+        shocks = np.random.default_rng(seed + 100).normal(size=(34_000, 1))
+        loudness = np.exp(lfilter([0.04], [1, -0.99], shocks, axis=0))
+        rows = (correlated(34_000, seed=seed) - 10 * np.arange(6)) * loudness
+        monitor = fitted(rows[:4000], "monitor=dynamic", "far=0.005")
+        rates.append(scored(monitor, rows[4000:]).alarm.mean())
+        inside += monitor.detector.far_range[0] < rates[-1] < monitor.detector.far_range[2]
+    assert 0.005 / 4 < np.mean(rates) < 0.005 * 2 and inside >= 8
+
+
+def test_one_tag_with_memory_is_whitened_among_many_without():
+    rows = np.random.default_rng(0).normal(size=(16_000, 30))
+    rows[:, 4] = lfilter([1], [1, -0.4], rows[:, 4])
+    monitor = fitted(rows[:8000], *DYNAMIC)
+    output = monitor.model(monitor.scaling.scale(rows[8000:]))
+    white = monitor.detector.tested_residuals(output, np.arange(8000) == 0)[:, 4]
+    assert abs(np.corrcoef(white[1:], white[:-1])[0, 1]) < 0.05
+
+
 def test_a_tag_that_was_drifting_may_drift_on():
     rows = correlated(1200, memory=0.3)
     rows[:, 0] = np.arange(1200) / 100 + np.random.default_rng(0).normal(0, 0.1, 1200)

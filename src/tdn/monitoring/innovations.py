@@ -16,7 +16,9 @@ from tdn.monitoring.parts import Part, require_shape
 
 LAGS = (0, 1, 2, 4, 8)
 RIDGES = (1e-4, 1e-2, 0.1, 1.0, 100.0)
-LEAST_GAIN = 0.005  # In held-out log-likelihood, by row and variable, for more lags.
+# In held-out log-likelihood by row, as from an autocorrelation of 0.1. The first lag must gain
+# this in all, and further lags as much for each variable.
+LEAST_GAIN = 0.005
 WIDEST = 600  # Variables times rows in a window.
 
 
@@ -125,7 +127,7 @@ def fit_innovations(rows: Array, starts: Mask) -> tuple[Innovations, HeldOut]:
     best, lags, ridge = loss(0, 1), 0, 1.0
     for p in options[1:]:
         least, its_ridge = min((loss(p, ridge), ridge) for ridge in RIDGES)
-        if least > best - LEAST_GAIN * width:
+        if least > best - LEAST_GAIN * (width if lags else 1):
             break
         best, lags, ridge = least, p, its_ridge
 
