@@ -87,6 +87,14 @@ def test_spellings_of_one_time(stamp):
         ),
         ("feed flow   top temp\n1.5   2\n3   4\n", ["feed flow", "top temp"], [[1.5, 2], [3, 4]]),
         ("time,a,a Quality\n2025-01-01,1,Good\n2025-01-02,0,Bad\n", "a", [[1], [NAN]]),
+        ("time,a,a.Status\n2025-01-01,1,Good\n2025-01-02,0,Bad\n", "a", [[1], [NAN]]),
+        ("time,a,a Status\n2025-01-01,5,1\n2025-01-02,0,0\n", ["a", "a Status"], [[5, 1], [0, 0]]),
+        ("time,Quality\n2025-01-01,Bad\n2025-01-02,0.5\n", ["Quality"], [[NAN], [0.5]]),
+        ("time,a,Quality,b,Quality\n0,1,192,2,192\n1,0,0,4,192\n", "ab", [[1, 2], [NAN, 4]]),
+        ("a,b,Quality\n1,2,Good\n3,4,Bad\n", ["a", "b", "Quality"], [[1, 2, NAN], [3, 4, NAN]]),
+        ("Period,2025-01-01,2025-01-02\na,b,c\n1,2,3\n4,5,6\n", "abc", [[1, 2, 3], [4, 5, 6]]),
+        ("Flow, kg/h\n1,5\n2\n", ["Flow, kg/h"], [[1.5], [2]]),
+        ("Report\na,b\n1,2\n3,4\n5,6\n", "ab", [[1, 2], [3, 4], [5, 6]]),
         ("Year,Month,Day,a\n2025,1,2,2\n2025,1,1,1\n", "a", [[1], [2]]),
         ("Plant,North\nFrom,2025-01-01\ntime,a\n2025-01-01,1\n2025-01-02,2\n", "a", [[1], [2]]),
         (",a,b\nTime,kg/h,bar\n2025-01-01,1,2\n2025-01-02,3,4\n", "ab", [[1, 2], [3, 4]]),
@@ -116,6 +124,7 @@ def test_ordinary_forms(text, tags, values):
             {"date_order": "dmy"},
             1,
         ),
+        ("tag,2025-01-01,2025-01-02\na,1,2\nb,3,4\n", "--transpose", {"transpose": True}, 1),
         ("a;b\n1,234;5\n2,345;6\n", "--decimal", {"decimal": ","}, 1.234),
         ("a;b\n1.234;5\n987;6\n", "--decimal", {"decimal": ","}, 1234),
         ("time,a\n2025-01-01 10:00 CST,1\n", "--timezone", {"timezone": "Asia/Shanghai"}, 1),
@@ -131,6 +140,14 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(text, option, settle
     with pytest.raises(TdnError, match=option):
         read(text)
     assert read(text, **settled).values[0, 0] == value
+
+
+@pytest.mark.parametrize(("head", "tag"), [("a", ""), ("Tagname,Value", "a,")])
+def test_milliseconds_in_a_column_of_their_own(head, tag):
+    rows = [f"03/13/2025,23:59:00,{ms},{tag}1\n" for ms in (120, 620)]
+    table = read(f"Date,Time,Millitm,{head}\n" + "".join(rows))
+    assert table.tags == ["a"]
+    assert times(table) == ["2025-03-13T23:59:00.120", "2025-03-13T23:59:00.620"]
 
 
 def test_the_end_of_a_long_file_settles_its_beginning():

@@ -11,6 +11,7 @@ _NAMES = {
     "datetimestamp|tstamp|ts|epoch|timestring|zeit|uhrzeit|zeitstempel|datum|datumzeit|tijd|fecha|"
     "hora|fechahora|datahora|heure|horodatage|temps|tiempo|tempo)"
     "(?:utc|local|unix|s|sec|seconds|ms|us|ns|min|minutes|h|hours)?",
+    "ms": "millitm|msecs?|millis(?:ec|econds?)?",
     "counter": "|t|index|idx|row|no|nr|n|sample|step|id|unnamed0",
     "tag": "(?:tag|var|variable|point|item|signal|sensor|channel|parameter|metric|measurement)"
     "(?:name|path|s)?|names?|field|messstelle",

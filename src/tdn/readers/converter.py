@@ -16,7 +16,7 @@ from tdn.readers.numbers import Numbers
 from tdn.readers.options import ReadOptions, check_size
 from tdn.readers.quality import Quality
 from tdn.readers.roles import assign_roles, may_order_rows
-from tdn.readers.table import NO_TIME, Table
+from tdn.readers.table import NO_TIME, SECOND, Table
 from tdn.readers.tags import listing
 
 Column = Sequence[str] | np.ndarray  # An array holds numbers or times, never text.
@@ -114,7 +114,12 @@ class Converter:
     def times(self, columns: Sequence[Column]) -> Indices:
         """NO_TIME marks the rows that cannot be used."""
         if self.roles.time and not self.roles.own_times:
-            return self.clock.convert(self._time_cells(columns))
+            times = self.clock.convert(self._time_cells(columns))
+            if self.roles.milliseconds is None:
+                return times
+            extra = Numbers(None).convert(texts(columns[self.roles.milliseconds]))
+            whole = (times % SECOND == 0) & (extra >= 0) & (extra < 1000)
+            return times + (np.where(whole, extra, 0) * 10**6).astype(np.int64)
         self.rows += len(columns[0])
         return np.arange(self.rows - len(columns[0]), self.rows)
 

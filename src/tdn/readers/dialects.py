@@ -1,6 +1,7 @@
 """From lines of text to rows of cells."""
 
 import csv
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,6 +15,7 @@ Row = tuple[int, list[str]]  # The line number, and the cells.
 
 ALIGNED, SPACE, NONE = "aligned", "space", "\x1f"
 _SEPARATORS = [",", ";", "\t", "|", SPACE, ALIGNED, NONE]
+_PAIR = re.compile(r'[^,"]+,[^,"\s][^,"]*')
 _WORD = re.compile(r'"([^"]*)"|(\d\S*[-/.]\S+ +\d\d?:\d\d\S*(?: [AaPp][Mm]\b)?|\S+)')
 
 
@@ -67,6 +69,10 @@ def detect_separator(lines: Sequence[str], given: str | None) -> str:
             size += len(line)
     text = "".join(sample)
     present = [s for s in _SEPARATORS if s in text or s == NONE or (len(s) > 1 and " " in text)]
+    above = list(itertools.takewhile(lambda line: not kind_of(line.strip()), sample))
+    pair = sample[len(above) - 1 : len(above) + 1]
+    if len(pair) == 2 and all(_PAIR.fullmatch(line.strip()) for line in pair):
+        return ","  # Under "a,b", the line "1,2" is two numbers.
     return max(present, key=lambda separator: _fit(sample, separator))
 
 

@@ -46,6 +46,9 @@ def find_header(rows: Sequence[Row], line: int | None) -> Header:
     body = body[len(body) // 2 :]  # Titles may hold numbers and dates too.
     timed = Counter(j for row in body for j, cell in enumerate(row) if is_time(cell))
     clock = next((j for j, count in timed.most_common() if 2 * count >= len(body)), None)
+    across = any(len(row) > 2 and all(map(is_time, row[1:])) for row in cells[:9])
+    if across and clock is None and not any(kind_of(row[0]) for row in body):
+        raise TdnError("Its times run along a row. If each row is a tag, add --transpose.")
     width = Counter(map(len, body)).most_common(1)[0][0]
     used = max(_extent(row) for row in body if len(row) == width)
 
@@ -53,6 +56,8 @@ def find_header(rows: Sequence[Row], line: int | None) -> Header:
         if clock is not None:
             return clock < len(row) and is_time(row[clock])
         numbers = [cell for cell in row if kind_of(cell)]
+        if not timed and all(map(is_time, numbers)):
+            return False
         words = _filled(row) - len(numbers)
         usual = max(_filled(each) - sum(bool(kind_of(cell)) for cell in each) for each in body[-3:])
         fractions = any(not cell.strip().isdigit() for cell in numbers)

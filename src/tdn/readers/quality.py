@@ -14,6 +14,15 @@ _GOOD = re.compile(r"good.*|gut|bon|bueno|bom|ok|true|valid|normal|yes|g|")
 _BAD = re.compile(r"bad.*|uncertain.*|questionable|false|invalid|no|b|u")
 
 
+def shows_quality(cells: Iterable[str]) -> bool:
+    """Whether these can only be marks of quality: words such as Good, or OPC DA's codes."""
+    codes = set(map(_code, set(cells)))
+    if any(code.startswith("good") for code in codes):
+        return not any(map(str.isdecimal, codes)) and not any("." in code for code in codes)
+    opc = {code for code in codes if code.isdecimal() and int(code) < 256 and int(code) % 4 == 0}
+    return "192" in codes and codes == opc
+
+
 class Quality:
     """Makers disagree on codes: 0 is good in OPC UA, and bad in OPC DA, where 192 is good."""
 

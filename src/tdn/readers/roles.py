@@ -10,6 +10,7 @@ from tdn.errors import TdnError
 from tdn.readers.cells import is_named, kind_of
 from tdn.readers.numbers import readings
 from tdn.readers.options import ReadOptions
+from tdn.readers.quality import shows_quality
 from tdn.readers.tags import listing, match_tags, tag_key
 
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
@@ -19,6 +20,7 @@ _PARTS = ("year", "month", "day", "hour", "minute", "second")
 class Roles:
     time: list[int] = field(default_factory=list)  # Several columns may make up one time.
     numeric_time: bool = False
+    milliseconds: int | None = None  # Some loggers give them a column of their own.
     values: list[int] = field(default_factory=list)
     quality: dict[int, int] = field(default_factory=dict)  # By value column.
     own_times: dict[int, int] = field(default_factory=dict)  # By value column.
@@ -65,7 +67,10 @@ def assign_roles(
     if len(roles.time) == 1 and kinds[roles.time[0]] == "number":
         compact = r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d{4}|\d{6})?"
         roles.numeric_time = not all(re.fullmatch(compact, cell) for cell in filled[roles.time[0]])
-    others = [j for j in range(len(names)) if j not in roles.time and j not in timed]
+    if roles.time and roles.time[-1] in timed:
+        following = names[roles.time[-1] + 1 :][:1]
+        roles.milliseconds = roles.time[-1] + 1 if is_named("".join(following), "ms") else None
+    others = [j for j in range(len(names)) if j not in (*roles.time, *timed, roles.milliseconds)]
 
     numeric = [j for j in others if kinds[j] == "number"]
     texts = [
@@ -118,11 +123,7 @@ def assign_roles(
         for j in others
         if roles.time and kinds[j] == "number" and _is_count(names[j], filled[j], j)
     ]
-    stems = {tag_key(re.sub(r"(?i)[\W_]*value\W*$", "", names[j])): j for j in others}
-    for j in others:
-        stem = re.sub(r"(?i)[\W_]*quality\W*$", "", names[j])
-        if stem != names[j] and stem and tag_key(stem) in stems:
-            roles.quality[stems[tag_key(stem)]] = j
+    roles.quality = _qualities(names, filled, [j for j in others if j not in ignored])
     skipped = {*ignored, *roles.quality.values()}
     # A separator at the end of every line makes a last column that has no name and no values.
     last = max((j for j in others if names[j] or filled[j]), default=-1)
@@ -143,6 +144,26 @@ def assign_roles(
         shown = listing([names[j] or f"column {j + 1}" for j in ignored])
         roles.notes.append(f"Left out as a second time or a row count: {shown}.")
     return roles
+
+
+def _qualities(names: Sequence[str], filled: list[list[str]], columns: list[int]) -> dict[int, int]:
+    """Of a wide table. A pump's status or a product's quality is a tag, so the cells must show it.
+
+    Several that name no tag each belong to the column before. A lone one may be a row's label.
+    """
+    stems = {tag_key(re.sub(r"(?i)[\W_]*value\W*$", "", names[j])): j for j in columns}
+    found, bare = {}, []
+    for j in columns:
+        if not (named := re.fullmatch(r"(?i)(.*?)[\W_]*(quality|status)[\W\d_]*", names[j])):
+            continue
+        stem, shown = tag_key(named[1]), shows_quality(filled[j])
+        if stem and stem in stems and (shown or names[j].lower().rstrip(")]").endswith("quality")):
+            found[stems[stem]] = j
+        elif shown and is_named(named[1] + named[2], "quality"):
+            bare.append(j)
+    values = [j for j in columns if j not in bare and j not in found.values()]
+    paired = len(bare) > 1 or len(values) == 1
+    return {j - 1: j for j in bare if paired and j - 1 in values} | found
 
 
 def _time_columns(
