@@ -50,8 +50,7 @@ def fit_dynamic(normal: Normal, weights: Sequence[float]) -> DynamicDetector:
     fits = [_limits(*each, drift[0], share) for each in zip(shifts, spans, strict=True)]
     variances, total, lone = map(np.array, zip(*fits, strict=True))
     if tails_seen := count * share >= 1:
-        # A slow average has too few independent values to show a heavy tail. Faster ones do.
-        total, lone = np.maximum.accumulate(total), np.maximum.accumulate(lone)
+        total, lone = _borrowed(total), _borrowed(lone)
     gains = 1 / (variances * total[:, None])
     energy = _limit(averages[:, ENERGY, -1] + usual, width * spans[ENERGY], usual, share)
     detector = replace(
@@ -69,6 +68,14 @@ def fit_dynamic(normal: Normal, weights: Sequence[float]) -> DynamicDetector:
         energy=np.array([usual / level, 1 / energy]),
         far_range=_far_range(score > np.quantile(score, 1 - max(far, 10 / count)), far, aim),
     )
+
+
+def _borrowed(limits: Array) -> Array:
+    """A slow average has too few independent values to show a heavy tail. Faster ones do.
+
+    Its limit at most doubles, as a tail that is made of spikes does average out.
+    """
+    return np.minimum(np.maximum.accumulate(limits), 2 * limits)
 
 
 def _caution(shifts: Array) -> float:
