@@ -57,7 +57,7 @@ def fit_dynamic(normal: Normal, weights: Sequence[float]) -> DynamicDetector:
         detector, average_gains=gains, lone_gains=total / lone, energy=np.array([usual, 1 / energy])
     )
 
-    score = detector.score_white(white, freedom, starts, np.zeros((len(scales), width + 1)))
+    score = detector.score_white(lifted, starts, np.zeros((len(scales), width + 1)))
     aim = far / _caution(shifts) if tails_seen else far
     least = 0.85 if count * far >= PLENTY else 1.0
     level = max(float(np.quantile(score, 1 - aim, method="higher")), least)

@@ -56,13 +56,13 @@ class DynamicDetector(Detector, kind="dynamic_detector"):
     def scores(self, model: Model, output: Output, starts: Mask, memory: Array) -> Array:
         white, freedom = self.innovations(windows(output.residuals, starts, memory[: self._size]))
         state = memory[self._size :].reshape(self._gains.shape)
-        score = self.score_white(white, freedom, starts, state)
-        if freedom is not None:
-            score[np.isnan(output.residuals).all(axis=1)] = np.nan
+        if freedom is None:
+            return self.score_white(white, starts, state)
+        score = self.score_white(self.lifted(white, freedom), starts, state)
+        score[np.isnan(output.residuals).all(axis=1)] = np.nan
         return score
 
-    def score_white(self, white: Array, freedom: Array | None, starts: Mask, state: Array) -> Array:
-        white = white if freedom is None else self.lifted(white, freedom)
+    def score_white(self, white: Array, starts: Mask, state: Array) -> Array:
         if compiled.loops:
             compiled.loops.watch(white, starts, state, score := np.empty(len(white)), *self._tables)
             return score
