@@ -150,6 +150,15 @@ def test_milliseconds_in_a_column_of_their_own(head, tag):
     assert times(table) == ["2025-03-13T23:59:00.120", "2025-03-13T23:59:00.620"]
 
 
+@pytest.mark.parametrize(
+    ("marks", "values"), [([0, 192], [[NAN], [2]]), ([192, 187.5], [[1, 192], [2, 187.5]])]
+)
+def test_a_column_of_numbers_is_a_quality_in_a_frame_as_in_text(marks, values):
+    frame = pd.DataFrame({"a": [1, 2], "Quality": marks})
+    for table in (read_table(frame), read(frame.to_csv(index=False))):
+        np.testing.assert_array_equal(table.values, values)
+
+
 def test_the_end_of_a_long_file_settles_its_beginning():
     table = read(
         "time;a\n"

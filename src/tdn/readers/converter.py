@@ -15,7 +15,7 @@ from tdn.readers.header import Header, clean_name
 from tdn.readers.numbers import Numbers
 from tdn.readers.options import ReadOptions, check_size
 from tdn.readers.quality import Quality
-from tdn.readers.roles import assign_roles, may_order_rows
+from tdn.readers.roles import assign_roles, may_have_role
 from tdn.readers.table import NO_TIME, SECOND, Table
 from tdn.readers.tags import listing
 
@@ -57,7 +57,7 @@ class Converter:
         cells = []
         for j, column in enumerate(column[:200] for column in sample):
             numeric = isinstance(column, np.ndarray) and column.dtype.kind == "f"
-            if numeric and not may_order_rows(names[j], j, options):
+            if numeric and not may_have_role(names[j], j, options):
                 column = np.asarray(column)[np.isfinite(column)][:1]
             cells.append(texts(column))
         self.roles = roles = assign_roles(names, cells, options)

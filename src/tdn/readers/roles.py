@@ -14,6 +14,7 @@ from tdn.readers.quality import shows_quality
 from tdn.readers.tags import listing, match_tags, tag_key
 
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
+_QUALITY = re.compile(r"(?i)(.*?)[\W_]*(quality|status)[\W\d_]*")
 
 
 @dataclass
@@ -30,9 +31,10 @@ class Roles:
     notes: list[str] = field(default_factory=list)
 
 
-def may_order_rows(name: str, position: int, options: ReadOptions) -> bool:
-    """Whether a column of numbers may be a time or a tag's identifier, so needs a close look."""
+def may_have_role(name: str, position: int, options: ReadOptions) -> bool:
+    """Whether a column of numbers may be a time, an identifier or a quality: it needs a look."""
     named = any(is_named(name, role) for role in ("time", "tag", "identifier"))
+    named = named or _QUALITY.fullmatch(name) is not None
     given = options.time_column or options.tag_column
     return bool(not position or named or given or tag_key(name) in _PARTS)
 
@@ -147,14 +149,14 @@ def assign_roles(
 
 
 def _qualities(names: Sequence[str], filled: list[list[str]], columns: list[int]) -> dict[int, int]:
-    """Of a wide table. A pump's status or a product's quality is a tag, so the cells must show it.
+    """Of a wide table. Unless it is called "<tag> quality", the cells must show that it is one.
 
     Several that name no tag each belong to the column before. A lone one may be a row's label.
     """
     stems = {tag_key(re.sub(r"(?i)[\W_]*value\W*$", "", names[j])): j for j in columns}
     found, bare = {}, []
     for j in columns:
-        if not (named := re.fullmatch(r"(?i)(.*?)[\W_]*(quality|status)[\W\d_]*", names[j])):
+        if not (named := _QUALITY.fullmatch(names[j])):
             continue
         stem, shown = tag_key(named[1]), shows_quality(filled[j])
         if stem and stem in stems and (shown or names[j].lower().rstrip(")]").endswith("quality")):
