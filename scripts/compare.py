@@ -19,7 +19,7 @@ from tdn.experiment.evaluation import evaluate, summarise
 from tdn.experiment.fitting import fit_monitors
 from tdn.experiment.training import Training
 from tdn.monitoring.stages import Normal
-from tdn.runs import Run, join
+from tdn.tables.runs import Run, join
 
 DATA = ["numerical", "three_tank", "tep", "skab", "roaming"]
 STAGES = {"paper": [], "dynamic": ["monitor=dynamic", "estimator=tracking"]}

@@ -14,7 +14,7 @@ from tdn.experiment.fitting import fit_monitors
 from tdn.experiment.folder import RunFolder
 from tdn.experiment.run import run
 from tdn.experiment.training import Training
-from tdn.runs import Run, Split
+from tdn.tables.runs import Run, Split
 
 ROOT = Path(__file__).parents[1]
 QUIET = ("progress=false", "figures=false", "logger=none")

@@ -11,8 +11,8 @@ from support import ROOT, train
 import tdn
 from tdn.experiment.folder import METRICS_VERSION
 from tdn.experiment.results import result_tables
-from tdn.monitoring.parts import Part
-from tdn.monitoring.storage import FORMAT_VERSION
+from tdn.monitoring.storage.file import FORMAT_VERSION
+from tdn.monitoring.storage.parts import Part
 
 FIXTURES = ROOT / "tests/fixtures"
 

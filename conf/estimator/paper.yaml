@@ -1,1 +1,1 @@
-_target_: tdn.monitoring.paper.PaperEstimator.fit
+_target_: tdn.monitoring.estimation.paper.PaperEstimator.fit

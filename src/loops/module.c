@@ -9,9 +9,9 @@
 
 #include "vectors.h"
 
-#include "dynamic.h"
-#include "mixture.h"
-#include "tracking.h"
+#include "detection/dynamic.h"
+#include "residuals/mixture.h"
+#include "estimation/tracking.h"
 
 enum { MOST_ARRAYS = 20 };
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from support import correlated, fitted
 
 from tdn.monitoring import compiled
-from tdn.monitoring.gaussian import whitening
-from tdn.monitoring.mixture import Mixture
+from tdn.monitoring.residuals.mixture import Mixture
+from tdn.monitoring.statistics.gaussian import whitening
 
 pytestmark = pytest.mark.skipif(not compiled.loops, reason="tdn was built without a C compiler")
 

@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 from support import correlated, fitted, scored, train
 
 import tdn
-from tdn.monitoring.averages import Averages
+from tdn.monitoring.statistics.averages import Averages
 
 DYNAMIC = ("monitor=dynamic", "estimator=tracking", "far=0.01")
 

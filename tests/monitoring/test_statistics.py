@@ -6,8 +6,8 @@ from scipy import stats
 from scipy.spatial.distance import mahalanobis
 from support import correlated
 
-from tdn.monitoring.gaussian import Gaussian, covariance
-from tdn.monitoring.thresholds import kde_threshold
+from tdn.monitoring.statistics.gaussian import Gaussian, covariance
+from tdn.monitoring.statistics.thresholds import kde_threshold
 
 
 @given(st.integers(0, 99), st.integers(5, 500), st.floats(1e-4, 0.4))

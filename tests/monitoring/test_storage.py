@@ -10,7 +10,7 @@ from support import correlated, fitted
 
 import tdn
 from tdn.files import replacing
-from tdn.monitoring import storage
+from tdn.monitoring.storage import file as storage
 
 
 @pytest.fixture(scope="module")

@@ -13,11 +13,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tdn import TdnError
-from tdn.readers import workbooks
+from tdn.readers.formats import workbooks
 from tdn.readers.live import read_live
 from tdn.readers.options import MAX_LINE, MAX_TAGS, ReadOptions
 from tdn.readers.reading import read_parts, read_table
-from tdn.readers.table import time_texts
+from tdn.tables.table import time_texts
 
 EXPORTS = Path(__file__).parent / "exports"
 NAN = np.nan

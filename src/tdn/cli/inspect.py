@@ -10,7 +10,7 @@ from tdn.cli.output import number_cells, text_line, text_output
 from tdn.errors import warn
 from tdn.readers.options import ReadOptions
 from tdn.readers.reading import read_table
-from tdn.readers.table import Table, run_starts, time_texts
+from tdn.tables.table import Table, run_starts, time_texts
 
 HELP = "show what is understood of a file, and write it clean"
 

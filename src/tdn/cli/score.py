@@ -21,8 +21,8 @@ from tdn.monitoring.stream import Stream
 from tdn.readers.live import read_live
 from tdn.readers.options import ReadOptions
 from tdn.readers.reading import read_parts
-from tdn.readers.table import Table, time_texts
-from tdn.readers.tags import TagMatcher
+from tdn.tables.table import Table, time_texts
+from tdn.tables.tags import TagMatcher
 
 HELP = "score a file or a live feed: one CSV row for each sample"
 SAVE_EVERY = 1.0  # Seconds between saves of a feed's state.

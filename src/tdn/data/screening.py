@@ -8,8 +8,8 @@ import numpy as np
 
 from tdn.errors import TdnError
 from tdn.monitoring.scaling import Scaling
-from tdn.readers.table import Table, time_texts
-from tdn.readers.tags import listing, match_tags, tag_key
+from tdn.tables.table import Table, time_texts
+from tdn.tables.tags import listing, match_tags, tag_key
 
 _LABEL = re.compile(r"(?:is_?)?(?:anomaly|changepoint|labels?|faulty?|fault_?number|class)")
 GROSS = 10  # Robust standard deviations.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from tdn.data.downloads import PublicFiles
 from tdn.errors import TdnError, require_count
 from tdn.readers.reading import read_table
-from tdn.readers.table import run_starts
-from tdn.runs import Run, Split
+from tdn.tables.runs import Run, Split
+from tdn.tables.table import run_starts
 
 SENSORS = 8
 

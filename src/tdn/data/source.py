@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from tdn.runs import Split
+from tdn.tables.runs import Split
 
 
 class Source(Protocol):

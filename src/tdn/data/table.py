@@ -11,11 +11,11 @@ import numpy as np
 from tdn.data.screening import choose_tags, describe_normal
 from tdn.errors import TdnError, require_count, warn
 from tdn.readers.options import read_options
-from tdn.readers.periods import Period, within
 from tdn.readers.reading import name_of, read_table
-from tdn.readers.table import SECOND, Table, run_starts, usual_step
-from tdn.readers.tags import TagMatcher, listing, match_tags
-from tdn.runs import Run, Split
+from tdn.readers.times.periods import Period, within
+from tdn.tables.runs import Run, Split
+from tdn.tables.table import SECOND, Table, run_starts, usual_step
+from tdn.tables.tags import TagMatcher, listing, match_tags
 
 
 @dataclass(kw_only=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from tdn.data.downloads import PublicFiles
 from tdn.errors import TdnError
-from tdn.runs import Run, Split
+from tdn.tables.runs import Run, Split
 
 TAGS = [f"XMEAS{i}" for i in range(1, 42)] + [f"XMV{i}" for i in range(1, 12)]
 NORMAL_RUNS = ("d00", "d00_te")

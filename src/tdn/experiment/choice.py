@@ -10,10 +10,10 @@ from tdn.arrays import Array, Mask
 from tdn.errors import require_number
 from tdn.models.factor_mixture import held_out_rows
 from tdn.models.normal_mixture import component_counts
-from tdn.monitoring.folds import sampled
 from tdn.monitoring.monitor import Monitor
-from tdn.runs import Run, Split, join
+from tdn.monitoring.statistics.folds import sampled
 from tdn.seeding import random_stream
+from tdn.tables.runs import Run, Split, join
 
 MOST_ROWS = 24_000
 LEAST_ROWS = 400

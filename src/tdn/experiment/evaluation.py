@@ -13,7 +13,7 @@ from tdn.arrays import Array
 from tdn.experiment.metrics import DetectionDelay, FalseAlarmRate, FaultRMSE, MissedDetectionRate
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import Scores
-from tdn.runs import Run, Split, join
+from tdn.tables.runs import Run, Split, join
 
 Measures = dict[str, float | None]
 

@@ -13,13 +13,13 @@ from tdn.experiment.choice import choose
 from tdn.experiment.config import build
 from tdn.experiment.training import Training
 from tdn.models.phase import Method
-from tdn.monitoring.folds import sampled, thinned
-from tdn.monitoring.gaussian import Gaussian
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scaling import Scaling
 from tdn.monitoring.stages import Model, Normal
+from tdn.monitoring.statistics.folds import sampled, thinned
+from tdn.monitoring.statistics.gaussian import Gaussian
 from tdn.progress import progress, showing_progress
-from tdn.runs import Split, join
+from tdn.tables.runs import Split, join
 
 LEAST_ROWS = 20
 LEAST_ALARMS = 5  # Rows expected over the threshold. With fewer, it rests on a guess.

@@ -10,9 +10,10 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
+from tdn.aliases import is_alias
 from tdn.errors import TdnError
 from tdn.files import write_atomically
-from tdn.runs import Split
+from tdn.tables.runs import Split
 
 METRICS_VERSION = 1
 # These change how a run is shown or sped up, never its result.
@@ -86,6 +87,8 @@ def _holds(settings: Any, stored: Any) -> bool:
     """Whether every stored setting is unchanged. A later tdn may have more."""
     if isinstance(settings, dict) and isinstance(stored, dict):
         return all(key in settings and _holds(settings[key], x) for key, x in stored.items())
+    if isinstance(settings, str) and isinstance(stored, str) and is_alias(stored, settings):
+        return True
     return bool(settings == stored)
 
 

@@ -14,7 +14,7 @@ from tdn.experiment.fitting import fit_monitors
 from tdn.experiment.folder import RunFolder
 from tdn.experiment.recording import log_result, save_figures
 from tdn.experiment.training import Training
-from tdn.runs import Split
+from tdn.tables.runs import Split
 
 
 def run(config: dict[str, Any], folder: RunFolder, overrides: Sequence[str] = ()) -> dict[str, Any]:

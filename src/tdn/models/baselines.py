@@ -11,10 +11,14 @@ from tdn.arrays import Array
 from tdn.errors import require_count, require_number
 from tdn.models.phase import Optimizer, Phase, Terms
 from tdn.models.vae import VAE
-from tdn.monitoring.gaussian import Gaussian
-from tdn.monitoring.layers import forward
-from tdn.monitoring.reconstructions import AdversarialAutoencoder, Autoencoder, VarianceAutoencoder
+from tdn.monitoring.residuals.layers import forward
+from tdn.monitoring.residuals.reconstructions import (
+    AdversarialAutoencoder,
+    Autoencoder,
+    VarianceAutoencoder,
+)
 from tdn.monitoring.stages import Model
+from tdn.monitoring.statistics.gaussian import Gaussian
 from tdn.networks.layers import Layer, Shape, Stack, apply
 
 

@@ -12,8 +12,8 @@ from tdn.data.batches import Drawn
 from tdn.errors import require_count
 from tdn.models import factor_mixture as em
 from tdn.models.phase import Phase
-from tdn.monitoring.gaussian import Gaussian
-from tdn.monitoring.mixture import Mixture
+from tdn.monitoring.residuals.mixture import Mixture
+from tdn.monitoring.statistics.gaussian import Gaussian
 from tdn.seeding import random_stream
 
 ROUNDS = 3  # Of EM, in each epoch.

@@ -16,10 +16,10 @@ from tdn.errors import require_number
 from tdn.models import factor_mixture as em
 from tdn.models.normal_mixture import MOST_ROWS, NormalMixture, completed
 from tdn.models.phase import Optimizer, Phase, Terms
-from tdn.monitoring.folds import LEAK, blocks
-from tdn.monitoring.mixture import Mixture
-from tdn.monitoring.sparse import FEATURES, SparseCorrector, features
+from tdn.monitoring.residuals.mixture import Mixture
+from tdn.monitoring.residuals.sparse import FEATURES, SparseCorrector, features
 from tdn.monitoring.stages import Output
+from tdn.monitoring.statistics.folds import LEAK, blocks
 from tdn.networks.layers import Shape, Stack
 from tdn.seeding import random_stream
 

@@ -9,9 +9,9 @@ from torch import Tensor
 from tdn.arrays import Array
 from tdn.errors import require_count, require_number
 from tdn.models.phase import Optimizer, Phase, Terms
-from tdn.monitoring.gaussian import Gaussian
-from tdn.monitoring.reconstructions import Autoencoder
+from tdn.monitoring.residuals.reconstructions import Autoencoder
 from tdn.monitoring.stages import Model
+from tdn.monitoring.statistics.gaussian import Gaussian
 from tdn.networks.layers import Stack
 
 

@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tdn.arrays import Array
+from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import Scores, time_column
-from tdn.readers.table import Table
+from tdn.tables.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from tdn.monitoring.monitor import Monitor
 
 PAUSE = 10  # An event ends after this many rows without an alarm, or at a gap in time.
 MOST_TAGS = 3
@@ -38,7 +37,7 @@ class Event:
 class EventLog:
     """Takes scores a part at a time, and keeps sums for the open event alone."""
 
-    def __init__(self, monitor: "Monitor") -> None:
+    def __init__(self, monitor: Pipeline) -> None:
         self.monitor, self.clock = monitor, "row"
         self.events: list[Event] = []
         self._sums = np.zeros((3, len(monitor.tags)))  # Times on top, faults, rows with a fault.

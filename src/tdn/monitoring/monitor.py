@@ -1,24 +1,17 @@
 """The saved monitor: all that scoring needs."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import tdn.monitoring.correctors  # Importing a part is what lets a file name it.
-import tdn.monitoring.dynamic
-import tdn.monitoring.paper
-import tdn.monitoring.reconstructions
-import tdn.monitoring.sparse
-import tdn.monitoring.tracking  # noqa: F401
+import tdn.monitoring.catalogue  # noqa: F401
 from tdn.arrays import Array, Mask
 from tdn.files import PathLike
 from tdn.monitoring.events import EventLog
-from tdn.monitoring.parts import Part, require_shape
-from tdn.monitoring.scaling import Scaling
+from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import Scores
-from tdn.monitoring.stages import Detector, Estimator, Model
-from tdn.monitoring.storage import load_part, save_part
+from tdn.monitoring.storage.file import load_part, save_part
 from tdn.monitoring.stream import Stream
 
 if TYPE_CHECKING:
@@ -26,30 +19,8 @@ if TYPE_CHECKING:
 
 
 @dataclass(eq=False, repr=False)
-class Monitor(Part, kind="monitor"):
+class Monitor(Pipeline, kind="monitor"):
     """A fitted monitor. Get one from `tdn.fit` or `tdn.load`."""
-
-    tags: list[str]
-    scaling: Scaling
-    model: Model
-    detector: Detector
-    estimator: Estimator
-    far: float
-    period: float | None = None
-    units: dict[str, str] = field(default_factory=dict)
-    descriptions: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)  # What fitting had to say about the data.
-    choice: str = ""  # Which model was taken and why, if fitting chose it.
-
-    def __post_init__(self) -> None:
-        require_shape(self.scaling.mean, len(self.tags))
-
-    def __repr__(self) -> str:
-        return f"<Monitor of {len(self.tags)} tags, far={self.far:g}>"
-
-    @property
-    def threshold(self) -> float:
-        return self.detector.threshold
 
     def save(self, path: PathLike) -> None:
         save_part(self, path)

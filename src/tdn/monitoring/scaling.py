@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tdn.arrays import Array, Indices
-from tdn.monitoring.parts import Part, require_shape
+from tdn.monitoring.storage.parts import Part, require_shape
 
 
 @dataclass(eq=False)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
-from tdn.readers.table import SECOND, Table
+from tdn.tables.table import SECOND, Table
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
-from tdn.monitoring.parts import Part
+from tdn.monitoring.storage.parts import Part
 
 
 class Output(NamedTuple):

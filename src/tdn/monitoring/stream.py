@@ -3,7 +3,6 @@
 import copy
 import dataclasses
 import math
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,40 +10,29 @@ import numpy as np
 from tdn.arrays import Array, Mask
 from tdn.errors import TdnError, require_count, warn
 from tdn.files import PathLike
-from tdn.monitoring.holes import has_holes
-from tdn.monitoring.parts import Part
+from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import Result, Scores
-from tdn.monitoring.storage import fingerprint, load_part, save_part
+from tdn.monitoring.state import State
+from tdn.monitoring.statistics.holes import has_holes
+from tdn.monitoring.storage.file import fingerprint, load_part, save_part
 from tdn.readers.options import read_options
 from tdn.readers.reading import name_of, read_table
 from tdn.readers.samples import SampleReader, sample_time
-from tdn.readers.table import GAP, SECOND, Table, run_starts
-from tdn.readers.tags import TagMatcher
+from tdn.tables.table import GAP, SECOND, Table, run_starts
+from tdn.tables.tags import TagMatcher
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from tdn.monitoring.monitor import Monitor
-
 CELLS_AT_ONCE = 2**16  # Keeps each step's arrays in the processor's cache.
 _START, _GO_ON = np.ones(1, bool), np.zeros(1, bool)
-
-
-@dataclass(eq=False)
-class State(Part, kind="stream state"):
-    detector: Array
-    estimator: Array
-    recent: Array  # Whether each of the last n - 1 scores was over the threshold.
-    rows: int = 0
-    time: int | None = None
-    monitor: str = ""  # Its fingerprint, once saved.
 
 
 class Stream:
     """Get one from `Monitor.stream`."""
 
     def __init__(
-        self, monitor: "Monitor", state: PathLike | None, k_of_n: tuple[int, int] | None
+        self, monitor: Pipeline, state: PathLike | None, k_of_n: tuple[int, int] | None
     ) -> None:
         self._monitor, self._samples = monitor, SampleReader(monitor.tags)
         self._k, n = k_of_n or (1, 1)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from torch import Tensor, nn
 
 from tdn.arrays import Array
-from tdn.monitoring.gaussian import Gaussian
-from tdn.monitoring.reconstructions import FullCorrector
+from tdn.monitoring.residuals.reconstructions import FullCorrector
 from tdn.monitoring.stages import Model
+from tdn.monitoring.statistics.gaussian import Gaussian
 from tdn.networks.layers import Shape, Stack
 
 

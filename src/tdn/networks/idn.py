@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from tdn.arrays import Array
-from tdn.monitoring.correctors import LayeredIDN, PolynomialIDN
+from tdn.monitoring.residuals.correctors import LayeredIDN, PolynomialIDN
 from tdn.monitoring.stages import Model
 from tdn.networks.layers import ACTIVATIONS, Layer, Shape, Stack, apply
 

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from tdn.errors import TdnError, warn
-from tdn.readers.body import HEAD_ROWS, Body
-from tdn.readers.converter import Piece
-from tdn.readers.decoding import line_blocks
-from tdn.readers.dialects import Row, detect_separator, split_rows
+from tdn.readers.layouts.converter import Piece
 from tdn.readers.options import Ambiguous, ReadOptions
-from tdn.readers.table import HOUR, Table
-from tdn.readers.tags import match_tags
-from tdn.readers.zones import second_pass, to_utc
+from tdn.readers.text.body import HEAD_ROWS, Body
+from tdn.readers.text.decoding import line_blocks
+from tdn.readers.text.dialects import Row, detect_separator, split_rows
+from tdn.readers.times.zones import second_pass, to_utc
+from tdn.tables.table import HOUR, Table
+from tdn.tables.tags import match_tags
 
 
 def read_live(

@@ -12,11 +12,11 @@ import numpy as np
 
 from tdn.errors import TdnError
 from tdn.progress import progress
-from tdn.readers.converter import Piece
+from tdn.readers.formats.sources import RowSource, Source, open_source
+from tdn.readers.layouts.converter import Piece
 from tdn.readers.options import Ambiguous, ReadOptions
-from tdn.readers.ordering import Ordering
-from tdn.readers.sources import RowSource, Source, open_source
-from tdn.readers.table import HOUR, NO_TIME, Table
+from tdn.readers.times.ordering import Ordering
+from tdn.tables.table import HOUR, NO_TIME, Table
 
 
 def read_table(data: Any, options: ReadOptions | None = None) -> Table:

@@ -11,11 +11,11 @@ import numpy as np
 
 from tdn.arrays import Array
 from tdn.errors import TdnError, warn
-from tdn.readers.cells import is_named
-from tdn.readers.dates import parse_stamp
-from tdn.readers.numbers import Numbers
-from tdn.readers.table import DAY, SECOND
-from tdn.readers.tags import listing, match_tags
+from tdn.readers.text.cells import is_named
+from tdn.readers.text.numbers import Numbers
+from tdn.readers.times.dates import parse_stamp
+from tdn.tables.table import DAY, SECOND
+from tdn.tables.tags import listing, match_tags
 
 _EPOCH, _MICROSECOND = datetime.datetime(1970, 1, 1), datetime.timedelta(microseconds=1)
 

@@ -9,7 +9,7 @@ from tdn.arrays import Array, Indices
 from tdn.monitoring.events import Event
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import Scores
-from tdn.readers.table import SECOND, Table
+from tdn.tables.table import SECOND, Table
 
 SCORE_BINS, TAG_BINS, MAP_BINS, MAP_TAGS = 10_000, 2_500, 1_000, 30
 BLUE, RED, GREY = "#1f6fb4", "#d1392c", "#555555"

@@ -14,7 +14,7 @@ from matplotlib.ticker import NullLocator
 from tdn.arrays import Array
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import Scores
-from tdn.runs import Run
+from tdn.tables.runs import Run
 
 BLUE, RED, GREY = "#1f6fb4", "#d1392c", "#222222"
 MOST_PANELS = 36

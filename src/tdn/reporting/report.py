@@ -11,8 +11,8 @@ from plotly.offline import get_plotlyjs
 from tdn.monitoring.events import Event, EventLog
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import Scores
-from tdn.readers.table import Table, time_texts
 from tdn.reporting.charts import Charts
+from tdn.tables.table import Table, time_texts
 
 MOST_EVENTS, LEADING_TAGS = 200, 4
 

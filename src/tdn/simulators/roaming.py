@@ -10,9 +10,9 @@ from scipy.special import ndtr
 
 from tdn.arrays import Array
 from tdn.errors import require_number
-from tdn.runs import Run
 from tdn.simulators.numerical import observe
 from tdn.simulators.simulator import Fault, Simulator
+from tdn.tables.runs import Run
 
 
 @dataclass(kw_only=True)

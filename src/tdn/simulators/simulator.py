@@ -9,8 +9,8 @@ import numpy as np
 
 from tdn.arrays import Array
 from tdn.errors import TdnError, require_count
-from tdn.runs import Run, Split
 from tdn.simulators.signals import Signal
+from tdn.tables.runs import Run, Split
 
 Fault = Mapping[str, Signal]
 

@@ -1,0 +1,119 @@
+/* The twin of `TrackingEstimator._isolate` and of `Isolator`, in tdn/monitoring/estimation. */
+
+typedef struct {
+    Size width, scales;
+    const double *weights, *step_limits;
+    const double *precision, *unpull, *own, *inverse_root;
+    const double *gain, *margins, *level_margins; /* By scale. */
+    const double *shift, *left, *left_gain;       /* By the variable that is set free. */
+} Tracker;
+
+typedef struct {
+    double *faults, *suspicion, *margins;
+} Estimate;
+
+/* The first place at which |x| a b is the largest. */
+static Size worst(const double *x, const double *a, const double *b, Size n) {
+    Size best = 0;
+    double most = 0;
+    for (Size j = 0; j < n; j++) {
+        double size = fabs(x[j]) * a[j] * b[j];
+        if (size > most)
+            most = size, best = j;
+    }
+    return best;
+}
+
+static bool looks_normal(const double *rest, const double *left_gain, const double *gain, Size n) {
+    for (Size j = 0; j < n; j++)
+        if (fabs(rest[j]) * left_gain[j] * gain[j] > 1)
+            return false;
+    return true;
+}
+
+static void set_free(const Tracker *t, const double *pull, Size variable, double *rest) {
+    for (Size j = 0; j < t->width; j++)
+        rest[j] = pull[j] - pull[variable] * t->shift[variable * t->width + j];
+}
+
+static bool blame_two(const Tracker *t, const double *pull, const double *gain, Size second,
+                      double highest, Estimate e, double *rest) {
+    Size n = t->width;
+    const double *left_gain = t->left_gain + second * n;
+    set_free(t, pull, second, rest);
+    Size first = worst(rest, left_gain, t->inverse_root, n);
+    double share = t->left[second * n + first], link = t->shift[second * n + first];
+    double one = rest[first] / (t->own[first] * share);
+    double two = pull[second] / t->own[second] - one * link;
+    for (Size j = 0; j < n; j++)
+        rest[j] -= one * (t->precision[first * n + j] - link * t->precision[second * n + j]);
+    if (!looks_normal(rest, left_gain, gain, n))
+        return false;
+    e.faults[first] = one, e.suspicion[first] = highest + fabs(one);
+    e.faults[second] = two, e.suspicion[second] = highest + fabs(two);
+    e.margins[first] /= sqrt(share), e.margins[second] /= sqrt(share);
+    return true;
+}
+
+static void blame_all(const Tracker *t, const double *pull, Size scale, Estimate e) {
+    Size n = t->width;
+    for (Size j = 0; j < n; j++) {
+        e.faults[j] = dot(t->unpull + j * n, pull, n); /* The matrix is symmetric. */
+        e.margins[j] = t->level_margins[scale * n + j];
+        e.suspicion[j] = fabs(e.faults[j]) / e.margins[j];
+    }
+    double least = smaller(e.suspicion[first_largest(e.suspicion, n)], 1);
+    for (Size j = 0; j < n; j++)
+        e.faults[j] = e.suspicion[j] >= least ? e.faults[j] : 0;
+}
+
+static void isolate(const Tracker *t, const double *pull, Size scale, Estimate e, double *rest) {
+    Size n = t->width, at = 0;
+    const double *gain = t->gain + scale * n;
+    memset(e.faults, 0, n * sizeof(double));
+    memcpy(e.margins, t->margins + scale * n, n * sizeof(double));
+    for (Size j = 0; j < n; j++)
+        e.suspicion[j] = fabs(pull[j]) * t->inverse_root[j];
+    while (at < n && fabs(pull[at]) * gain[at] <= 1)
+        at++;
+    if (at == n)
+        return;
+
+    Size first = first_largest(e.suspicion, n);
+    const double *left_gain = t->left_gain + first * n;
+    set_free(t, pull, first, rest);
+    if (looks_normal(rest, left_gain, gain, n)) {
+        e.faults[first] = pull[first] / t->own[first];
+        return;
+    }
+    Size second = worst(rest, left_gain, t->inverse_root, n);
+    if (!blame_two(t, pull, gain, second, e.suspicion[first], e, rest))
+        blame_all(t, pull, scale, e);
+}
+
+static Size choose_scale(const Tracker *t, const double *averages) {
+    Size n = t->width;
+    for (Size at = 0; at < (t->scales - 1) * n; at++)
+        if (fabs(averages[at + n] - averages[at]) > t->step_limits[at])
+            return at < n ? 0 : at / n - 1;
+    return t->scales - 2;
+}
+
+static void track_rows(const Tracker *t, Size rows, const double *pulls, const char *starts,
+                       double *averages, double *estimate, double *space) {
+    Size n = t->width;
+    for (Size r = 0; r < rows; r++) {
+        const double *pull = pulls + r * n;
+        if (starts[r])
+            memset(averages, 0, t->scales * n * sizeof(double));
+        for (Size k = 0; k < t->scales; k++) {
+            double *average = averages + k * n, weight = t->weights[k];
+            for (Size j = 0; j < n; j++)
+                average[j] += weight * (pull[j] - average[j]);
+        }
+        Size scale = choose_scale(t, averages);
+        double *row = estimate + r * n;
+        Estimate e = {row, row + rows * n, row + 2 * rows * n};
+        isolate(t, averages + scale * n, scale, e, space);
+    }
+}

@@ -1,0 +1,1 @@
+"""Which variables are at fault, and by how much."""

@@ -1,0 +1,1 @@
+"""Each trained model, without torch."""

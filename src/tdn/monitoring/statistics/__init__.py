@@ -1,0 +1,1 @@
+"""Gaussians, folds, holes and averages, which the stages are built from."""

@@ -1,0 +1,49 @@
+"""Room for what the normal data was too short to show: how far its slow parts really range."""
+
+import numpy as np
+
+from tdn.arrays import Array
+from tdn.monitoring.statistics.folds import Moments, blocks
+from tdn.monitoring.statistics.gaussian import whitening
+
+BLOCKS = 12
+ENOUGH_SWINGS = 18
+MOST_ROOM = 36  # Times the variance of the slow part.
+
+
+def drift(rows: Array) -> tuple[Array, float]:
+    """The covariance of an offset that new data may have, and the plant's unrest from 0 to 1.
+
+    Variables that drift together, as with the load, get room to do so together. One gets room of
+    its own only if the others do not explain its drift. Unrest grows with the share of those.
+    """
+    means, room = _slow_part(rows)
+    unexplained = _slow_part(_held_out_errors(rows))[1]
+    alone = room / (1 + room) * unexplained / (1 + unexplained)
+    together = (means * np.sqrt(room)).T @ (means * np.sqrt(room)) / len(means)
+    return together + np.diag(np.diag(together) * alone**2), float(alone.mean() ** 2)
+
+
+def _held_out_errors(rows: Array) -> Array:
+    """Of each variable's regression on the others. Two trends would seem to explain each other."""
+    moments, errors = Moments(rows), np.empty_like(rows)
+    for fold, block in enumerate(blocks(len(rows))):
+        mean, covariance = moments.without(fold)
+        whitener = whitening(covariance)
+        precision = whitener @ whitener.T
+        errors[block] = (rows[block] - mean) @ (precision / np.diag(precision))
+    return errors
+
+
+def _slow_part(series: Array) -> tuple[Array, Array]:
+    """Centred block means, and for each column the factor by which their variance may grow.
+
+    A range is known after many swings. They are counted from the size and the smoothness of the
+    block means (von Neumann, 1941).
+    """
+    means = np.array([part.mean(0) for part in np.array_split(series, min(BLOCKS, len(series)))])
+    means -= means.mean(0)
+    slow = np.square(means).mean(0) + 1e-30
+    roughness = np.square(np.diff(means, axis=0)).mean(0) / (2 * slow)
+    swings = BLOCKS * np.clip(roughness, 1e-3, 1) * (series.var(0) + 1e-20) / slow
+    return means, np.minimum((ENOUGH_SWINGS / swings) ** 3, MOST_ROOM)

@@ -1,0 +1,83 @@
+"""The file format of monitors and stream states: safetensors, with a version and a checksum."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+
+from tdn.errors import TdnError
+from tdn.files import PathLike, write_atomically
+from tdn.monitoring.storage.parts import Part, flatten, rebuild
+
+FORMAT_VERSION = 1
+MAX_BYTES = 2 * 1024**3  # Nothing in the file is compressed, so this is its unpacked size too.
+
+P = TypeVar("P", bound=Part)
+
+
+def fingerprint(part: Part) -> str:
+    arrays: dict[str, np.ndarray] = {}
+    return _checksum(json.dumps(flatten(part, arrays)), arrays)
+
+
+def save_part(part: Part, path: PathLike) -> None:
+    arrays: dict[str, np.ndarray] = {}
+    content = json.dumps(flatten(part, arrays))
+    header = {
+        "format_version": FORMAT_VERSION,
+        "sha256": _checksum(content, arrays),
+        "content": content,
+    }
+    # One key, because safetensors does not keep the order of several and equal parts should
+    # give equal bytes.
+    write_atomically(path, safetensors.numpy.save(arrays, {"tdn": json.dumps(header)}))
+
+
+def load_part(path: PathLike, expected: type[P]) -> P:
+    try:
+        if Path(path).stat().st_size > MAX_BYTES:
+            raise TdnError(f"{path} is over the limit of 2 GiB, so it is no tdn {expected.kind}.")
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise TdnError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    try:
+        return _decode(data, path, expected)
+    except TdnError:
+        raise
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError,
+            safetensors.SafetensorError) as error:  # fmt: skip
+        raise TdnError(
+            f"{path} is not a tdn {expected.kind} file, or is damaged ({error}). "
+            "Copy it again from its source, or make it anew."
+        ) from error
+
+
+def _decode(data: bytes, path: PathLike, expected: type[P]) -> P:
+    length = int.from_bytes(data[:8], "little")
+    if not 0 < length <= len(data) - 8:
+        raise ValueError("its header is cut or absent")
+    header = json.loads(json.loads(data[8 : 8 + length])["__metadata__"]["tdn"])
+    if header["format_version"] > FORMAT_VERSION:
+        raise TdnError(
+            f"{path} has format version {header['format_version']}, and this tdn reads up to "
+            f"{FORMAT_VERSION}. Upgrade tdn to open it."
+        )
+    arrays = safetensors.numpy.load(data)
+    if header["format_version"] < 1 or _checksum(header["content"], arrays) != header["sha256"]:
+        raise ValueError("its checksum does not match")
+    part = rebuild(json.loads(header["content"]), arrays)
+    if not isinstance(part, expected):
+        raise ValueError(f"it holds a {part.kind}")
+    return part
+
+
+def _checksum(content: str, arrays: dict[str, np.ndarray]) -> str:
+    digest = hashlib.sha256(content.encode())
+    for name in sorted(arrays):
+        array = arrays[name]
+        digest.update(f"{name}{array.dtype.str}{array.shape}".encode() + array.tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,1 @@
+"""Containers: text files, workbooks, arrays and frames."""

@@ -1,0 +1,76 @@
+"""Which readings a historian itself marks as good."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from tdn.arrays import Mask
+from tdn.readers.options import Ambiguous
+from tdn.readers.text.numbers import readings
+from tdn.tables.tags import listing, tag_key
+
+_GOOD = re.compile(r"good.*|gut|bon|bueno|bom|ok|true|valid|normal|yes|g|")
+_BAD = re.compile(r"bad.*|uncertain.*|questionable|false|invalid|no|b|u")
+
+
+def shows_quality(cells: Iterable[str]) -> bool:
+    """Whether these can only be marks of quality: words such as Good, or OPC DA's codes."""
+    codes = set(map(_code, set(cells)))
+    if any(code.startswith("good") for code in codes):
+        return not any(map(str.isdecimal, codes)) and not any("." in code for code in codes)
+    opc = {code for code in codes if code.isdecimal() and int(code) < 256 and int(code) % 4 == 0}
+    return "192" in codes and codes == opc
+
+
+class Quality:
+    """Makers disagree on codes: 0 is good in OPC UA, and bad in OPC DA, where 192 is good."""
+
+    def __init__(self, name: str, good: str | None) -> None:
+        self.name, self.seen = name, set[str]()
+        self.given = None if good is None else {_code(word) for word in str(good).split(",")}
+        self.surveyed = False
+
+    def observe(self, cells: Iterable[str]) -> None:
+        self.seen |= set(map(_code, set(cells)))
+
+    def good(self, cells: Sequence[str]) -> Mask:
+        self.observe(cells)
+        good = self._good_codes()
+        verdicts = {cell: _code(cell) in good for cell in set(cells)}
+        return np.array([verdicts[cell] for cell in cells], bool)
+
+    def _good_codes(self) -> set[str]:
+        if self.given is not None:
+            return self.given
+        words = {code for code in self.seen if _GOOD.fullmatch(code)}
+        open_ = {code for code in self.seen - words if not _BAD.fullmatch(code)}
+        numbers = {code for code in open_ if code.isdecimal()}
+        if opc := {code for code in numbers if 192 <= int(code) <= 223}:
+            return words | opc
+        if re.search("valid|good", self.name.lower()):
+            return words | {"1"}
+        if "100" in numbers:
+            return words | {"100"}
+        if (
+            numbers
+            and all(code == "0" or int(code) >= 2**30 for code in numbers)
+            and (self.surveyed or numbers != {"0"})
+        ):
+            return words | {"0"}
+        if words - {""} or not open_ or (self.surveyed and "" in words and not numbers):
+            return words
+        if self.surveyed and len(self.seen) == 1:
+            return self.seen
+        raise Ambiguous(
+            f"Column {self.name!r} holds {listing(sorted(self.seen))}, and it is unclear which "
+            "mean a good value. Add --good-quality with those, separated by commas."
+        )
+
+
+def _code(cell: str) -> str:
+    code = tag_key(cell)[:40]
+    if re.fullmatch("0x[0-9a-f]+", code):
+        return str(int(code, 16))
+    number = next(iter(readings(code).values()), 0.5) if code not in ("true", "false") else 0.5
+    return str(int(number)) if number % 1 == 0 else code

@@ -1,0 +1,142 @@
+"""The rows below a header, among which are blank ones, repeated headers and damaged ones."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from tdn.errors import TdnError
+from tdn.readers.layouts.converter import Converter, Piece
+from tdn.readers.options import ReadOptions
+from tdn.readers.text.cells import kind_of
+from tdn.readers.text.dialects import ALIGNED, SPACE, Row
+from tdn.readers.text.header import clean_name, find_header
+from tdn.tables.table import NO_TIME
+
+HEAD_ROWS = 300
+SUMMARIES = {"total", "totals", "sum", "average", "avg", "mean", "min", "max", "minimum", "maximum"}
+
+
+def is_blank(cells: list[str]) -> bool:
+    return not (cells and cells[0].strip()) and not "".join(cells).strip()
+
+
+class Body:
+    """`refuse` is given a row whose cells cannot be told apart. If it returns, that is skipped."""
+
+    def __init__(
+        self,
+        head: Sequence[Row],
+        options: ReadOptions,
+        separator: str,
+        refuse: Callable[[int, str], None],
+        live: bool = False,
+    ) -> None:
+        rows = [row for row in head if not is_blank(row[1])][:HEAD_ROWS]
+        self.header = find_header(rows, options.header_line)
+        self.above = {tuple(cells) for _, cells in rows[: self.header.start] if self.header.named}
+        self.first_line = rows[self.header.start][0]
+        self.refuse, self.live = refuse, live
+        self.pad = not live and separator not in (SPACE, ALIGNED)
+        self.width = len(self.header.names)
+        self.rewind()
+        sample = [
+            cells + [""] * (self.width - len(cells))
+            for _, cells in rows[self.header.start :]
+            if tuple(cells) not in self.above
+        ]
+        sample = [cells for cells in sample if any(map(kind_of, cells))] or [[""] * self.width]
+        columns = list(zip(*sample, strict=False))[: self.width]
+        self.converter = Converter(self.header, columns, options, separator == ";")
+        time = self.converter.roles.time
+        self._firsts = {cells[0] for cells in self.above} | set(self.header.names) - {""}
+        self._time = time[0] if time and self.header.names[time[0]] else None
+
+    def rewind(self) -> None:
+        self.order: list[int] | None = None
+        self.skipped, self.short = Tally(), Tally()
+
+    def columns(self, rows: Sequence[Row]) -> tuple[list[int], list[tuple[str, ...]]]:
+        lines, kept = [], []
+        for line, cells in rows:
+            if line < self.first_line or is_blank(cells):
+                continue
+            if self._is_header(line, cells):
+                continue
+            if cells[0].strip().lower() in SUMMARIES and not self.converter.long:
+                self._skip(line, "it is a summary")
+                continue
+            if len(cells) != self.width and not (cells := self._mended(line, cells)):
+                continue
+            lines.append(line)
+            kept.append(cells if self.order is None else [cells[j] for j in self.order])
+        return lines, list(zip(*kept, strict=True))
+
+    def convert(self, rows: Sequence[Row]) -> Piece | None:
+        lines, columns = self.columns(rows)
+        if not lines:
+            return None
+        times = self.converter.times(columns)
+        for row in np.flatnonzero(times == NO_TIME).tolist():
+            self._skip(lines[row], "its time cannot be read")
+        return self.converter.convert(columns, times)
+
+    def notes(self) -> list[str]:
+        notes = (
+            [f"{self.skipped} skipped: a summary, or without a readable time or any value."]
+            if self.skipped.count
+            else []
+        )
+        return notes + (
+            [f"{self.short} short. The cells at the end count as missing."]
+            if self.short.count
+            else []
+        )
+
+    def _skip(self, line: int, reason: str) -> None:
+        self.skipped.add(line)
+        if self.live:
+            self.refuse(line, reason)
+
+    def _is_header(self, line: int, cells: list[str]) -> bool:
+        names, time = self.header.names, self._time
+        timed = time is not None and time < len(cells) and cells[time].strip() == names[time]
+        if not (timed or cells[0].strip() in self._firsts or cells[0] in self._firsts):
+            return False
+        cleaned = [clean_name(cell) for cell in cells]
+        if sorted(cleaned) == sorted(names):  # Joined exports may have their columns in any order.
+            self.order = None if cleaned == names else [cleaned.index(name) for name in names]
+        elif tuple(cells) not in self.above:
+            if not (timed or (not cells[0] and set(cleaned) & set(names) - {""})):
+                return False
+            raise TdnError(
+                f"Line {line} starts a table with other columns. Give each as a file of its own."
+            )
+        return True
+
+    def _mended(self, line: int, cells: list[str]) -> list[str]:
+        if len(cells) > self.width and is_blank(cells[self.width :]):
+            return cells[: self.width]
+        if cells[0].startswith("#") or not any(map(kind_of, cells)):
+            self._skip(line, "it holds no value")
+        elif len(cells) < self.width and self.pad:
+            self.short.add(line)
+            return cells + [""] * (self.width - len(cells))
+        else:
+            self.refuse(line, f"it has {len(cells)} cells, and the header has {self.width}")
+        return []
+
+
+class Tally:
+    """A count of lines, with the first few."""
+
+    def __init__(self) -> None:
+        self.count, self.first = 0, list[int]()
+
+    def add(self, line: int) -> None:
+        self.count, self.first = self.count + 1, [*self.first, line][:5]
+
+    def __str__(self) -> str:
+        lines = ", ".join(map(str, self.first))
+        if self.count == 1:
+            return f"Line {lines} was"
+        return f"{self.count} lines ({lines}{', ...' * (self.count > 5)}) were"

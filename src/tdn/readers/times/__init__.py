@@ -1,0 +1,1 @@
+"""Dates, clocks, zones, periods and the order of rows."""

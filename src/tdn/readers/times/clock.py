@@ -1,0 +1,160 @@
+"""A whole time column, whose cells together say how each is meant."""
+
+import copy
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tdn.arrays import Array, Indices
+from tdn.errors import TdnError
+from tdn.readers.options import Ambiguous, ReadOptions
+from tdn.readers.text.numbers import Numbers
+from tdn.readers.times.dates import ORDERS, Stamp, parse_stamp
+from tdn.readers.times.zones import to_utc
+from tdn.tables.table import DAY, HOUR, NO_TIME, SECOND
+
+_ISO = re.compile(r"(?:(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?\n)*+", re.ASCII)
+
+
+class Clock:
+    def __init__(self, options: ReadOptions, name: str, numeric: bool) -> None:
+        self.options, self.name, self.numeric = options, name, numeric
+        self.kind: str | None = None
+        self.notes: list[str] = []
+        self.order = options.date_order
+        self.surveyed = False  # Whether all that can be known of the dates has been observed.
+        self._possible, self._flowing = set(ORDERS), set(ORDERS)
+        self._dots = False
+        self._last: Stamp | None = None
+        self._scale: tuple[int, int] | None = None
+        self._midnights = 0
+
+    def convert(self, cells: Sequence[str] | np.ndarray) -> Indices:
+        """Nanoseconds, or NO_TIME for a cell that holds none."""
+        if isinstance(cells, np.ndarray) and cells.dtype.kind == "M":
+            self.kind = self.kind or "local"
+            return cells.astype("M8[ns]").view(np.int64)
+        if self.numeric:
+            numbers = Numbers(self.options.decimal)
+            return self._counts(cells if isinstance(cells, np.ndarray) else numbers.convert(cells))
+        if self.kind in (None, "local") and _ISO.fullmatch("\n".join([*cells, ""])):
+            try:
+                times = np.array(cells, "M8[ns]").view(np.int64)
+            except ValueError:
+                pass
+            else:
+                self.kind = "local"
+                return times
+        stamps = [parse_stamp(cell) for cell in cells]
+        self.observe(stamps)
+        return np.array([self._time(*pair) for pair in zip(stamps, cells, strict=True)], np.int64)
+
+    def remember(self) -> dict[str, Any]:
+        """What has been learned, so that a feed can take back what a bad line taught."""
+        return {name: copy.copy(value) for name, value in vars(self).items()}
+
+    def recall(self, learned: dict[str, Any]) -> None:
+        vars(self).update(learned)
+
+    def observe(self, stamps: Sequence[Stamp | None]) -> None:
+        for stamp in stamps:
+            if stamp is None or not stamp.days:
+                continue
+            last, self._last = self._last, stamp
+            if last is None or last.days != stamp.days:
+                self._possible &= stamp.days.keys()
+                self._dots |= "dots" in stamp.days
+            if last and last.days != stamp.days and last.time != stamp.time:
+                # If the rows run through midnight under some orders only, the others are wrong.
+                hours = (stamp.time or 0) - (last.time or 0)
+                shared = stamp.days.keys() & last.days.keys()
+                steps = {o: (stamp.days[o] - last.days[o]) * DAY + hours for o in shared}
+                self._flowing &= {o for o in steps if abs(steps[o]) <= 6 * HOUR} or self._flowing
+
+    def _day(self, stamp: Stamp, cell: str) -> int | None:
+        if self.options.date_order:
+            if self.order not in stamp.days:
+                raise TdnError(
+                    f"{cell!r} is no date in the order {self.order}. Change that option."
+                )
+            return stamp.days[self.options.date_order]
+        if not self._possible:
+            raise TdnError(
+                "Some dates have the day first and others the month. Export them in one form."
+            )
+        flowing = self._possible & self._flowing
+        orders = flowing if flowing == {"ymd"} else self._possible - {"ymd"} or self._possible
+        if len({stamp.days[order] for order in orders}) > 1:
+            if self.surveyed and len(orders & flowing) == 1:
+                orders, reason = (
+                    orders & flowing,
+                    "as only then do the rows run on through midnight",
+                )
+            elif self.surveyed and self._dots:
+                orders, reason = {"dmy"}, "as is usual with dots"
+            else:
+                raise Ambiguous(
+                    f"In {cell.strip()!r} the day or the month may come first, and no other date "
+                    "settles it. Add --day-first or --month-first."
+                )
+            if not self.notes:
+                first = "day" if orders == {"dmy"} else "month"
+                self.notes.append(f"Dates were read with the {first} first, {reason}.")
+        day = stamp.days[min(orders)]
+        if self.order in stamp.days and stamp.days[self.order] != day and not self.surveyed:
+            raise Ambiguous("The dates changed their order. Add --day-first or --month-first.")
+        if len(set(stamp.days.values())) > 1:
+            self.order = min(orders)
+        return day
+
+    def _time(self, stamp: Stamp | None, cell: str) -> int:
+        if stamp is None:
+            return NO_TIME
+        known = isinstance(stamp.zone, int)
+        self.kind = self.kind or ("number" if not stamp.days else "utc" if known else "local")
+        if (self.kind == "number") == bool(stamp.days):
+            return NO_TIME
+        if not stamp.days:  # A time of day alone is counted in seconds, on through midnight.
+            before, self._last = self._last, stamp
+            back = (before.time or 0) - (stamp.time or 0) if before else 0
+            self._midnights += (back > DAY / 2) - (back < -DAY / 2)
+            return self._midnights * DAY + (stamp.time or 0)
+        time = (self._day(stamp, cell) or 0) * DAY + (stamp.time or 0)
+        if isinstance(stamp.zone, int) and self.kind == "utc":
+            return time - stamp.zone
+        if self.kind == "local" and stamp.zone is None:
+            return time
+        zone = self.options.timezone
+        if zone is None:
+            raise TdnError(
+                f"The time zone of {cell.strip()!r} is unclear, or only some times have one. "
+                "Add --timezone with a name such as Europe/Berlin."
+            )
+        # A name such as CST, or an offset among times without one, is local time in that zone.
+        return time if self.kind == "local" else int(to_utc(np.array([time]), zone)[0])
+
+    def _counts(self, counts: Array) -> Indices:
+        """Unix times, a spreadsheet's day numbers, or any other count."""
+        known = counts[np.isfinite(counts)]
+        if self._scale is None and len(known):
+            middle, self.kind, self._scale = np.median(known), "number", (SECOND, 0)
+            for size in (SECOND, 10**6, 10**3, 1):
+                if 6e17 < middle * size < 4.2e18:
+                    self.kind, self._scale = "utc", (size, 0)
+                    self.notes.append(f"{self.name} was read as Unix time, in UTC.")
+            steps = np.abs(np.diff(known))
+            daily = "dat" in self.name.lower() or (
+                (known % 1).any() and (not len(steps) or np.median(steps) < 0.09)
+            )
+            if 3e4 < known.min() <= known.max() < 7e4 and daily:
+                self.kind, self._scale = "local", (DAY, -25569)
+                self.notes.append(f"{self.name} was read as a spreadsheet's day numbers.")
+        size, origin = self._scale or (SECOND, 0)
+        sound = np.abs(counts) < 4.5e18 / size
+        counts = np.where(sound, counts + origin, 0)
+        # A float cannot hold a date to the nanosecond, so the last digits are rounded away.
+        grain = 10**6 if size == DAY else 10**3 if self.kind == "utc" else 1
+        times = np.round(counts * (size / grain)).astype(np.int64) * grain
+        return np.where(sound, times, NO_TIME)

@@ -1,0 +1,121 @@
+"""Putting rows in time order, with one row for each time."""
+
+from collections import Counter
+
+import numpy as np
+
+from tdn.arrays import Array, Indices
+from tdn.readers.layouts.converter import Piece
+from tdn.readers.options import check_size
+from tdn.readers.times.zones import second_pass, to_utc
+from tdn.tables.table import HOUR, SECOND, usual_step
+
+NOTES = {
+    "sorted": "The rows were not in time order, and were sorted.",
+    "merged": "{} rows repeat an earlier time, and were merged with it.",
+    "conflicts": "{} values differ from another for the same tag and time. The later one was kept.",
+    "kept": "Many rows share a time, yet differ. All were kept, in the order of the file.",
+    "repeated hour": "The clock goes back an hour, as when daylight saving ends. Both hours were "
+    "kept in the order of the file. Add --timezone to convert the times to UTC.",
+    "held": "{} values are a tag's earlier reading, held because that tag is sampled less often.",
+    "grid": "The tags are sampled at different times. Each row has the latest reading of each, "
+    "every {:g} s.",
+}
+
+
+class Ordering:
+    def __init__(self, clock: str, timezone: str | None, keep_repeats: bool = False) -> None:
+        self.local, self.keep_repeats = clock == "local", keep_repeats
+        self.timezone = timezone if self.local else None
+        self.clock = "utc" if self.timezone else clock
+        self.done: Counter[str] = Counter()
+
+    def notes(self) -> list[str]:
+        return [NOTES[what].format(count) for what, count in self.done.items() if count]
+
+    def arrange(self, piece: Piece, tags: int) -> tuple[Indices, Array]:
+        times, values, codes = piece
+        if self.clock == "row" or not len(times):
+            return times, values if codes is None else np.zeros((0, tags))
+        groups = [np.arange(len(times))]
+        if codes is not None:
+            groups = np.split(
+                np.argsort(codes, kind="stable"), np.bincount(codes, minlength=tags).cumsum()[:-1]
+            )
+        elif (
+            self.clock == "number"
+            and (np.diff(times) < 0).any()
+            and 1.2 * len(np.unique(times)) < len(times)
+        ):
+            self.done["kept"] = (
+                1  # A count that starts again, as in several runs one below another.
+            )
+            return times, values
+        again = np.zeros(len(times), bool)
+        for rows in groups if self.local else []:
+            again[rows] = second_pass(times[rows], bool(self.timezone))
+        turns = np.zeros(0, np.int64)
+        if self.timezone:
+            times = to_utc(times, self.timezone, again)
+        elif again.any():  # Sort on a clock that is never put back.
+            self.done["repeated hour"] = 1
+            turns = np.unique(times[again] // HOUR + 1) * HOUR
+            times = times + HOUR * (np.searchsorted(turns, times, "right") + again)
+            turns += HOUR * np.arange(len(turns))
+        if codes is None:
+            times, values = self._merge(times, values)
+        else:
+            times, values = self._align([self._merge(times[rows], values[rows]) for rows in groups])
+        return times - HOUR * np.searchsorted(turns, times, "right"), values
+
+    def _merge(self, times: Indices, values: Array) -> tuple[Indices, Array]:
+        steps = np.diff(times)
+        if (steps < 0).any():
+            self.done["sorted"] = 1
+            newest_first = self.keep_repeats and (steps <= 0).all()
+            order = (
+                np.arange(len(times))[::-1] if newest_first else np.argsort(times, kind="stable")
+            )
+            times, values = times[order], values[order]
+        first = np.diff(times, prepend=times[:1] - 1) != 0
+        if first.all() or self.keep_repeats:
+            self.done["kept"] |= not first.all()
+            return times, values
+        merged, repeats = values[first], np.flatnonzero(~first)
+        target = first.cumsum()[repeats] - 1
+        depth = repeats - np.flatnonzero(first)[target]
+        for rows in np.split(np.argsort(depth, kind="stable"), np.bincount(depth).cumsum()[1:-1]):
+            old, new = merged[target[rows]], values[repeats[rows]]
+            self.done["conflicts"] += int(((old < new) | (old > new)).sum())
+            merged[target[rows]] = np.where(np.isnan(new), old, new)
+        self.done["merged"] += len(repeats)
+        return times[first], merged
+
+    def _align(self, series: list[tuple[Indices, Array]]) -> tuple[Indices, Array]:
+        """docs/files.md states the rule."""
+        rows = np.unique(np.concatenate([times for times, _ in series]))
+        steps = sorted(step for times, _ in series if (step := usual_step(times)))
+        shared = not steps or 2 * sum(len(times) for times, _ in series) > len(rows) * len(series)
+        if not shared:
+            step = steps[(len(steps) - 1) // 2]
+            grain = 10 ** max(len(str(step)) - 2, 0) if step < 10 * SECOND else SECOND
+            step = round(step / grain) * grain
+            self.done["grid"] = step / SECOND  # type: ignore[assignment]
+            rows = np.unique(-(-rows // step)) * step
+        check_size(len(rows), len(series))
+        table = np.full((len(rows), len(series)), np.nan)
+        for column, (times, values) in zip(table.T, series, strict=True):
+            if not len(times):
+                continue
+            gaps = np.diff(times) if len(times) > 1 else np.array([1 if shared else step])
+            life = (
+                gaps.min()
+                if shared
+                else max(1.5 * np.quantile(gaps, 0.9, method="lower"), step or 0)
+            )
+            latest = np.searchsorted(times, rows, "right") - 1
+            age = rows - times[latest]
+            fresh = (latest >= 0) & (age < life)
+            column[fresh] = values[latest[fresh], 0]
+            self.done["held"] += int((fresh & (age > 0)).sum()) * shared
+        return rows, table
