@@ -10,6 +10,7 @@ import numpy as np
 from tdn.arrays import Array, Mask
 from tdn.errors import TdnError, require_count, warn
 from tdn.files import PathLike
+from tdn.monitoring.judging import forget, judge
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import Result, Scores
 from tdn.monitoring.state import State
@@ -74,9 +75,8 @@ class Stream:
 
     def reset(self) -> None:
         """Forget all earlier rows, as after a gap."""
-        monitor, state = self._monitor, self._state
-        state.detector, state.estimator = monitor.detector.start(), monitor.estimator.start()
-        state.recent[:] = 0
+        forget(self._monitor, self._state)
+        self._state.recent[:] = 0
 
     def save(self, path: PathLike) -> None:
         save_part(dataclasses.replace(self._state, monitor=fingerprint(self._monitor)), path)
@@ -116,13 +116,9 @@ class Stream:
 
     def _score(self, values: Array, starts: Mask) -> Scores:
         monitor, state = self._monitor, self._state
-        scaling, model = monitor.scaling, monitor.model
+        scaling = monitor.scaling
         holes = np.isnan(values) if has_holes(values) else None
-        output = model(scaling.scale(values))
-        score = monitor.detector.scores(model, output, starts, state.detector)
-        faults, suspicion, margins = monitor.estimator.estimate(
-            model, output, starts, state.estimator
-        )
+        score, faults, suspicion, margins = judge(monitor, scaling.scale(values), starts, state)
         if holes is None:
             top, missing = suspicion.argmax(1), np.zeros(len(values), np.int64)
         else:

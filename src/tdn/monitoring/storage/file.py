@@ -13,7 +13,7 @@ from tdn.errors import TdnError
 from tdn.files import PathLike, write_atomically
 from tdn.monitoring.storage.parts import Part, flatten, rebuild
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_BYTES = 2 * 1024**3  # Nothing in the file is compressed, so this is its unpacked size too.
 
 P = TypeVar("P", bound=Part)

@@ -22,6 +22,22 @@ class Part:
             Part.kinds[kind] = cls
 
 
+def added() -> Any:
+    """A field that older files lack. While it is None it is not stored.
+
+    An old monitor thus keeps its fingerprint, and its stream states still belong to it.
+    """
+    return dataclasses.field(default=None, metadata={"added": True})
+
+
+def _stored_fields(part: Any) -> list[str]:
+    return [
+        field.name
+        for field in dataclasses.fields(part)
+        if not (field.metadata.get("added") and getattr(part, field.name) is None)
+    ]
+
+
 def flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
     """JSON that describes `value`. Its arrays are put in `arrays` and referred to by name."""
     if isinstance(value, np.ndarray):
@@ -29,8 +45,7 @@ def flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         arrays[name] = np.ascontiguousarray(value)
         return {"array": name}
     if isinstance(value, Part):
-        fields = [field.name for field in dataclasses.fields(value)]  # type: ignore[arg-type]
-        content = {name: flatten(getattr(value, name), arrays) for name in fields}
+        content = {name: flatten(getattr(value, name), arrays) for name in _stored_fields(value)}
         return {"part": value.kind, "fields": content}
     if isinstance(value, dict):
         return {"dict": {key: flatten(item, arrays) for key, item in value.items()}}
