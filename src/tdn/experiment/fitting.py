@@ -70,6 +70,9 @@ def fit_monitors(split: Split, training: Training) -> dict[int, Monitor | None]:
         with progress("Setting the limits"):
             model = method.export(repeat, filled)
             normal = _normal(method, model, z, starts, config["far"])
+            normal.readings = (
+                np.abs(scaling.mean[scaling.varying]) / scaling.spread[scaling.varying]
+            )
             detector, estimator = (
                 build(config[stage], normal) for stage in ("monitor", "estimator")
             )

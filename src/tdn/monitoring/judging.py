@@ -25,6 +25,8 @@ def forget(pipeline: Pipeline, state: State) -> None:
 def judge(pipeline: Pipeline, z: Array, starts: Mask, state: State) -> Judgement:
     """Moves `state` on to the last row. Memory is dropped before each of `starts`."""
     model = pipeline.model
+    if pipeline.baselines is not None:
+        z = z - pipeline.baselines.offsets[-1]
     output = model(z)
     score = pipeline.detector.scores(model, output, starts, state.detector)
     return Judgement(score, *pipeline.estimator.estimate(model, output, starts, state.estimator))

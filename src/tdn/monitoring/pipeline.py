@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, field
 
+from tdn.monitoring.baselines import Baselines
 from tdn.monitoring.scaling import Scaling
 from tdn.monitoring.stages import Detector, Estimator, Model
-from tdn.monitoring.storage.parts import Part, require_shape
+from tdn.monitoring.storage.parts import Part, added, require_shape
 
 
 @dataclass(eq=False, repr=False)
@@ -22,6 +23,7 @@ class Pipeline(Part):
     descriptions: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # What fitting had to say about the data.
     choice: str = ""  # Which model was taken and why, if fitting chose it.
+    baselines: Baselines | None = added()
 
     def __post_init__(self) -> None:
         require_shape(self.scaling.mean, len(self.tags))

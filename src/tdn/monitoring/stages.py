@@ -49,6 +49,8 @@ class Normal:
     output: Output
     starts: Mask
     far: float
+    # By variable, the size of a reading in the same units as the residuals, where that is known.
+    readings: Array | None = None
 
 
 class Stage(Part):

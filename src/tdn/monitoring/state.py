@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from tdn.arrays import Array
-from tdn.monitoring.storage.parts import Part
+from tdn.monitoring.storage.parts import Part, added
 
 
 @dataclass(eq=False)
@@ -14,3 +14,4 @@ class State(Part, kind="stream state"):
     rows: int = 0
     time: int | None = None
     monitor: str = ""  # Its fingerprint, once saved.
+    baselines: Array | None = added()  # How well each accepted state fits the latest rows.
