@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tdn.arrays import Array, Indices, Mask
 from tdn.tables.table import SECOND, Table
@@ -11,6 +12,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 HEAD = ("time", "score", "threshold", "alarm", "missing", "top_variable")
+STATES = ("ok", "alarm", "off", "no_data", "unfamiliar")
+OK, ALARM, OFF, NO_DATA, UNFAMILIAR = range(len(STATES))
 
 
 class Scores(NamedTuple):
@@ -23,11 +26,12 @@ class Scores(NamedTuple):
     faults: Array  # (rows, tags), in engineering units.
     margins: Array | None  # Half-widths of the 95 % intervals, where the estimator has them.
     starts: Mask
+    state: NDArray[np.int8]  # Positions in STATES.
 
     @classmethod
     def empty(cls, rows: int, tags: int, intervals: bool) -> "Scores":
         kinds: list[Any] = [float, bool, np.int64, np.int64, (float, tags), (float, tags), bool]
-        scores = cls(*(np.empty(rows, kind) for kind in kinds))
+        scores = cls(*(np.empty(rows, kind) for kind in [*kinds, np.int8]))
         return scores if intervals else scores._replace(margins=None)
 
     def put(self, rows: slice, part: "Scores") -> None:
@@ -52,6 +56,7 @@ class Scores(NamedTuple):
             blocks.append(
                 pd.DataFrame(sizes, columns=[f"{name}:{tag}" for tag in table.tags], copy=False)
             )
+        blocks.append(pd.DataFrame({"state": pd.Index(STATES).take(self.state)}))
         return pd.concat(blocks, axis=1)
 
 
@@ -86,6 +91,10 @@ class Result:
         self.top_variable = tags[top] if top >= 0 else ""
 
     @property
+    def state(self) -> str:
+        return STATES[self._scores.state.item()]
+
+    @property
     def faults(self) -> dict[str, float]:
         return dict(zip(self._tags, self._scores.faults[0].tolist(), strict=True))
 
@@ -95,4 +104,5 @@ class Result:
         return None if margins is None else dict(zip(self._tags, margins[0].tolist(), strict=True))
 
     def __repr__(self) -> str:
-        return f"Result({', '.join(f'{name}={getattr(self, name)!r}' for name in HEAD)})"
+        fields = (f"{name}={getattr(self, name)!r}" for name in (*HEAD, "state"))
+        return f"Result({', '.join(fields)})"

@@ -12,7 +12,7 @@ from tdn.errors import TdnError, require_count, warn
 from tdn.files import PathLike
 from tdn.monitoring.judging import forget, judge
 from tdn.monitoring.pipeline import Pipeline
-from tdn.monitoring.scores import Result, Scores
+from tdn.monitoring.scores import NO_DATA, Result, Scores
 from tdn.monitoring.state import State
 from tdn.monitoring.statistics.holes import has_holes
 from tdn.monitoring.storage.file import fingerprint, load_part, save_part
@@ -134,7 +134,10 @@ class Stream:
         state.rows += len(values)
         alarm = score > monitor.detector.threshold
         alarm = self._vote(alarm, starts) if len(state.recent) else alarm
-        return Scores(score, alarm, missing, top, faults, margins, starts)
+        states = alarm.astype(np.int8)
+        if holes is not None:
+            states[np.isnan(score) & ~alarm] = NO_DATA
+        return Scores(score, alarm, missing, top, faults, margins, starts, states)
 
     def _watch_constants(self, values: Array, score: Array, top: Any, faults: Array) -> None:
         """No model knows how far such a tag may move, so any move alarms."""
