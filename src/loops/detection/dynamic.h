@@ -84,3 +84,18 @@ static void watch_rows(const Detector *d, Size rows, const double *white, const 
         score[r] = watch_row(d, white + 2 * r * d->width, averages, space);
     }
 }
+
+/* watch(white, starts, averages, score, *tables) */
+static PyObject *watch(PyObject *module, PyObject *arguments) {
+    Arrays a;
+    Size *n = a.sizes;
+    double *space = NULL;
+    if (unpack(arguments, "dr2w ?r Dsc Dr ds d2w dw dsc dsc dst d2", &a)
+        && require(n['c'] == n['w'] + 1 && n['t'] == n['s'] + 1 && n['s'] > ENERGY)
+        && (space = scratch(2 * n['c']))) {
+        void **p = a.data;
+        Detector detector = {n['w'], n['s'], p[4], p[5], p[6], p[7], p[8], p[9], p[10]};
+        watch_rows(&detector, n['r'], p[0], p[1], p[2], p[3], space);
+    }
+    return finish(&a, space);
+}

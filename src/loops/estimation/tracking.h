@@ -117,3 +117,19 @@ static void track_rows(const Tracker *t, Size rows, const double *pulls, const c
         isolate(t, averages + scale * n, scale, e, space);
     }
 }
+
+/* track(pulls, starts, averages, estimate, *tables) */
+static PyObject *track(PyObject *module, PyObject *arguments) {
+    Arrays a;
+    Size *n = a.sizes;
+    double *space = NULL;
+    if (unpack(arguments, "drw ?r Dsw D3rw ds dtw dww dww dw dw dsw dsw dsw dww dww dww", &a)
+        && require(n['t'] == n['s'] - 1 && n['t'] > 0 && n['w'] > 0)
+        && (space = scratch(n['w']))) {
+        void **p = a.data;
+        Tracker tracker = {n['w'], n['s'], p[4],  p[5],  p[6],  p[7],  p[8],
+                           p[9],   p[10],  p[11], p[12], p[13], p[14], p[15]};
+        track_rows(&tracker, n['r'], p[0], p[1], p[2], p[3], space);
+    }
+    return finish(&a, space);
+}

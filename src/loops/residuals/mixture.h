@@ -148,3 +148,17 @@ static void view_rows(const Mixture *m, Size rows, const double *z, double *pull
         view_row(m, left, z, pulls + r * n * count, v, space);
     }
 }
+
+/* view(z, pulls, of_rows, of_values, *tables) */
+static PyObject *view(PyObject *module, PyObject *arguments) {
+    Arrays a;
+    Size *n = a.sizes;
+    double *space = NULL;
+    if (unpack(arguments, "drw Drwk D2r D4rw dwwk dwwk dwk dwk dwk dk", &a) && require(n['k'] > 0)
+        && (space = scratch(view_space(n['r'], n['w'], n['k'], a.data[0])))) {
+        void **p = a.data;
+        Mixture mixture = {n['w'], n['k'], p[4], p[5], p[6], p[7], p[8], p[9]};
+        view_rows(&mixture, n['r'], p[0], p[1], p[2], p[3], space);
+    }
+    return finish(&a, space);
+}
