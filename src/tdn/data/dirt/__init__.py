@@ -1,0 +1,1 @@
+"""Finders of what does not belong in normal data, one kind a file."""

@@ -1,0 +1,1 @@
+"""When a plant is running, and so worth watching."""
