@@ -12,11 +12,13 @@
 
 #include "arrays.h"
 
+#include "statistics/holes.h"
 #include "residuals/mixture.h"
 #include "estimation/tracking.h"
 #include "detection/dynamic.h"
 
 static PyMethodDef functions[] = {
+    {"fill", fill, METH_VARARGS},
     {"view", view, METH_VARARGS},
     {"track", track, METH_VARARGS},
     {"watch", watch, METH_VARARGS},

@@ -25,3 +25,14 @@ static Size first_largest(const double *x, Size n) {
             most = x[best = j];
     return best;
 }
+
+static Size most_holes(const double *rows, Size count, Size width) {
+    Size most = 0;
+    for (Size r = 0; r < count; r++) {
+        Size holes = 0;
+        for (Size j = 0; j < width; j++)
+            holes += isnan(rows[r * width + j]) != 0;
+        most = holes > most ? holes : most;
+    }
+    return most;
+}

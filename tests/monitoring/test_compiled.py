@@ -9,8 +9,10 @@ from hypothesis import strategies as st
 from support import correlated, fitted
 
 from tdn.monitoring import compiled
+from tdn.monitoring.detection.innovations import Innovations
 from tdn.monitoring.residuals.mixture import Mixture
 from tdn.monitoring.statistics.gaussian import whitening
+from tdn.monitoring.statistics.holes import fill_for_filter
 
 pytestmark = pytest.mark.skipif(not compiled.loops, reason="tdn was built without a C compiler")
 
@@ -56,6 +58,45 @@ def test_views_of_a_mixture_agree(seed, width, count, missing):
     for name, a, b in zip(ours._fields, ours, twin, strict=True):
         known = ~holes if name in ("surprise", "size", "variance") else slice(None)
         np.testing.assert_allclose(a[known], b[known], rtol=1e-7, atol=1e-8, err_msg=name)
+
+
+def conditional(row, covariance):
+    """The textbook's form, from the covariance: the filled row, and the covariance of its error."""
+    known = ~np.isnan(row)
+    regression = covariance[:, known] @ np.linalg.inv(covariance[np.ix_(known, known)])
+    return regression @ row[known], covariance - regression @ covariance[known]
+
+
+@given(st.integers(0, 999), st.integers(1, 40), st.sampled_from([0, 0.1, 0.5, 1]), st.booleans())
+def test_both_fills_give_the_conditional_gaussian(seed, width, missing, many):
+    rng = np.random.default_rng(seed)
+    factor, filter = rng.normal(size=(width, width)), rng.normal(size=(3, width)).T
+    covariance = factor @ factor.T + np.eye(width)
+    holes = (rng.random((4, width)) < missing).repeat([1, 1, 2, 9 if many else 1], axis=0)
+    rows = np.asfortranarray(np.where(holes, np.nan, rng.normal(size=holes.shape)))
+    arguments = rows, np.linalg.inv(covariance), filter
+    expected, errors = zip(*(conditional(row, covariance) for row in rows), strict=True)
+    for filled, lost in fill_for_filter(*arguments), in_numpy(fill_for_filter, *arguments):
+        np.testing.assert_allclose(filled, expected, atol=1e-9)
+        np.testing.assert_allclose(
+            lost, [np.trace(filter.T @ e @ filter) for e in errors], atol=1e-8
+        )
+    assert (np.isnan(rows) == holes).all()
+
+
+@given(st.integers(0, 999), st.integers(0, 3), st.integers(0, 12), st.sampled_from([0, 0.3]))
+def test_a_live_window_is_whitened_as_in_a_batch(seed, lags, known, missing):
+    rng, size = np.random.default_rng(seed), 3 * (lags + 1)
+    filter = np.eye(size, 3) + rng.normal(0, 0.2, (size, 3))
+    innovations = Innovations(rng.normal(size=size), filter, np.eye(3) + 0.1, np.eye(size - 3))
+    window = np.where(rng.random(size) < missing, np.nan, rng.normal(size=size))
+    window[known:] = np.nan
+    white, freedom = innovations(window[None])
+    batch_white, batch_freedom = in_numpy(innovations, np.array([window, window]))
+    np.testing.assert_allclose(white, batch_white[:1], atol=1e-9)
+    assert (freedom is None) == (batch_freedom is None)
+    if freedom is not None:
+        np.testing.assert_allclose(freedom, batch_freedom[:1], atol=1e-9)
 
 
 @pytest.mark.parametrize(

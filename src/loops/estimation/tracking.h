@@ -1,4 +1,5 @@
-/* The twin of `TrackingEstimator._isolate` and of `Isolator`, in tdn/monitoring/estimation. */
+/* The twin of `TrackingEstimator._isolate_in_numpy` in tdn/monitoring/estimation/tracking.py, and
+ * of `Isolator` in isolation.py beside it. The tables are explained there. */
 
 typedef struct {
     Size width, scales;

@@ -119,13 +119,7 @@ static void view_row(const Mixture *m, Marginal left, const double *z, double *p
 
 /* The doubles of `space` that these rows need. */
 static Size view_space(Size rows, Size width, Size count, const double *z) {
-    Size most = 0;
-    for (Size r = 0; r < rows; r++) {
-        Size holes = 0;
-        for (Size j = 0; j < width; j++)
-            holes += isnan(z[r * width + j]) != 0;
-        most = holes > most ? holes : most;
-    }
+    Size most = most_holes(z, rows, width);
     return count * (5 + (width + 1) * (1 + most));
 }
 

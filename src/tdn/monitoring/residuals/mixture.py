@@ -1,4 +1,7 @@
-"""Normal operation as a mixture of Gaussians, and what it says of each value in a row."""
+"""Normal operation as a mixture of Gaussians, and what it says of each value in a row.
+
+The twin in C of `Mixture._view` is src/loops/residuals/mixture.h.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,6 +1,7 @@
 """Exponentially weighted averages at several time scales, for one row or for many at once."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +10,9 @@ import numpy as np
 from tdn.arrays import Array, Mask
 from tdn.errors import TdnError
 
-_BLOCK, _BLOCKS = 8, 80
+_BLOCK = 8  # Rows whose averages come from one small product. Its work grows as the square of this.
+_BLOCKS = 80  # Blocks that are done together, few enough to stay in the processor's cache.
+_NEGLIGIBLE = 1e-100  # Smaller shares are set to zero, as denormal numbers are slow.
 
 
 def require_weights(name: str, weights: Any) -> None:
@@ -26,41 +29,55 @@ def stretches(starts: Mask) -> list[tuple[slice, bool]]:
     return [(slice(a, b), bool(starts[a])) for a, b in itertools.pairwise(edges)]
 
 
+def _decay(keep: Array, steps: int) -> Array:
+    """(scales, steps, steps): the share of what came at step `j` that is left at step `i`."""
+    age = np.arange(steps)[:, None] - np.arange(steps)
+    shares = np.where(age >= 0, keep[:, None, None] ** np.abs(age), 0)
+    shares[shares < _NEGLIGIBLE] = 0
+    return shares
+
+
 class Averages:
     """`m = (1 - weight) m + weight x`. Many rows are done as matrix products, a block at a time."""
 
     def __init__(self, weights: Sequence[float] | Array) -> None:
         self.weights = np.array(weights, float)[:, None]
-        keep, scales = 1 - self.weights[..., None], len(weights)
-        ages = np.arange(_BLOCK)[:, None] - np.arange(_BLOCK)
-        inside = np.where(ages >= 0, (1 - keep) * keep ** np.abs(ages), 0)
-        before = keep ** np.arange(1, _BLOCK + 1)[:, None] * np.eye(scales)[:, None]
-        # From a block's rows and the averages before it, to the averages at each of its rows.
-        self._block = (
-            np.concatenate([inside, before], 2).swapaxes(0, 1).reshape(-1, _BLOCK + scales)
-        )
-        self._end = inside[:, -1]
-        ages = np.arange(_BLOCKS)[:, None] - np.arange(_BLOCKS)
-        self._carry = np.where(ages >= 0, keep ** (_BLOCK * np.abs(ages)), 0)
-        self._carry[self._carry < 1e-100] = 0  # Denormals are slow.
+        scales, keep = len(weights), 1 - self.weights[:, 0]
+        # An average within a block is a sum over the block's rows and the averages before it.
+        from_rows = self.weights[..., None] * _decay(keep, _BLOCK)
+        left_of_before = keep[:, None] ** np.arange(1, _BLOCK + 1)
+        from_before = left_of_before[..., None] * np.eye(scales)[:, None]
+        by_scale = np.concatenate([from_rows, from_before], axis=2)
+        self._within_block = by_scale.swapaxes(0, 1).reshape(_BLOCK * scales, _BLOCK + scales)
+        self._to_block_end = from_rows[:, -1]
+        self._across_blocks = _decay(keep**_BLOCK, _BLOCKS)
 
     def __call__(self, rows: Array, state: Array) -> Array:
         """(rows, scales, columns). `state` is (scales, columns), and moves on to the last row."""
         if len(rows) == 1:
             state += self.weights * (rows - state)
             return state[None].copy()
-        size = _BLOCK * _BLOCKS
-        if len(rows) > size:
-            return np.concatenate(
-                [self(rows[i : i + size], state) for i in range(0, len(rows), size)]
-            )
-        blocks, whole = -(-len(rows) // _BLOCK), len(rows) // _BLOCK
-        inputs = np.zeros((blocks, _BLOCK + len(state), rows.shape[1]))
-        inputs[:whole, :_BLOCK] = rows[: whole * _BLOCK].reshape(whole, _BLOCK, rows.shape[1])
-        inputs[-1, : len(rows) - whole * _BLOCK] = rows[whole * _BLOCK :]
-        ends = np.concatenate([state[None], self._end @ inputs[:-1, :_BLOCK]]).swapaxes(0, 1)
-        inputs[:, _BLOCK:] = (self._carry[:, :blocks, :blocks] @ ends).swapaxes(0, 1)
-        averages = (self._block @ inputs).reshape(-1, *state.shape)[: len(rows)]
+        step = _BLOCK * _BLOCKS
+        if len(rows) <= step:
+            return self._in_blocks(rows, state)
+        parts = [self._in_blocks(rows[i : i + step], state) for i in range(0, len(rows), step)]
+        return np.concatenate(parts)
+
+    def _in_blocks(self, rows: Array, state: Array) -> Array:
+        scales, columns = state.shape
+        blocks = math.ceil(len(rows) / _BLOCK)
+        whole, spare = divmod(len(rows), _BLOCK)
+        inputs = np.zeros((blocks, _BLOCK + scales, columns))
+        block_rows, before_block = inputs[:, :_BLOCK], inputs[:, _BLOCK:]
+        block_rows[:whole] = rows[: whole * _BLOCK].reshape(whole, _BLOCK, columns)
+        block_rows[-1, :spare] = rows[whole * _BLOCK :]
+
+        added_by_block = self._to_block_end @ block_rows[:-1]
+        additions = np.concatenate([state[None], added_by_block]).swapaxes(0, 1)
+        carried = self._across_blocks[:, :blocks, :blocks] @ additions
+        before_block[:] = carried.swapaxes(0, 1)
+
+        averages = (self._within_block @ inputs).reshape(-1, scales, columns)[: len(rows)]
         state[:] = averages[-1]
         return averages
 

@@ -1,7 +1,7 @@
 """A mean and a covariance: T2, and the best guess for what is missing from a row."""
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +12,12 @@ from tdn.monitoring.storage.parts import Part, require_shape
 # The least eigenvalue of a correlation matrix. Working on correlations keeps T2 unchanged when a
 # variable is rescaled; the floor keeps it finite when variables are collinear.
 EIGENVALUE_FLOOR = 1e-8
+_LEAST_SPREAD = (
+    1e-12  # Of the largest spread. Anything less is rounding, and must not be scaled up.
+)
+# These two bound the time that holes add to a fit.
+_EM_ROUNDS = 12
+_EM_ROWS = 20_000
 
 
 def covariance(centred: Array) -> Array:
@@ -21,28 +27,37 @@ def covariance(centred: Array) -> Array:
     return _covariance_with_holes(centred)
 
 
-def _covariance_with_holes(centred: Array, rounds: int = 12, most_rows: int = 20_000) -> Array:
+def _covariance_with_holes(centred: Array) -> Array:
     """Expectation-maximisation (Dempster, Laird and Rubin, 1977) about a mean of zero."""
     holed = np.isnan(centred).any(axis=1)
     complete, partial = centred[~holed], centred[holed]
-    sample = partial[:: -(-len(partial) // most_rows)]
-    scatter, weight = complete.T @ complete, len(partial) / len(sample)
+    complete_scatter = complete.T @ complete
+    sample = partial[:: math.ceil(len(partial) / _EM_ROWS)]
+    weight = len(partial) / len(sample)  # The rows that each sampled row stands for.
     filled = np.nan_to_num(sample)
-    estimate = (scatter + weight * filled.T @ filled) / len(centred)
-    for _ in range(rounds):
+    estimate = (complete_scatter + weight * filled.T @ filled) / len(centred)
+    for _ in range(_EM_ROUNDS):
         whitener = whitening(estimate)
+        precision = whitener @ whitener.T
         doubt = np.zeros_like(estimate)
-        filled = fill(sample, whitener @ whitener.T, doubt)
-        estimate = (scatter + weight * (filled.T @ filled + doubt)) / len(centred)
+        filled = fill(sample, precision, doubt)
+        expected_scatter = filled.T @ filled + doubt
+        estimate = (complete_scatter + weight * expected_scatter) / len(centred)
     return estimate
 
 
 def whitening(matrix: Array, floor: float = EIGENVALUE_FLOOR) -> Array:
-    """`W` such that `rows @ W` has unit covariance and each column stays closest to its own."""
+    """`W` such that `rows @ W` has unit covariance and each column stays closest to its own.
+
+    This is ZCA-cor (Kessy, Lewin and Strimmer, 2018).
+    """
     spread = np.sqrt(np.diag(matrix))
-    spread = np.maximum(spread, 1e-12 * spread.max() or 1.0)
-    values, vectors = np.linalg.eigh(matrix / np.outer(spread, spread))
-    return (vectors / np.sqrt(np.maximum(values, floor))) @ vectors.T / spread[:, None]
+    spread = np.maximum(spread, _LEAST_SPREAD * spread.max() or 1.0)
+    correlation = matrix / np.outer(spread, spread)
+    eigenvalues, eigenvectors = np.linalg.eigh(correlation)
+    eigenvalues = np.maximum(eigenvalues, floor)
+    inverse_root = (eigenvectors / np.sqrt(eigenvalues)) @ eigenvectors.T
+    return inverse_root / spread[:, None]
 
 
 @dataclass(eq=False)
@@ -52,15 +67,12 @@ class Gaussian(Part, kind="gaussian"):
 
     def __post_init__(self) -> None:
         require_shape(self.whitener, len(self.mean), len(self.mean))
+        self.precision: Array = self.whitener @ self.whitener.T
 
     @classmethod
     def fit(cls, rows: Array) -> "Gaussian":
         mean = np.nanmean(rows, axis=0)
         return cls(mean, whitening(covariance(rows - mean)))
-
-    @cached_property
-    def precision(self) -> Array:
-        return self.whitener @ self.whitener.T
 
     def deviations(self, rows: Array) -> Array:
         """Centred rows, with each hole filled by its expectation given the rest of its row."""
