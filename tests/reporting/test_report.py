@@ -89,3 +89,26 @@ def test_a_long_normal_file_is_called_normal_and_a_small_lasting_bias_is_not():
         stream = monitor.stream()
         table = stream.read(pd.DataFrame(rows, columns=monitor.tags))
         assert Report(monitor, table, stream.score_table(table), [], None).state() == state
+
+
+def report_of(monitor, rows):
+    stream = monitor.stream()
+    table = stream.read(pd.DataFrame(rows, columns=monitor.tags))
+    return Report(monitor, table, stream.score_table(table), [], None)
+
+
+def test_a_file_that_is_mostly_without_data_does_not_look_normal(monitor):
+    rows = correlated(1000, 3, seed=1)
+    rows[300:] = np.nan
+    report = report_of(tdn.load(monitor), rows)
+    verdict = " ".join(report.verdict())
+    assert report.state() == "unknown" and verdict.startswith("Most of this period could not")
+    assert "700 no_data" in verdict and "of 300 watched rows" in verdict
+
+
+def test_a_lasting_alarm_points_to_accept(monitor):
+    rows = correlated(1000, 3, seed=1)
+    rows[600:, 0] += 50
+    report = report_of(tdn.load(monitor), rows)
+    assert report.accept_command() == "tdn accept X.tdn FILE --period 600 1000 -o X-2.tdn"
+    assert report.accept_command() in report.html("file", "monitor")

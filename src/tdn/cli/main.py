@@ -5,10 +5,17 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from tdn.cli import fit, inspect, report, score, tables
+from tdn.cli import evaluate, fit, inspect, report, score, tables
 from tdn.cli.messages import reporting_errors
 
-COMMANDS = {"inspect": inspect, "fit": fit, "score": score, "report": report, "tables": tables}
+COMMANDS = {
+    "inspect": inspect,
+    "fit": fit,
+    "evaluate": evaluate,
+    "report": report,
+    "score": score,
+    "tables": tables,
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -9,6 +9,7 @@ import tdn
 from tdn.cli import options
 from tdn.errors import TdnError, TdnWarning, warn
 from tdn.files import write_atomically
+from tdn.readers.options import ReadOptions
 
 HELP = "write one HTML page that says what happened in a file, and works offline"
 
@@ -22,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from tdn.reporting.lasting import AcceptCommand
     from tdn.reporting.report import Report
 
     options.check_outputs([arguments.output], [arguments.monitor, arguments.file])
@@ -36,8 +38,12 @@ def run(arguments: argparse.Namespace) -> None:
     warn(*notes)
     if not len(table.times):
         raise TdnError(f"{arguments.file} has no rows. Export a period that has data.")
-    report = Report(monitor, table, scores, notes, arguments.k_of_n)
+    reading = ReadOptions(**options.reading(arguments))
+    accept = AcceptCommand(arguments.monitor, arguments.file, reading, arguments.allow_absent)
+    report = Report(monitor, table, scores, notes, arguments.k_of_n, accept)
     write_atomically(
         arguments.output, report.html(Path(arguments.file).name, Path(arguments.monitor).name)
     )
     print(" ".join(report.verdict()))
+    if command := report.accept_command():
+        print(f"    {command}")

@@ -8,11 +8,18 @@ import numpy as np
 from tdn.arrays import Array, Indices
 from tdn.monitoring.events import Event
 from tdn.monitoring.monitor import Monitor
-from tdn.monitoring.scores import Scores
+from tdn.monitoring.scores import STATES, Scores
 from tdn.tables.table import SECOND, Table
 
 SCORE_BINS, TAG_BINS, MAP_BINS, MAP_TAGS = 10_000, 2_500, 1_000, 30
 BLUE, RED, GREY = "#1f6fb4", "#d1392c", "#555555"
+STATE_COLOURS = {
+    "ok": "#6fb37f",
+    "alarm": RED,
+    "off": "#8c8c8c",
+    "no_data": "#7a5fb0",
+    "unfamiliar": "#e69f00",
+}
 Chart = dict[str, Any]
 
 
@@ -77,6 +84,32 @@ class Charts:
                 "dtick": 1 if np.nanmax([*score[alarms], limit]) < 1e5 * limit else None,
             },
         )
+
+    def states(self) -> Chart:
+        """A lane for each state that occurs, with a mark wherever it does."""
+        traces = []
+        for code, state in enumerate(STATES):
+            rows = np.flatnonzero(self.scores.state == code)
+            stretches = rows * TAG_BINS // len(self.x)
+            rows = rows[np.diff(stretches, prepend=-1) > 0]
+            mark = {
+                "symbol": "line-ns",
+                "size": 11,
+                "line": {"color": STATE_COLOURS[state], "width": 2},
+            }
+            if len(rows):
+                traces.append(
+                    {
+                        "x": self.x[rows].tolist(),
+                        "y": [state] * len(rows),
+                        "mode": "markers",
+                        "marker": mark,
+                        "showlegend": False,
+                        "hoverinfo": "x+y",
+                    }
+                )
+        axis = {"type": "category", "range": [len(traces) - 0.5, -0.5], "fixedrange": True}
+        return self._chart(traces, 90 + 22 * len(traces), axis)
 
     def fault_map(self) -> Chart:
         shown = self.order[:MAP_TAGS]

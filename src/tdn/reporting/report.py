@@ -1,6 +1,6 @@
 """The HTML report of one scored file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,11 @@ from plotly.offline import get_plotlyjs
 from tdn.monitoring.events import Event, EventLog
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import Scores
-from tdn.reporting.charts import Charts
-from tdn.tables.table import Table, time_texts
+from tdn.reporting.charts import STATE_COLOURS, Charts
+from tdn.reporting.lasting import AcceptCommand, lasting_changes
+from tdn.reporting.states import MEANINGS, state_counts, unwatched_text, watched_rows
+from tdn.reporting.wording import counted, moments, percent
+from tdn.tables.table import Table
 
 MOST_EVENTS, LEADING_TAGS = 200, 4
 
@@ -24,12 +27,16 @@ class Report:
     scores: Scores
     notes: list[str]
     k_of_n: tuple[int, int] | None
+    accept: AcceptCommand = field(default_factory=AcceptCommand)
 
     def __post_init__(self) -> None:
         log = EventLog(self.monitor)
         log.add(self.table, self.scores)
         self.events = sorted(log.events, key=lambda event: (-event.alarms, -event.peak_score))
-        self.scored = int(np.isfinite(self.scores.score).sum())
+        watched = watched_rows(self.scores)
+        self.scored = int(watched.sum())
+        changes = lasting_changes(self.scores, free=np.ones_like(watched))
+        self.changes = sorted(changes, key=lambda change: -change.alarms)
         self.alarms = int(self.scores.alarm.sum())
         self.notable = [event for event in self.events if self._beyond_chance(event)]
 
@@ -39,35 +46,73 @@ class Report:
         return height > 3 or event.alarms >= (20 if height >= 2 else 100 + expected / 10)
 
     def state(self) -> str:
-        if not self.scored:
-            return "unknown"
         expected = self.monitor.far * self.scored
-        return "abnormal" if self.notable or self.alarms > 3 * expected + 5 else "normal"
+        if self.notable or self.changes or self.alarms > 3 * expected + 5:
+            return "abnormal"
+        return "normal" if self.scored > len(self.table.times) / 2 else "unknown"
 
     def verdict(self) -> list[str]:
         """A headline, then the sentences that bear it out."""
         if not self.scored:
-            return ["Nothing could be judged.", "No row has a value for any of the monitor's tags."]
+            return ["Nothing could be judged.", *self._unwatched()]
         counts = (
-            f"{self.alarms:,} of {self.scored:,} rows ({100 * self.alarms / self.scored:.1f} %) "
-            f"alarmed, in {len(self.events):,} event{'s' * (len(self.events) != 1)}. "
+            f"{self.alarms:,} of {self.scored:,} watched rows "
+            f"({percent(self.alarms, self.scored)}) alarmed, "
+            f"in {counted(len(self.events), 'event')}. "
             f"The monitor is set to alarm on {100 * self.monitor.far:g} % of normal rows."
         )
         if self.state() == "normal":
-            return ["The plant looks normal.", counts]
+            return ["The plant looks normal.", counts, *self._unwatched()]
+        if self.state() == "unknown":
+            return ["Most of this period could not be judged.", *self._unwatched(), counts]
         main = self._describe((self.notable or self.events)[0])
-        lines = [
+        return [
             "The plant departed from normal operation.",
             counts,
+            *self._unwatched(),
             f"The main event runs from {main['start']} to {main['end']}. It points to "
             f"{', then '.join(main['causes'])}.",
+            *self._lasting(),
         ]
-        if self.alarms > self.scored / 2:
-            lines.append(
-                "Most rows alarm. If the plant has moved to a new normal state, fit again with "
-                "that period included."
-            )
-        return lines
+
+    def _unwatched(self) -> list[str]:
+        total = len(self.table.times)
+        if self.scored == total:
+            return []
+        return [
+            f"Not watched: {percent(total - self.scored, total)} of the rows "
+            f"({unwatched_text(self.scores)})."
+        ]
+
+    def _lasting(self) -> list[str]:
+        if not self.changes:
+            if self.alarms > self.scored / 2:
+                return ["Most rows alarm. If that is a new normal state, tdn accept takes it in."]
+            return []
+        longest = self.changes[0]
+        first, last = self._times(*self.table.times[[longest.first, longest.last]])
+        which = f"Of {len(self.changes)} lasting changes, the longest" if self.changes[1:] else ""
+        return [
+            f"{which or 'A lasting change'} runs from {first} to {last}. If it is a new normal "
+            "state and no fault, accept it:"
+        ]
+
+    def accept_command(self) -> str:
+        """For the longest lasting change, if there is any."""
+        return self.accept.for_change(self.table, self.changes[0]) if self.changes else ""
+
+    def _states(self) -> list[dict[str, str]]:
+        total = len(self.table.times)
+        return [
+            {
+                "name": state,
+                "rows": f"{count:,}",
+                "share": percent(count, total),
+                "meaning": MEANINGS[state],
+                "colour": STATE_COLOURS[state],
+            }
+            for state, count in state_counts(self.scores).items()
+        ]
 
     def html(self, title: str, monitor_name: str) -> str:
         loader = FileSystemLoader(Path(__file__).parent)
@@ -77,33 +122,35 @@ class Report:
             dict.fromkeys(j for event in self.notable + self.events for j, _ in event.causes)
         )
         charts = Charts(self.monitor, self.table, self.scores, leading)
-        holes = np.isnan(self.table.values).sum(axis=0).tolist()
+        holes = np.isnan(self.table.values[watched_rows(self.scores)]).sum(axis=0).tolist()
         return pages.get_template("report.html").render(
             title=title,
             monitor_name=monitor_name,
             monitor=self.monitor,
             state=self.state(),
             verdict=self.verdict(),
+            accept=self.accept_command(),
+            states=self._states(),
             span=self._times(self.table.times[0], self.table.times[-1]),
             k_of_n=self.k_of_n,
             events=[self._describe(event) | {"zoom": charts.zoom(event)} for event in shown],
             event_count=len(self.events),
             charts={
                 "score": charts.score(),
+                "states": charts.states(),
                 "map": charts.fault_map(),
                 "tags": charts.tags(LEADING_TAGS),
             },
             thinned=charts.thinned,
             notes=self.notes,
+            no_data=state_counts(self.scores)["no_data"],
             gaps=int(self.scores.starts.sum()) - 1,
             holes=[f"{tag} ({n:,})" for tag, n in zip(self.table.tags, holes, strict=True) if n],
             plotly=get_plotlyjs(),
         )
 
     def _times(self, *times: int) -> list[str]:
-        texts = time_texts(np.array(times), self.table.clock)
-        prefix = "row " * (self.table.clock == "row")
-        return [prefix + text.replace("T", " ").replace("+00:00", " UTC") for text in texts]
+        return moments(self.table.clock, *times)
 
     def _describe(self, event: Event) -> dict[str, Any]:
         start, end, peak = self._times(event.start, event.end, event.peak_time)

@@ -1,0 +1,45 @@
+"""`tdn evaluate`."""
+
+import argparse
+import sys
+
+import tdn
+from tdn.cli import options
+from tdn.cli.output import text_output
+from tdn.errors import TdnError
+from tdn.readers.options import ReadOptions
+
+HELP = "before going live: the false alarms to expect, the faults caught, the biases noticed"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_scoring(parser, "history that the monitor was not fitted on; - for stdin")
+    parser.add_argument(
+        "--faults",
+        metavar="CSV",
+        help="known faults: a line for each, with its first and last time and perhaps a name",
+    )
+    options.add_reading(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from tdn.readers.fault_lists import read_faults
+    from tdn.reporting.evaluation.text import Evaluation
+    from tdn.reporting.lasting import AcceptCommand
+
+    monitor = tdn.load(arguments.monitor)
+    stream = monitor.stream(k_of_n=arguments.k_of_n)
+    source = sys.stdin.buffer if arguments.file == "-" else arguments.file
+    table = stream.read(source, arguments.allow_absent, **options.reading(arguments))
+    if not len(table.times):
+        raise TdnError(f"{arguments.file} has no rows. Export a period that has data.")
+    reading = ReadOptions(**options.reading(arguments))
+    faults = None
+    if arguments.faults is not None:
+        faults = read_faults(arguments.faults, table.clock, reading)
+    scores = stream.score_table(table, intervals=False)
+    accept = AcceptCommand(arguments.monitor, arguments.file, reading, arguments.allow_absent)
+    evaluation = Evaluation(monitor, table, scores, faults, arguments.k_of_n, accept)
+    with text_output(None) as screen:
+        for line in evaluation.lines():
+            print(line, file=screen, flush=True)

@@ -1,0 +1,1 @@
+"""What a monitor would have done on a recorded history: `tdn evaluate`."""

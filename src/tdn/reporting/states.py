@@ -1,0 +1,31 @@
+"""How much of a file the monitor watched, and what the other rows were."""
+
+import numpy as np
+
+from tdn.arrays import Mask
+from tdn.monitoring.scores import OK, STATES, Scores
+
+MEANINGS = {
+    "ok": "watched, and no alarm",
+    "alarm": "watched, and in alarm",
+    "off": "the plant was stopped or settling",
+    "no_data": "no value to judge",
+    "unfamiliar": "unlike anything in the normal data, so not judged",
+}
+
+
+def watched_rows(scores: Scores) -> Mask:
+    """The rows on which the monitor gave a verdict. Every rate is a share of these."""
+    return (scores.state == OK) | scores.alarm
+
+
+def state_counts(scores: Scores, rows: Mask | slice = slice(None)) -> dict[str, int]:
+    counts = np.bincount(scores.state[rows], minlength=len(STATES))
+    return dict(zip(STATES, counts.tolist(), strict=True))
+
+
+def unwatched_text(scores: Scores, rows: Mask | None = None) -> str:
+    """Such as "120 off, 3 no_data"."""
+    unwatched = ~watched_rows(scores) if rows is None else rows & ~watched_rows(scores)
+    counts = state_counts(scores, unwatched)
+    return ", ".join(f"{count:,} {state}" for state, count in counts.items() if count)

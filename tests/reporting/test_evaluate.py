@@ -1,0 +1,113 @@
+import re
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+from scipy.stats import norm
+from support import correlated, fitted
+
+import tdn
+from tdn.cli.main import main
+from tdn.reporting.evaluation import sensitivity
+
+TIMES = pd.date_range("2025-01-01", periods=6000, freq="h", name="time")
+TAGS = [f"t{j}" for j in range(6)]
+
+
+@pytest.fixture(scope="module")
+def monitor():
+    normal = pd.DataFrame(correlated(6000), TIMES - pd.Timedelta(days=365), TAGS)
+    return tdn.fit(normal, model="hotelling")
+
+
+@pytest.fixture
+def later():
+    return pd.DataFrame(correlated(6000, seed=1), TIMES, TAGS)
+
+
+@pytest.fixture
+def evaluate(monitor, capsys):
+    def run(frame, *options, faults=None, name="later.csv"):
+        monitor.save("m.tdn")
+        frame.to_csv(name)
+        if faults is not None:
+            rows = [(name, TIMES[first], TIMES[last]) for name, first, last in faults]
+            pd.DataFrame(rows, columns=["name", "start", "end"]).to_csv("faults.csv", index=False)
+            options = (*options, "--faults", "faults.csv")
+        main(["evaluate", "m.tdn", name, *options])
+        return capsys.readouterr().out
+
+    return run
+
+
+def line_with(word, text):
+    return next(line for line in text.splitlines() if word in line)
+
+
+@pytest.mark.parametrize("k_of_n", [None, (2, 3)])
+def test_false_alarms_are_those_that_scoring_gives(monitor, later, evaluate, k_of_n):
+    later.iloc[1200:3600] = np.nan
+    later.iloc[[100, 500, 501, 502, 4000], 0] += 100
+    alarms = monitor.score(later, k_of_n=k_of_n).alarm.sum()
+    events = len(monitor.events(later, k_of_n=k_of_n))
+    text = evaluate(later, *(["--k-of-n", "2", "3"] if k_of_n else []))
+    assert f"{alarms} of 3,600 watched rows alarm" in text
+    assert re.search(r"no_data +2,400 +40.0 %", text) and "Lasting changes: none" in text
+    rate, span = re.search(r"about ([\d.]+) per (\w+)", text).groups()
+    hours = {"day": 24, "week": 168, "month": 720}[span]
+    assert float(rate) == pytest.approx(events * hours / 3600, rel=0.05)
+
+
+def test_each_known_fault_gets_its_own_result(later, evaluate):
+    later.iloc[1003:1020, 2] += 50
+    later.iloc[2000:2100] = np.nan
+    later = later.drop(TIMES[3000:3100]).iloc[:5000]
+    faults = [("leak", 1000, 1019), ("faint", 1500, 1502), ("dead", 2010, 2020)]
+    text = evaluate(later, faults=[*faults, ("gap", 3010, 3020), ("future", 5900, 5910)])
+    assert "Caught 1 of 2. 3 faults could not be judged." in text
+    assert "caught after 3 h; on t2; 17 of 20 rows" in line_with("leak", text)
+    assert "missed" in line_with("faint", text)
+    assert "not judged: no row was watched (11 no_data)" in line_with("dead", text)
+    assert "between two rows" in line_with("gap", text)
+    assert "outside the data" in line_with("future", text)
+
+
+def test_the_command_for_a_lasting_change_is_quoted_and_spares_known_faults(later, evaluate):
+    later.iloc[3000:, 1] += 30
+    name = "it's $HOME; a.csv"
+    text = evaluate(later, "--day-first", faults=[("leak", 3500, 3519)], name=name)
+    assert "Lasting changes: 1," in text and "most often on t1" in text
+    period = ["--period", TIMES[3530].isoformat(), (TIMES[-1] + TIMES.freq).isoformat()]
+    expected = ["tdn", "accept", "m.tdn", name, *period, "--day-first", "-o", "m-2.tdn"]
+    assert shlex.split(line_with("tdn accept", text)) == expected
+
+
+def test_without_watched_rows_nothing_is_promised(later, evaluate):
+    later.iloc[1:] = np.nan
+    text = evaluate(later, faults=[("all", 0, 10)])
+    assert "Unknown: no row outside known faults was watched" in text
+    assert "there are 0" in text
+
+
+def test_the_bias_held_is_that_of_the_closed_form():
+    """T2 on one Gaussian tag alarms on half of the rows once the bias reaches its limit."""
+    rng = np.random.default_rng(0)
+    monitor = fitted(rng.normal(50, 3, (20_000, 1)))
+    table = monitor.stream().read(pd.DataFrame({"t0": rng.normal(50, 3, 5000)}))
+    scores = monitor.stream().score_table(table)
+    places = sensitivity.quiet_places(monitor.stream(), table, scores, np.ones(5000, bool))
+    found = sensitivity.sensitivity(places, 0, spread=3.0)
+    limit = norm.isf(0.005 / 2)
+    once = brentq(lambda bias: norm.cdf(limit - bias) ** 50 - 0.1, 0, 5)
+    assert 3 * limit < found.held < 1.25 * 3 * limit
+    assert found.noticed == pytest.approx(3 * once, rel=0.3)
+
+
+@given(st.floats(0.01, 60))
+def test_the_search_ends_just_above_the_smallest_size_that_works(least):
+    found = sensitivity.smallest(lambda size: least <= size <= 2.5 * least, sensitivity.LADDER)
+    assert least <= found <= 1.091 * least
