@@ -16,6 +16,7 @@ def read(text, clock="local", encoding="utf-8", **options):
     return read_faults("faults.csv", clock, ReadOptions(**options))
 
 
+@pytest.mark.filterwarnings("ignore:About the list of faults")
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize(
     "text",

@@ -34,7 +34,7 @@ class Report:
         log.add(self.table, self.scores)
         self.events = sorted(log.events, key=lambda event: (-event.alarms, -event.peak_score))
         watched = watched_rows(self.scores)
-        self.scored = int(watched.sum())
+        self.scored, self.counts = int(watched.sum()), state_counts(self.scores)
         changes = lasting_changes(self.scores, free=np.ones_like(watched))
         self.changes = sorted(changes, key=lambda change: -change.alarms)
         self.alarms = int(self.scores.alarm.sum())
@@ -49,12 +49,13 @@ class Report:
         expected = self.monitor.far * self.scored
         if self.notable or self.changes or self.alarms > 3 * expected + 5:
             return "abnormal"
-        return "normal" if self.scored > len(self.table.times) / 2 else "unknown"
+        familiar = self.counts["ok"] + self.counts["alarm"]
+        return "normal" if familiar > len(self.table.times) / 2 else "unknown"
 
     def verdict(self) -> list[str]:
         """A headline, then the sentences that bear it out."""
         if not self.scored:
-            return ["Nothing could be judged.", *self._unwatched()]
+            return ["Nothing could be judged.", *self._doubts()]
         counts = (
             f"{self.alarms:,} of {self.scored:,} watched rows "
             f"({percent(self.alarms, self.scored)}) alarmed, "
@@ -62,27 +63,28 @@ class Report:
             f"The monitor is set to alarm on {100 * self.monitor.far:g} % of normal rows."
         )
         if self.state() == "normal":
-            return ["The plant looks normal.", counts, *self._unwatched()]
+            return ["The plant looks normal.", counts, *self._doubts()]
         if self.state() == "unknown":
-            return ["Most of this period could not be judged.", *self._unwatched(), counts]
+            return ["Most of this period could not be judged.", *self._doubts(), counts]
         main = self._describe((self.notable or self.events)[0])
         return [
             "The plant departed from normal operation.",
             counts,
-            *self._unwatched(),
+            *self._doubts(),
             f"The main event runs from {main['start']} to {main['end']}. It points to "
             f"{', then '.join(main['causes'])}.",
             *self._lasting(),
         ]
 
-    def _unwatched(self) -> list[str]:
-        total = len(self.table.times)
-        if self.scored == total:
-            return []
-        return [
-            f"Not watched: {percent(total - self.scored, total)} of the rows "
-            f"({unwatched_text(self.scores)})."
-        ]
+    def _doubts(self) -> list[str]:
+        total, lines = len(self.table.times), []
+        if self.scored < total:
+            share = percent(total - self.scored, total)
+            lines.append(f"Not watched: {share} of the rows ({unwatched_text(self.scores)}).")
+        if unfamiliar := self.counts["unfamiliar"]:
+            share = percent(unfamiliar, total)
+            lines.append(f"Unfamiliar: {share} of the rows ({MEANINGS['unfamiliar']}).")
+        return lines
 
     def _lasting(self) -> list[str]:
         if not self.changes:
@@ -111,7 +113,7 @@ class Report:
                 "meaning": MEANINGS[state],
                 "colour": STATE_COLOURS[state],
             }
-            for state, count in state_counts(self.scores).items()
+            for state, count in self.counts.items()
         ]
 
     def html(self, title: str, monitor_name: str) -> str:
@@ -143,7 +145,7 @@ class Report:
             },
             thinned=charts.thinned,
             notes=self.notes,
-            no_data=state_counts(self.scores)["no_data"],
+            no_data=self.counts["no_data"],
             gaps=int(self.scores.starts.sum()) - 1,
             holes=[f"{tag} ({n:,})" for tag, n in zip(self.table.tags, holes, strict=True) if n],
             plotly=get_plotlyjs(),

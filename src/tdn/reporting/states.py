@@ -3,20 +3,20 @@
 import numpy as np
 
 from tdn.arrays import Mask
-from tdn.monitoring.scores import OK, STATES, Scores
+from tdn.monitoring.scores import STATES, Scores
 
 MEANINGS = {
     "ok": "watched, and no alarm",
     "alarm": "watched, and in alarm",
     "off": "the plant was stopped or settling",
     "no_data": "no value to judge",
-    "unfamiliar": "unlike anything in the normal data, so not judged",
+    "unfamiliar": "no alarm, but an input or a once constant tag is outside what is known",
 }
 
 
 def watched_rows(scores: Scores) -> Mask:
-    """The rows on which the monitor gave a verdict. Every rate is a share of these."""
-    return (scores.state == OK) | scores.alarm
+    """The rows that have a score, as most unfamiliar ones do. Every rate is a share of these."""
+    return ~np.isnan(scores.score) | scores.alarm
 
 
 def state_counts(scores: Scores, rows: Mask | slice = slice(None)) -> dict[str, int]:

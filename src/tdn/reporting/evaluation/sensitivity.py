@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn.arrays import Mask
-from tdn.monitoring.scores import OK, Scores
+from tdn.monitoring.scores import Scores
 from tdn.monitoring.stream import Stream
+from tdn.reporting.states import watched_rows
 from tdn.tables.table import Table
 
 ROWS = 50  # How long each bias lasts.
@@ -37,7 +38,7 @@ class Sensitivity(NamedTuple):
 
 def quiet_places(stream: Stream, table: Table, scores: Scores, free: Mask) -> list[Place]:
     """Evenly spread over the quiet part of a table. `stream` is new, and is used up."""
-    quiet = (scores.state == OK) & free
+    quiet = watched_rows(scores) & ~scores.alarm & free
     firsts = range(ROWS, len(quiet) - ROWS + 1, ROWS)  # The first rows only warm the stream up.
     candidates = [first for first in firsts if quiet[first : first + ROWS].all()]
     picks = np.linspace(0, len(candidates) - 1, min(len(candidates), MOST_PLACES))
