@@ -15,18 +15,17 @@ from tdn.progress import progress
 from tdn.readers.formats.sources import RowSource, Source, open_source
 from tdn.readers.layouts.converter import Piece
 from tdn.readers.options import Ambiguous, ReadOptions
+from tdn.readers.pile import Pile
 from tdn.readers.times.ordering import Ordering
 from tdn.tables.table import HOUR, NO_TIME, Table
 
 
 def read_table(data: Any, options: ReadOptions | None = None) -> Table:
     """Read a path, a DataFrame or an array."""
-    pieces: list[Piece] = []
-    reading = _Reading(data, options, pieces.append, pieces.clear)
-    whole = _joined(pieces)
-    pieces.clear()
+    pile = Pile()
+    reading = _Reading(data, options, pile.add, pile.clear)
     with _naming(data):
-        table = reading.table(whole)
+        table = reading.table(pile.whole())
     table.notes = reading.notes()
     return table
 

@@ -5,12 +5,16 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from tdn.arrays import Array
 from tdn.errors import TdnError
 from tdn.readers.layouts.converter import Column, number_text
 from tdn.readers.options import MAX_UNPACKED, ReadOptions, check_size
 from tdn.readers.text.cells import is_named, is_time
 from tdn.readers.text.header import Header, clean_name
 from tdn.tables.tags import listing
+
+ROWS_AT_ONCE = 4096  # Enough to spread the cost of a call for each column, and small to copy.
+_COLUMNS_AT_ONCE = 8  # Arrow holds a few MB for each column of Parquet that it is decoding.
 
 
 @dataclass
@@ -19,6 +23,9 @@ class Columns:
     columns: list[Column]
     zoned: bool = False  # Whether the columns of times are in UTC.
     notes: list[str] = field(default_factory=list)
+    # The reader's own (rows, any) array, of which the numeric columns are views. The values may
+    # be written over it.
+    store: Array | None = None
 
 
 def from_object(data: Any, options: ReadOptions) -> Columns:
@@ -84,9 +91,48 @@ def _from_array(array: np.ndarray, options: ReadOptions) -> Columns:
 def read_parquet(file: BinaryIO, options: ReadOptions) -> Columns:
     from pyarrow import parquet
 
-    source = parquet.ParquetFile(file)
+    # Without these settings a whole row group is held at once, and that may be the whole file.
+    source = parquet.ParquetFile(file, buffer_size=2**16, pre_buffer=False)
     check_size(source.metadata.num_rows, source.metadata.num_columns)
-    return from_object(source.read(use_threads=False).to_pandas(), options)
+    frame, store = _parquet_frame(source)
+    table = from_object(frame, options)
+    table.store = store
+    return table
+
+
+def _parquet_frame(source: Any) -> tuple[Any, Array | None]:
+    """The file as a data frame, and the one array in which its numbers are held."""
+    import pandas as pd
+    from pyarrow import types
+
+    schema = source.schema_arrow
+    index = (schema.pandas_metadata or {}).get("index_columns", [])
+    fields = [each for each in schema if each.name not in index]
+    numeric = [f.name for f in fields if types.is_floating(f.type) or types.is_integer(f.type)]
+    if not numeric or len(set(schema.names)) < len(schema.names):
+        return source.read(use_threads=False).to_pandas(), None
+    store = _parquet_numbers(source, numeric)
+    numbers = dict(zip(numeric, store.T, strict=True))
+    others = [name for name in schema.names if name not in numbers]
+    rest = source.read(others, use_threads=False).to_pandas()
+    other_columns = (column.array for _, column in rest.items())
+    columns = [numbers[f.name] if f.name in numbers else next(other_columns) for f in fields]
+    frame = pd.DataFrame(dict(enumerate(columns)), index=rest.index, copy=False)
+    frame.columns = schema.empty_table().to_pandas().columns
+    return frame, store
+
+
+def _parquet_numbers(source: Any, names: list[str]) -> Array:
+    store = np.empty((source.metadata.num_rows, len(names)))
+    for first in range(0, len(names), _COLUMNS_AT_ONCE):
+        some, done = names[first : first + _COLUMNS_AT_ONCE], 0
+        for batch in source.iter_batches(ROWS_AT_ONCE, columns=some, use_threads=False):
+            for j, name in enumerate(some, first):
+                store[done : done + len(batch), j] = batch[name].to_numpy(zero_copy_only=False)
+            done += len(batch)
+        if done != len(store):
+            raise ValueError(f"it has {done} of its {len(store)} rows")
+    return store
 
 
 def read_npy(file: BinaryIO, options: ReadOptions) -> Columns:

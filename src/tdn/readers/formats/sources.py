@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from tdn.arrays import Array, Indices
 from tdn.errors import TdnError
 from tdn.readers.formats import frames
 from tdn.readers.layouts.converter import Converter, Piece
@@ -85,7 +86,36 @@ class ColumnSource:
         times = self.converter.times(self.table.columns)
         if skipped := np.count_nonzero(times == NO_TIME):
             self.table.notes.append(f"{skipped} rows were skipped, for want of a readable time.")
-        yield self.converter.convert(self.table.columns, times)
+        if self._is_plain():
+            yield self._convert_in_parts(times)
+        else:
+            yield self.converter.convert(self.table.columns, times)
+
+    def _is_plain(self) -> bool:
+        """Whether the values are all stored as numbers, so that no row bears on another."""
+        converter, columns = self.converter, self.table.columns
+        typed = all(isinstance(columns[j], np.ndarray) for j in converter.roles.values)
+        return typed and not converter.long and not converter.quality
+
+    def _convert_in_parts(self, times: Indices) -> Piece:
+        """Converting makes copies, so it is given a few rows at a time."""
+        kept = times[times != NO_TIME]
+        values = self._room_for(len(kept), len(self.converter.roles.values))
+        done = 0
+        for first in range(0, len(times), frames.ROWS_AT_ONCE):
+            rows = slice(first, first + frames.ROWS_AT_ONCE)
+            columns = [column[rows] for column in self.table.columns]
+            part = self.converter.convert(columns, times[rows]).values
+            values[done : done + len(part)] = part
+            done += len(part)
+        return Piece(kept, values)
+
+    def _room_for(self, rows: int, tags: int) -> Array:
+        """Rows that are no wider than the stored ones only overwrite those already converted."""
+        store = self.table.store
+        if store is None or store.shape[1] < tags:
+            return np.empty((rows, tags))
+        return store.ravel()[: rows * tags].reshape(rows, tags)
 
     def notes(self) -> list[str]:
         return list(dict.fromkeys(self.table.notes))
