@@ -17,6 +17,7 @@ seed: 0
 repeats: 1
 epochs: 15
 far: 0.005
+robust: auto # find tag types and stops, and leave dirt out of the fit; auto: with monitor=dynamic
 
 batch_size: 16
 epoch_rows: null # at most this many rows an epoch, drawn anew each time; null for all

@@ -17,13 +17,19 @@ def fit(
     exclude: Sequence[str] = (),
     periods: Sequence[Sequence[Any]] = (),
     exclude_periods: Sequence[Sequence[Any]] = (),
+    inputs: Sequence[str] = (),
+    running: str | None = None,
+    settle: str | float | None = None,
     overrides: Sequence[str] = (),
     **options: Any,
 ) -> Monitor:
     """Learn normal operation from a DataFrame, an array or a path, or a list of them.
 
-    `tags` and `exclude` take names or patterns such as "TI-*". A period is a pair of start and
-    end. `options` say how to read the data (`date_order`, `timezone`, ...), or set a config key
+    `tags`, `exclude` and `inputs` take names or patterns such as "TI-*". Inputs explain the other
+    tags and are never blamed. `running` is a condition such as "power > 50", and `settle` a time
+    such as "30min" that must pass after each start. A period is a pair of start and end.
+
+    `options` say how to read the data (`date_order`, `timezone`, ...), or set a config key
     (`far=0.01`, `model="tdn_d2"`). `overrides` are config keys as train.py takes them.
     """
     from tdn.experiment.config import build, compose_config
@@ -41,8 +47,11 @@ def fit(
         "exclude": exclude,
         "periods": periods,
         "exclude_periods": exclude_periods,
+        "inputs": inputs,
     }
-    given = {key: value for key, value in chosen.items() if value is not None and len(value)}
+    given: dict[str, Any] = {key: value for key, value in chosen.items() if value is not None and len(value)}
+    stops = {"running": running, "settle": settle}
+    given |= {key: value for key, value in stops.items() if value is not None}
     (split,) = build(
         config["data"], train=data, read=config["data"]["read"] | read, **given
     ).splits()

@@ -4,7 +4,6 @@ import argparse
 import re
 import sys
 from pathlib import Path
-from typing import Any
 
 import tdn
 from tdn.cli import options
@@ -16,7 +15,7 @@ HELP = "learn normal operation from one or more files, and save a monitor"
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
-        "inputs",
+        "files",
         nargs="+",
         metavar="FILE",
         help="files of normal operation, then any overrides such as far=0.01 or model=tdn_plus",
@@ -36,25 +35,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="TAGS",
         help="leave these tags or label columns out",
     )
-    period: dict[str, Any] = {
-        "nargs": 2,
-        "action": "append",
-        "default": [],
-        "metavar": ("START", "END"),
-    }
     add(
-        "--period",
-        help="use only rows from START up to END, such as 2025-03-01 2025-03-08T06:00; may be "
-        "repeated",
-        **period,
+        "--inputs",
+        action="append",
+        default=[],
+        metavar="TAGS",
+        help="tags that explain the others and are never blamed, such as ambient or load",
     )
-    add("--exclude-period", help="leave these rows out; may be repeated", **period)
+    add("--running", metavar="CONDITION", help="when the plant runs, such as 'power > 50'")
+    add("--settle", metavar="TIME", help="how long a start still counts as off, such as 30min")
+    options.add_period(parser, "--period", "use only rows from START up to END")
+    options.add_period(parser, "--exclude-period", "leave out the rows from START up to END")
     options.add_reading(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    overrides = [text for text in arguments.inputs if _is_override(text)]
-    files = [text for text in arguments.inputs if text not in overrides]
+    overrides = [text for text in arguments.files if _is_override(text)]
+    files = [text for text in arguments.files if text not in overrides]
     options.check_outputs([arguments.output], files)
     if arguments.far is not None:
         overrides.append(f"far={arguments.far}")
@@ -65,6 +62,9 @@ def run(arguments: argparse.Namespace) -> None:
             exclude=arguments.exclude,
             periods=arguments.period,
             exclude_periods=arguments.exclude_period,
+            inputs=arguments.inputs,
+            running=arguments.running,
+            settle=arguments.settle,
             overrides=["progress=true", *overrides],
             **options.reading(arguments),
         )

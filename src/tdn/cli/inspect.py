@@ -5,19 +5,21 @@ import sys
 
 import numpy as np
 
+import tdn
 from tdn.cli import options
 from tdn.cli.output import number_cells, text_line, text_output
-from tdn.errors import warn
+from tdn.errors import TdnError, warn
+from tdn.monitoring.intake.tag_types import tag_type
 from tdn.readers.options import ReadOptions
 from tdn.readers.reading import read_table
 from tdn.tables.table import Table, run_starts, time_texts
 
-HELP = "show what is understood of a file, and write it clean"
+HELP = "show what is understood of a file, and write it clean; or show what a monitor holds"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", metavar="FILE", help="CSV, text, xlsx, Parquet, .npy or .mat; - for stdin"
+        "file", metavar="FILE", help="CSV, text, xlsx, Parquet, .npy, .mat or X.tdn; - for stdin"
     )
     parser.add_argument(
         "--to", metavar="CSV", help="write the table here as clean UTF-8 CSV; - for stdout"
@@ -27,6 +29,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     options.check_outputs([arguments.to], [arguments.file])
+    if arguments.file.lower().endswith(".tdn"):
+        return _show_monitor(arguments)
     source = sys.stdin.buffer if arguments.file == "-" else arguments.file
     table = read_table(source, ReadOptions(**options.reading(arguments)))
     if arguments.to:
@@ -47,6 +51,35 @@ def run(arguments: argparse.Namespace) -> None:
             screen.write(_summary(table))
 
 
+def _show_monitor(arguments: argparse.Namespace) -> None:
+    if arguments.to or options.reading(arguments):
+        raise TdnError(f"{arguments.file} is a monitor, not a table. Give it without options.")
+    monitor = tdn.load(arguments.file)
+    intake = monitor.known_intake()
+    step = f", a row every {monitor.period:g} s" if monitor.period else ""
+    lines = [f"A monitor of {len(monitor.tags)} tags, far={monitor.far:g}{step}"]
+    if intake.running is not None:
+        lines.append(f"Running: {intake.running.describe(monitor.tags)}")
+    rows = [["tag", "type", "role", "unit", ""]]
+    for tag, kind, role in zip(monitor.tags, intake.types, _roles(monitor), strict=True):
+        rows.append([tag, kind, role, monitor.units.get(tag, ""), monitor.descriptions.get(tag, "")])
+    notes = [note for note in (monitor.choice, *monitor.notes) if note]
+    with text_output(None) as screen:
+        screen.write(_page(lines, rows, notes))
+
+
+def _roles(monitor: tdn.Monitor) -> list[str]:
+    intake = monitor.known_intake()
+    roles = np.full(len(monitor.tags), "not watched", object)
+    roles[monitor.scaling.varying] = "modelled"
+    if intake.constants is not None:
+        roles[intake.constants.columns] = "watched for a move"
+    if intake.regression is not None:
+        roles[intake.regression.terms.columns] = "explains others"
+    roles[intake.inputs] = "input"
+    return list(roles)
+
+
 def _summary(table: Table) -> str:
     lines = [f"{len(table.times)} rows, {len(table.tags)} tags"]
     if table.clock == "row" or not len(table.times):
@@ -61,7 +94,9 @@ def _summary(table: Table) -> str:
         lines.append(
             f"From {first} to {last}{step}, {run_starts(table.times, table.period).sum() - 1} gaps"
         )
-    rows = [["tag", "missing", "min", "mean", "max", "unit", ""]]
+    period = table.period
+    starts = run_starts(table.times, period)
+    rows = [["tag", "missing", "min", "mean", "max", "unit", "type", ""]]
     for tag, column in zip(table.tags, table.values.T, strict=True):
         known = column[~np.isnan(column)]
         figures = (
@@ -69,11 +104,13 @@ def _summary(table: Table) -> str:
             if len(known)
             else ["-"] * 3
         )
-        remark = "no numbers" if not len(known) else "constant" * bool(known.min() == known.max())
-        remark = f"{table.descriptions.get(tag, '')} {remark}".strip()
-        rows.append(
-            [tag, str(len(column) - len(known)), *figures, table.units.get(tag, ""), remark]
-        )
+        kind = tag_type(column, starts, period) if len(known) else "no numbers"
+        unit, description = table.units.get(tag, ""), table.descriptions.get(tag, "")
+        rows.append([tag, str(len(column) - len(known)), *figures, unit, kind, description])
+    return _page(lines, rows, table.notes)
+
+
+def _page(lines: list[str], rows: list[list[str]], notes: list[str]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     body = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return "\n".join([*lines, "", *body, *[""] * bool(table.notes), *table.notes, ""])
+    return "\n".join([*lines, "", *body, *[""] * bool(notes), *notes, ""])

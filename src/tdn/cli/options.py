@@ -57,8 +57,23 @@ def add_scoring(parser: argparse.ArgumentParser, file_help: str) -> None:
         metavar=("K", "N"),
         help="alarm only if K of the last N scores are over the threshold",
     )
+    add_allow_absent(parser)
+
+
+def add_allow_absent(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--allow-absent", action="store_true", help="treat tags that FILE lacks as missing values"
+    )
+
+
+def add_period(parser: argparse.ArgumentParser, flag: str, purpose: str) -> None:
+    parser.add_argument(
+        flag,
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("START", "END"),
+        help=f"{purpose}, such as 2025-03-01 2025-03-08T06:00; may be repeated",
     )
 
 

@@ -1,14 +1,15 @@
 """Which tags of a user's normal data can be learned from, and what looks wrong with it."""
 
+import difflib
 import fnmatch
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from tdn.arrays import Array, Indices
 from tdn.errors import TdnError
-from tdn.monitoring.scaling import Scaling
-from tdn.tables.table import Table, time_texts
+from tdn.tables.table import Table
 from tdn.tables.tags import listing, match_tags, tag_key
 
 _LABEL = re.compile(r"(?:is_?)?(?:anomaly|changepoint|labels?|faulty?|fault_?number|class)")
@@ -16,8 +17,13 @@ GROSS = 10  # Robust standard deviations.
 
 
 def choose_tags(
-    tables: Sequence[Table], wanted: Sequence[str], exclude: Sequence[str], notes: list[str]
-) -> list[str]:
+    tables: Sequence[Table],
+    wanted: Sequence[str],
+    exclude: Sequence[str],
+    inputs: Sequence[str],
+    notes: list[str],
+) -> tuple[list[str], list[str]]:
+    """The tags to fit on, and the inputs among them."""
     counts: dict[str, int] = {}
     for table in tables:
         known = list(counts)
@@ -26,9 +32,12 @@ def choose_tags(
             tag = places.get(j, table.tags[j])
             counts[tag] = counts.get(tag, 0) + count
     tags = _matching(wanted, list(counts)) if wanted else list(counts)
+    inputs = _matching(inputs, list(counts))
+    tags += [tag for tag in inputs if tag not in tags]
     excluded = _matching(exclude, list(counts))
     tags = [tag for tag in tags if tag not in excluded]
-    labels = [tag for tag in tags if not wanted and _LABEL.fullmatch(tag_key(tag))]
+    unasked = [] if wanted else [tag for tag in tags if tag not in inputs]
+    labels = [tag for tag in unasked if _LABEL.fullmatch(tag_key(tag))]
     usual = np.median([counts[tag] for tag in tags if counts[tag]] or [1])
     empty = [tag for tag in tags if tag not in labels and not counts[tag]]
     sparse = [tag for tag in tags if tag not in labels and 0 < counts[tag] < usual / 2]
@@ -40,7 +49,11 @@ def choose_tags(
         notes += [f"Left out {reason}: {', '.join(dropped)}."] * bool(dropped)
     if not (tags := [tag for tag in tags if tag not in {*labels, *empty, *sparse}]):
         raise TdnError("No tag with numbers is left to fit on. See what was read with: tdn inspect")
-    return tags
+    if lost := [tag for tag in inputs if tag not in tags]:
+        raise TdnError(
+            f"These inputs are excluded or mostly empty: {listing(lost)}. Take them off the inputs."
+        )
+    return tags, inputs
 
 
 def _matching(patterns: Sequence[str], tags: list[str]) -> list[str]:
@@ -54,42 +67,46 @@ def _matching(patterns: Sequence[str], tags: list[str]) -> list[str]:
             else [tag for tag in tags if fnmatch.fnmatchcase(tag_key(tag), tag_key(pattern))]
         )
         if not matches and "," not in pattern:
-            raise TdnError(f"The data has no tag {pattern!r}. It has: {listing(tags)}.")
+            keys = {tag_key(tag): tag for tag in tags}
+            near = [keys[key] for key in difflib.get_close_matches(tag_key(pattern), keys)]
+            hint = f"The nearest names are: {listing(near)}" if near else f"It has: {listing(tags)}"
+            raise TdnError(f"The data has no tag {pattern!r}. {hint}.")
         found += matches or _matching(pattern.split(","), tags)
     return list(dict.fromkeys(found))
 
 
-def describe_normal(tables: Sequence[Table]) -> list[str]:
-    """`tables` all have the same tags."""
-    constant, wild, notes = [], [], []
+def require_sane(values: Array, tags: list[str]) -> None:
+    sizes = np.fmax(np.fmax.reduce(values), -np.fmin.reduce(values))
+    if huge := [tag for tag, size in zip(tags, sizes, strict=True) if size > 1e100]:
+        raise TdnError(f"{huge[0]} holds values over 1e100. Exclude that tag, or those periods.")
+
+
+def describe_twins(values: Array, tags: list[str], columns: Indices) -> list[str]:
+    notes = []
     first_with: dict[int, str] = {}
-    for j, tag in enumerate(tables[0].tags):
-        column = np.concatenate([table.values[:, j] for table in tables])
-        if np.nanmax(np.abs(column)) > 1e100:
-            raise TdnError(f"{tag} holds values over 1e100. Exclude that tag, or those periods.")
-        if not len(Scaling.fit(column[:, None]).varying):
-            constant.append(tag)
-        elif (twin := first_with.setdefault(hash(column.tobytes()), tag)) != tag:
-            notes.append(f"{tag} is a duplicate of {twin}. Both are kept, and alarm if they part.")
-        else:
-            known = column[~np.isnan(column)]
-            low, middle, high = np.quantile(known[:: 1 + len(known) // 100_000], [0.02, 0.5, 0.98])
-            spread = (high - low) / 4.1 or np.abs(middle) / GROSS
-            if len(rows := np.flatnonzero(np.abs(column - middle) > GROSS * spread)):
-                wild.append(f"{tag} ({len(rows)} from {_when(tables, rows[0])})")
-    if constant:
-        notes.append(f"Constant, so not modelled; any later move alarms: {', '.join(constant)}.")
-    if wild:
-        notes.append(
-            f"The normal data holds gross outliers, which blunt the monitor: {listing(wild)}. "
-            "If they are not normal, leave them out with --exclude-period."
-        )
+    for j in columns:
+        if (twin := first_with.setdefault(hash(values[:, j].tobytes()), tags[j])) != tags[j]:
+            notes.append(
+                f"{tags[j]} is a duplicate of {twin}. Both are kept, and alarm if they part."
+            )
     return notes
 
 
-def _when(tables: Sequence[Table], row: int) -> str:
-    for table in tables:
-        if row < len(table.times):
-            break
-        row -= len(table.times)
-    return "row " * (table.clock == "row") + time_texts(table.times[row : row + 1], table.clock)[0]
+def describe_outliers(
+    values: Array, tags: list[str], columns: Indices, when: Callable[[int], str]
+) -> list[str]:
+    """For a fit that leaves nothing out."""
+    wild = []
+    for j in columns:
+        column = np.ascontiguousarray(values[:, j])
+        known = column[~np.isnan(column)]
+        low, middle, high = np.quantile(known[:: 1 + len(known) // 100_000], [0.02, 0.5, 0.98])
+        spread = (high - low) / 4.1 or np.abs(middle) / GROSS
+        if len(rows := np.flatnonzero(np.abs(column - middle) > GROSS * spread)):
+            wild.append(f"{tags[j]} ({len(rows)} from {when(rows[0])})")
+    if not wild:
+        return []
+    return [
+        f"The normal data holds gross outliers, which blunt the monitor: {listing(wild)}. "
+        "If they are not normal, add robust=true or leave them out with --exclude-period."
+    ]

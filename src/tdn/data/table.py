@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tdn.data.screening import choose_tags, describe_normal
+from tdn.data.screening import choose_tags
 from tdn.errors import TdnError, require_count, warn
 from tdn.readers.options import read_options
 from tdn.readers.reading import name_of, read_table
@@ -29,8 +29,13 @@ class TableFiles:
     periods: Sequence[Period] = ()
     exclude_periods: Sequence[Period] = ()
     read: dict[str, Any] = field(default_factory=dict)
+    inputs: Sequence[str] = ()
+    running: str | None = None
+    settle: str | float | None = None
 
     def splits(self) -> list[Split]:
+        if self.settle is not None and self.running is None:
+            raise TdnError("settle needs a running condition. Add one such as 'power > 50'.")
         if not (sources := _listed(self.train)):
             raise TdnError("No data was given. Give a file or a frame of normal operation.")
         names = [
@@ -53,7 +58,7 @@ class TableFiles:
                 else []
             ),
         ]
-        tags = choose_tags(tables, _listed(self.tags), exclude, notes)
+        tags, inputs = choose_tags(tables, _listed(self.tags), exclude, _listed(self.inputs), notes)
         steps = [np.diff(table.times) for table in tables if table.clock != "row"]
         step = usual_step(np.concatenate([[0], *steps]).cumsum())
         period, train, chosen = step and step / SECOND, [], []
@@ -62,8 +67,8 @@ class TableFiles:
             chosen.append(matcher.select(table))
             notes += matcher.notes
             starts = run_starts(table.times, None if table.clock == "row" else period) | cut
-            train.append(Run(name, chosen[-1].values, starts=starts))
-        notes += describe_normal(chosen)
+            values = chosen[-1].values
+            train.append(Run(name, values, starts=starts, times=table.times, clock=table.clock))
         warn(*notes)
         test: list[Run] = []
         for source in _listed(self.test):
@@ -79,6 +84,9 @@ class TableFiles:
                 units=units,
                 descriptions=descriptions,
                 notes=notes,
+                inputs=inputs,
+                running=self.running,
+                settle=self.settle,
             )
         ]
 
@@ -124,9 +132,8 @@ class TableFiles:
         warn(*(f"{name}: {note}" for note in matcher.notes + table.notes))
         stem = Path(name).stem
         starts = run_starts(table.times, None if table.clock == "row" else period)
-        return Run(
-            f"{stem} ({len(taken) + 1})" if stem in taken else stem, values, faulty, starts=starts
-        )
+        name = f"{stem} ({len(taken) + 1})" if stem in taken else stem
+        return Run(name, values, faulty, starts=starts, times=table.times, clock=table.clock)
 
 
 def _listed(items: Any) -> list[Any]:

@@ -53,8 +53,9 @@ def resolve(config: DictConfig) -> dict[str, Any]:
             require_count(name, plain[name], least)
     require_number("lr", plain["lr"], 1e-12)
     require_number("far (a fraction: 0.01 is 1 %)", plain["far"], 1e-9, 0.499)
-    if plain["compile"] not in ("auto", True, False):
-        raise TdnError(f"compile is {plain['compile']!r}. Give auto, true or false.")
+    for name in ("compile", "robust"):
+        if plain.setdefault(name, "auto") not in ("auto", True, False):
+            raise TdnError(f"{name} is {plain[name]!r}. Give auto, true or false.")
     return dict(plain)
 
 

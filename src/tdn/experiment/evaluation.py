@@ -30,7 +30,7 @@ class Evaluation:
 
 
 def evaluate(monitor: Monitor, split: Split) -> Evaluation:
-    scored = [(run, monitor.score_rows(*join([run]))) for run in split.test]
+    scored = [(run, monitor.score_rows(*join([run]), run.clock_times)) for run in split.test]
     faults = {run.name: _measure_run(monitor, run, scores) for run, scores in scored}
     residuals = _normal_residuals(monitor, split)
     correlation = _correlation(residuals, residuals) if len(residuals) > 2 else None
@@ -109,7 +109,8 @@ def _normal_residuals(monitor: Monitor, split: Split) -> Array:
     if not runs:
         return np.zeros((0, 0))
     values, starts = join(runs)
-    output = monitor.model(monitor.scaling.scale(values))
+    z, _ = monitor.scale(values, starts, monitor.known_intake().start())
+    output = monitor.model(z)
     residuals = monitor.detector.tested_residuals(output, starts)
     return residuals[np.isfinite(residuals).all(axis=1)]
 

@@ -1,5 +1,6 @@
 """From normal runs to fitted monitors: scale, train, then fit the detector and the estimator."""
 
+import dataclasses
 import functools
 import math
 import warnings
@@ -8,48 +9,42 @@ from typing import Any
 import numpy as np
 
 from tdn.arrays import Array, Mask
+from tdn.data.preparing import Prepared, prepare, stretches_in
 from tdn.errors import TdnError, TdnWarning, warn
 from tdn.experiment.choice import choose
 from tdn.experiment.config import build
 from tdn.experiment.training import Training
 from tdn.models.phase import Method
 from tdn.monitoring.monitor import Monitor
-from tdn.monitoring.scaling import Scaling
 from tdn.monitoring.stages import Model, Normal
 from tdn.monitoring.statistics.folds import sampled, thinned
 from tdn.monitoring.statistics.gaussian import Gaussian
 from tdn.progress import progress, showing_progress
-from tdn.tables.runs import Split, join
+from tdn.tables.runs import Run, Split
 
-LEAST_ROWS = 20
 LEAST_ALARMS = 5  # Rows expected over the threshold. With fewer, it rests on a guess.
 
 
 def fit_monitors(split: Split, training: Training) -> dict[int, Monitor | None]:
     """One monitor for each repeat, by its seed. A repeat that diverged has none."""
     config, choice = training.config, ""
-    values, starts = join(split.train)
-    if len(values) < (least := max(LEAST_ROWS, len(split.tags) + 2)):
-        raise TdnError(
-            f"Too few rows to fit on: {len(values)}, for {len(split.tags)} variables. "
-            f"Give at least {least} rows of normal data, and better many more."
-        )
-    notes = list(split.notes)
+    prepared = prepare(split, _is_robust(config), config["fit_rows"])
+    values, starts, scaling = prepared.values, prepared.starts, prepared.scaling
+    warn(*prepared.notes)
+    notes = [*split.notes, *prepared.notes]
     if len(values) < (enough := math.ceil(LEAST_ALARMS / config["far"])):
         notes.append(
             f"The normal data is too short for far={config['far']:g}, so the true false-alarm "
             f"rate may be far from it. Give at least {enough:,} rows, or raise far."
         )
         warn(notes[-1])
-    scaling = Scaling.fit(values)
-    if not len(scaling.varying):
-        raise TdnError("Every tag is constant in the normal data. Give a period where they vary.")
     if "candidates" in config["model"]:
         with progress("Choosing a model"):
-            name, choice = choose(split, config, functools.partial(_trial, config))
+            name, choice = choose(
+_for_trials(split, prepared), config, functools.partial(_trial, config))
         config = config | {"model": config["model"]["candidates"][name]}
     if config["fit_rows"] is not None:
-        values, starts = sampled(values, starts, config["fit_rows"], -(-config["fit_rows"] // 2000))
+        values, starts = sampled(values, starts, config["fit_rows"], stretches_in(config["fit_rows"]))
     z = scaling.scale(values)
     filled = z
     if np.isnan(z).any():
@@ -88,8 +83,29 @@ def fit_monitors(split: Split, training: Training) -> dict[int, Monitor | None]:
             descriptions=split.descriptions,
             notes=notes,
             choice=choice,
+            intake=prepared.intake,
         )
     return monitors
+
+
+def _is_robust(config: dict[str, Any]) -> bool:
+    if config["robust"] == "auto":
+        return bool(config["choices"]["monitor"] == "dynamic")
+    return bool(config["robust"])
+
+
+def _for_trials(split: Split, prepared: Prepared) -> Split:
+    """The modelled tags as the model will see them, so that no trial prepares them again."""
+    modelled = prepared.scaling.varying
+    values = prepared.values if len(modelled) == len(split.tags) else prepared.values[:, modelled]
+    return dataclasses.replace(
+        split,
+        tags=[split.tags[j] for j in modelled],
+        train=[Run("normal", values, starts=prepared.starts)],
+        inputs=[],
+        running=None,
+        settle=None,
+    )
 
 
 def _normal(method: Method, model: Model, z: Array, starts: Mask, far: float) -> Normal:
@@ -100,7 +116,7 @@ def _normal(method: Method, model: Model, z: Array, starts: Mask, far: float) ->
 
 
 def _trial(config: dict[str, Any], split: Split, model: Any) -> Monitor:
-    quiet = Training(config | {"model": model, "repeats": 1, "progress": False})
+    quiet = Training(config | {"model": model, "repeats": 1, "progress": False, "robust": False})
     with warnings.catch_warnings(action="ignore", category=TdnWarning), showing_progress(False):
         (monitor,) = fit_monitors(split, quiet).values()
     assert monitor is not None

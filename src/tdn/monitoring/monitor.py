@@ -1,18 +1,21 @@
 """The saved monitor: all that scoring needs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import tdn.monitoring.catalogue  # noqa: F401
-from tdn.arrays import Array, Mask
+from tdn.arrays import Array, Indices, Mask
 from tdn.files import PathLike
+from tdn.monitoring.acceptance import accept_table
 from tdn.monitoring.events import EventLog
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import Scores
 from tdn.monitoring.storage.file import load_part, save_part
 from tdn.monitoring.stream import Stream
+from tdn.readers.times.periods import Period, within
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,9 +55,20 @@ class Monitor(Pipeline, kind="monitor"):
         log.add(table, stream.score_table(table))
         return log.frame()
 
-    def score_rows(self, values: Array, starts: Mask) -> Scores:
+    def accept(self, rows: Any, *, periods: Sequence[Period] = (), **options: Any) -> "Monitor":
+        """A new monitor that takes these rows as normal too. This one is not changed.
+
+        `periods` are pairs of start and end that pick from `rows`. `options` say how to read them.
+        """
+        table = self.stream().read(rows, **options)
+        chosen = np.ones(len(table.times), bool)
+        if len(periods):
+            chosen = within(table, periods, options.get("timezone"))
+        return accept_table(self, table, chosen)
+
+    def score_rows(self, values: Array, starts: Mask, times: Indices | None = None) -> Scores:
         """Score rows whose columns are `tags`. Memory is dropped before each of `starts`."""
-        return self.stream().score_rows(values, np.ascontiguousarray(starts, bool))
+        return self.stream().score_rows(values, np.ascontiguousarray(starts, bool), True, times)
 
 
 def load(path: PathLike) -> Monitor:

@@ -1,5 +1,6 @@
 """Which tags are modelled, and how they are brought to zero mean and unit variance."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from tdn.monitoring.storage.parts import Part, require_shape
 
 @dataclass(eq=False)
 class Scaling(Part, kind="scaling"):
-    """A tag that was constant in training has a spread of zero. No model sees it."""
+    """A tag that no model sees has a spread of zero: a constant, a counter, an input."""
 
     mean: Array
     spread: Array
@@ -24,13 +25,15 @@ class Scaling(Part, kind="scaling"):
 
     @classmethod
     def fit(cls, values: Array) -> "Scaling":
-        low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
+        """A tag without any value counts as constant, at zero."""
+        low, high = np.nan_to_num([np.fmin.reduce(values), np.fmax.reduce(values)])
         still = high - low <= 1e-12 * np.maximum(np.abs(low), np.abs(high))
         # These two make copies, so a large table is done a few columns at a time.
         parts = np.array_split(values, min(1 + values.size // 10**7, values.shape[1]), axis=1)
-        mean, spread = (
-            np.concatenate([f(x, axis=0) for x in parts]) for f in (np.nanmean, np.nanstd)
-        )
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            mean, spread = (
+                np.concatenate([f(x, axis=0) for x in parts]) for f in (np.nanmean, np.nanstd)
+            )
         return cls(np.where(still, low, mean), np.where(still, 0.0, spread))
 
     def scale(self, values: Array) -> Array:
@@ -41,7 +44,7 @@ class Scaling(Part, kind="scaling"):
         return z
 
     def unscale(self, sizes: Array) -> Array:
-        """Differences in engineering units, with zeros for the constant tags."""
+        """Differences in engineering units, with zeros for the tags that are not modelled."""
         if not len(self.constant):
             return sizes * self._spread
         result = np.zeros((len(sizes), len(self.mean)))

@@ -34,7 +34,22 @@ class Scores(NamedTuple):
         scores = cls(*(np.empty(rows, kind) for kind in [*kinds, np.int8]))
         return scores if intervals else scores._replace(margins=None)
 
-    def put(self, rows: slice, part: "Scores") -> None:
+    @classmethod
+    def blank(cls, missing: Indices, tags: int, starts: Mask) -> "Scores":
+        """Rows that have no score."""
+        rows = len(starts)
+        return cls(
+            score=np.full(rows, np.nan),
+            alarm=np.zeros(rows, bool),
+            missing=missing,
+            top=np.full(rows, -1),
+            faults=np.full((rows, tags), np.nan),
+            margins=np.full((rows, tags), np.nan),
+            starts=starts,
+            state=np.full(rows, NO_DATA, np.int8),
+        )
+
+    def put(self, rows: slice | Mask, part: "Scores") -> None:
         for whole, piece in zip(self, part, strict=True):
             if whole is not None:
                 whole[rows] = np.nan if piece is None else piece

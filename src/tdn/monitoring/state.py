@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from tdn.arrays import Array
+from tdn.monitoring.intake.intake import IntakeMemory
 from tdn.monitoring.storage.parts import Part, added
 
 
@@ -15,3 +16,4 @@ class State(Part, kind="stream state"):
     time: int | None = None
     monitor: str = ""  # Its fingerprint, once saved.
     baselines: Array | None = added()  # How well each accepted state fits the latest rows.
+    intake: IntakeMemory | None = added()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tdn.arrays import Array, Mask
+from tdn.arrays import Array, Indices, Mask
 
 
 @dataclass
@@ -17,6 +17,13 @@ class Run:
     faulty: Mask | None = None  # The labels, where they are known.
     fault: Array | None = None  # The true fault signal, where it is known.
     starts: Mask | None = None  # Rows that follow a gap in time.
+    times: Indices | None = None  # With `clock`, as in a Table.
+    clock: str = "row"
+
+    @property
+    def clock_times(self) -> Indices | None:
+        """In nanoseconds. None if the rows are only numbered."""
+        return None if self.clock == "row" else self.times
 
 
 @dataclass
@@ -32,6 +39,9 @@ class Split:
     units: dict[str, str] = field(default_factory=dict)
     descriptions: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    inputs: list[str] = field(default_factory=list)  # Tags that explain the others.
+    running: str | None = None  # A condition that holds while the plant runs.
+    settle: str | float | None = None  # How long after a start the plant still counts as off.
 
 
 def join(runs: Sequence[Run]) -> tuple[Array, Mask]:
@@ -43,3 +53,8 @@ def join(runs: Sequence[Run]) -> tuple[Array, Mask]:
         masks.append(starts)
     values = runs[0].values if len(runs) == 1 else np.concatenate([run.values for run in runs])
     return values, np.concatenate(masks)
+
+
+def kept_starts(starts: Mask, kept: Mask) -> Mask:
+    """The starts among the kept rows. One that follows a row left out begins a new run."""
+    return starts[kept] | (np.diff(np.flatnonzero(kept), prepend=-2) > 1)

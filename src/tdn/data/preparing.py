@@ -1,0 +1,232 @@
+"""From the normal runs as they were read to the rows that a model learns from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tdn.arrays import Array, Indices, Mask
+from tdn.data.cleaning import without_incidents, without_sentinels
+from tdn.data.normal_rows import NormalRows
+from tdn.data.screening import describe_outliers, describe_twins, require_sane
+from tdn.data.stops import find_stops
+from tdn.errors import TdnError
+from tdn.monitoring.intake.constants import Constants
+from tdn.monitoring.intake.intake import Intake
+from tdn.monitoring.intake.regression import Regression
+from tdn.monitoring.intake.regression_fit import fit_regression
+from tdn.monitoring.intake.tag_types import ANALOG, CONSTANT, COUNTER, ON_OFF, tag_type, tag_types
+from tdn.monitoring.operation.running import Running
+from tdn.monitoring.scaling import Scaling
+from tdn.monitoring.statistics.folds import sampled
+from tdn.tables.runs import Split, join
+from tdn.tables.tags import listing
+
+LEAST_ROWS = 20
+STRETCH = 2000  # Rows. Long data is sampled in stretches that keep its dynamics.
+# A tag that is computed from the inputs keeps this share of its spread, and so stays modelled.
+LEAST_UNEXPLAINED = 1e-3
+
+
+@dataclass
+class Prepared:
+    values: Array  # All tags, in engineering units, less the inputs' effect.
+    starts: Mask
+    scaling: Scaling
+    intake: Intake | None
+    notes: list[str]
+
+
+def prepare(split: Split, robust: bool, most_rows: int | None) -> Prepared:
+    """`robust` finds tag types and stops, and leaves dirt out. What is declared always holds."""
+    _require_rows(sum(len(run.values) for run in split.train), len(split.tags), "")
+    if robust or split.inputs or split.running is not None:
+        return _Preparation(split, robust).run(most_rows)
+    rows, notes = NormalRows.of(split.train), []
+    require_sane(rows.values, split.tags)
+    scaling = Scaling.fit(rows.values)
+    _require_modelled(scaling.varying)
+    if split.train[0].times is not None:  # A user's own table.
+        notes += describe_twins(rows.values, split.tags, scaling.varying)
+        notes += _constant_notes(split.tags, scaling.constant)
+        notes += describe_outliers(rows.values, split.tags, scaling.varying, rows.when)
+    return Prepared(rows.values, rows.starts, scaling, None, notes)
+
+
+def stretches_in(rows: int) -> int:
+    return -(-rows // STRETCH)
+
+
+class _Preparation:
+    """The steps, in the order of `run`. Each adds to the notes."""
+
+    def __init__(self, split: Split, robust: bool) -> None:
+        self.split, self.tags, self.robust = split, split.tags, robust
+        self.inputs = np.array([split.tags.index(tag) for tag in split.inputs], np.int64)
+        self.notes: list[str] = []
+
+    def run(self, most_rows: int | None) -> Prepared:
+        running, off = self._declared_stops()
+        rows = self._without_sentinels(self._sample(off, most_rows))
+        types = self._types(rows)
+        off = off[rows.origins]
+        if running is None and self.robust:
+            running, off = self._found_stops(rows, types)
+        rows = rows.only(~off)
+        _require_rows(len(rows.values), len(self.tags), " while the plant is running")
+        raw = Scaling.fit(rows.values)
+        modelled = self._modelled(types, raw)
+        self.notes += describe_twins(rows.values, self.tags, modelled)
+        regression, rows = self._explained(rows, types, raw, modelled)
+        rows = self._without_incidents(rows, modelled)
+        _require_rows(len(rows.values), len(modelled), " once the unusable ones are left out")
+        scaling = _scaling(rows.values, raw, modelled, regression)
+        _require_modelled(scaling.varying)
+        types[(types == ANALOG) & (scaling.spread == 0) & self._watched] = CONSTANT
+        constants = self._constants(types, scaling)
+        intake = Intake(types.tolist(), running, regression, constants)
+        return Prepared(rows.values, rows.starts, scaling, intake, self.notes)
+
+    @property
+    def _watched(self) -> Mask:
+        return ~np.isin(np.arange(len(self.tags)), self.inputs)
+
+    def _names(self, columns: Indices) -> list[str]:
+        return [self.tags[j] for j in columns]
+
+    def _declared_stops(self) -> tuple[Running | None, Mask]:
+        """Judged on all rows as they were read, just as scoring will judge them."""
+        split = self.split
+        if split.running is None:
+            return None, np.zeros(sum(len(run.values) for run in split.train), bool)
+        running = Running.declared(split.running, self.tags, split.settle, split.period)
+        runs = [run for run in split.train if len(run.values)]
+        off = np.concatenate(
+            [running.off(x.values, x.clock_times, join([x])[1], running.start()) for x in runs]
+        )
+        if off.any():
+            self.notes.append(f"Left out as off or settling: {off.sum():,} of {len(off):,} rows.")
+        return running, off
+
+    def _sample(self, off: Mask, most: int | None) -> NormalRows:
+        """Taken first, so that no later step copies the whole of a long history."""
+        if most is None or len(off) <= most:
+            return NormalRows.of(self.split.train)
+        on = np.flatnonzero(~off)
+        picks, _ = sampled(on, np.zeros(len(on), bool), most, stretches_in(most))  # type: ignore[arg-type]
+        kept = np.zeros(len(off), bool)
+        kept[picks] = True  # type: ignore[index]
+        _require_rows(len(on), len(self.tags), " while the plant is running")
+        return NormalRows.of(self.split.train, kept)
+
+    def _without_sentinels(self, rows: NormalRows) -> NormalRows:
+        if self.robust:
+            cleaned = without_sentinels(rows.values, self.tags, rows.when)
+            self.notes += cleaned.notes
+            rows = rows.with_values(cleaned.values)
+        require_sane(rows.values, self.tags)
+        return rows
+
+    def _types(self, rows: NormalRows) -> np.ndarray:
+        if not self.robust:
+            return np.where(Scaling.fit(rows.values).spread > 0, ANALOG, CONSTANT).astype(object)
+        types = np.array(tag_types(rows.values, rows.starts, self.split.period), object)
+        if len(rows.values) < sum(len(run.values) for run in rows.runs):
+            for j in np.flatnonzero(types == CONSTANT):  # It may have moved outside the sample.
+                column = np.concatenate([run.values[:, j] for run in rows.runs])
+                whole = tag_type(column, np.zeros(len(column), bool), self.split.period)
+                types[j] = CONSTANT if whole == ANALOG else whole
+        return types
+
+    def _found_stops(self, rows: NormalRows, types: np.ndarray) -> tuple[Running | None, Mask]:
+        running, notes = find_stops(rows.values, rows.starts, self.tags, types == ANALOG, rows.when)
+        self.notes += notes
+        if running is None:
+            return None, np.zeros(len(rows.values), bool)
+        return running, running.off(rows.values, rows.times, rows.starts, running.start())
+
+    def _modelled(self, types: np.ndarray, raw: Scaling) -> Indices:
+        usable = self._watched & (raw.spread > 0)
+        analog, switches = (np.flatnonzero(usable & (types == x)) for x in (ANALOG, ON_OFF))
+        if len(counters := np.flatnonzero(self._watched & (types == COUNTER))):
+            self.notes.append(f"Counters, which never alarm: {listing(self._names(counters))}.")
+        if len(switches) and not len(analog):
+            self.notes.append("No tag is analog, so the on/off tags are modelled as if they were.")
+            return switches
+        if len(switches):
+            self.notes.append(f"On/off, so they never alarm: {listing(self._names(switches))}.")
+        _require_modelled(analog)
+        return analog
+
+    def _explained(
+        self, rows: NormalRows, types: np.ndarray, raw: Scaling, modelled: Indices
+    ) -> tuple[Regression | None, NormalRows]:
+        switches = np.flatnonzero((types == ON_OFF) & self._watched & (raw.spread > 0))
+        switches = np.setdiff1d(switches, modelled)
+        regression = fit_regression(rows.values, rows.starts, self.inputs, switches, modelled)
+        if regression is None:
+            return None, rows
+        terms = regression.terms
+        if helpful := self._names(terms.columns[terms.declared :]):
+            self.notes.append(f"On/off tags that explain analog ones: {listing(helpful)}.")
+        values, room, _ = regression.explain(rows.values, rows.starts, terms.start())
+        values[room > 0] = np.nan
+        return regression, rows.with_values(values)
+
+    def _without_incidents(self, rows: NormalRows, modelled: Indices) -> NormalRows:
+        rows = _without_empty(rows, modelled)
+        _require_rows(len(rows.values), len(modelled), " in which the inputs are known")
+        if not self.robust:
+            return rows
+        everything = len(modelled) == len(self.tags)
+        analog = rows.values if everything else rows.values[:, modelled]
+        cleaned = without_incidents(analog, rows.starts, self._names(modelled), rows.when)
+        self.notes += cleaned.notes
+        if cleaned.values is analog:
+            return rows
+        values = cleaned.values
+        if not everything:
+            values = rows.values.copy()
+            values[:, modelled] = cleaned.values
+        return _without_empty(rows.with_values(values), modelled)
+
+    def _constants(self, types: np.ndarray, scaling: Scaling) -> Constants | None:
+        columns = np.flatnonzero((types == CONSTANT) & self._watched)
+        self.notes += _constant_notes(self.tags, columns)
+        return Constants.at(columns, scaling.mean) if len(columns) else None
+
+
+def _without_empty(rows: NormalRows, modelled: Indices) -> NormalRows:
+    return rows.only(~np.isnan(rows.values)[:, modelled].all(axis=1))
+
+
+def _scaling(
+    values: Array, raw: Scaling, modelled: Indices, regression: Regression | None
+) -> Scaling:
+    fitted = Scaling.fit(values)
+    spread = np.zeros(len(fitted.spread))
+    spread[modelled] = fitted.spread[modelled]
+    if regression is not None:
+        explained = regression.coefficients.any(axis=0)
+        spread[explained] = np.maximum(spread, LEAST_UNEXPLAINED * raw.spread)[explained]
+    return Scaling(fitted.mean, spread)
+
+
+def _constant_notes(tags: list[str], columns: Indices) -> list[str]:
+    names = ", ".join(tags[j] for j in columns)
+    return [f"Constant, so not modelled; any later move alarms: {names}."] if names else []
+
+
+def _require_rows(rows: int, tags: int, which: str) -> None:
+    if rows < (least := max(LEAST_ROWS, tags + 2)):
+        raise TdnError(
+            f"Too few rows to fit on{which}: {rows}, for {tags} variables. "
+            f"Give at least {least} rows of normal data, and better many more."
+        )
+
+
+def _require_modelled(columns: Indices) -> None:
+    if not len(columns):
+        raise TdnError(
+            "Every tag is constant in the normal data, or a counter or an input, so none is left "
+            "to model. Give a period where the measurements vary."
+        )

@@ -1,0 +1,1 @@
+"""What comes before the model: tag types, inputs, and tags that should not move."""

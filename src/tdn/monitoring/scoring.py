@@ -1,0 +1,117 @@
+"""From rows in engineering units to their scores and states."""
+
+import numpy as np
+
+from tdn.arrays import Array, Indices, Mask
+from tdn.errors import warn
+from tdn.monitoring.intake.constants import Moves
+from tdn.monitoring.intake.intake import Intake, IntakeMemory
+from tdn.monitoring.judging import judge
+from tdn.monitoring.pipeline import Pipeline
+from tdn.monitoring.scores import ALARM, NO_DATA, OFF, UNFAMILIAR, Scores
+from tdn.monitoring.state import State
+from tdn.monitoring.statistics.holes import has_holes
+from tdn.monitoring.voting import vote
+
+MOVED = 2  # Thresholds: the least score of a row that alarms for a constant tag.
+
+
+class Scorer:
+    """Each call moves `state` on to its last row."""
+
+    def __init__(self, pipeline: Pipeline, k: int) -> None:
+        self._pipeline, self._k = pipeline, k
+        self._intake: Intake = pipeline.known_intake()
+        self._told: set[int] = set()  # The constant tags whose move has been warned of.
+
+    def score(self, values: Array, times: Indices | None, starts: Mask, state: State) -> Scores:
+        running, memory = self._intake.running, state.intake
+        if running is None:
+            scores = self._score_running(values, starts, state)
+        else:
+            assert memory is not None and memory.running is not None
+            off = running.off(values, times, starts, memory.running)
+            scores = self._score_with_stops(values, starts, off, state, memory)
+        state.rows += len(values)
+        return scores
+
+    def _score_with_stops(
+        self, values: Array, starts: Mask, off: Mask, state: State, memory: IntakeMemory
+    ) -> Scores:
+        if not memory.was_off and not off.any():
+            return self._score_running(values, starts, state)
+        resumed = np.append(memory.was_off, off[:-1]) & ~off
+        starts, memory.was_off = starts | resumed, bool(off[-1])
+        missing = np.isnan(values).sum(axis=1)
+        scores = Scores.blank(missing, values.shape[1], starts)
+        scores.state[missing < values.shape[1]] = OFF
+        if not off.all():
+            scores.put(~off, self._score_running(values[~off], starts[~off], state))
+        return scores
+
+    def _score_running(self, values: Array, starts: Mask, state: State) -> Scores:
+        pipeline, scaling = self._pipeline, self._pipeline.scaling
+        missing = np.zeros(len(values), np.int64)
+        if holes := has_holes(values):
+            missing = np.isnan(values).sum(axis=1)
+        z, unfamiliar = pipeline.scale(values, starts, state.intake)
+        holes = holes or unfamiliar is not None
+        score, faults, suspicion, margins = judge(pipeline, z, starts, state)
+        top = (np.fmax(suspicion, -np.inf) if holes else suspicion).argmax(1)
+        if len(scaling.constant):
+            top = scaling.varying[top]
+        if holes:
+            top[np.isnan(score)] = -1
+        faults = scaling.unscale(faults)
+        margins = None if margins is None else scaling.unscale(margins)
+        if moves := self._moves(values, state):
+            self._blame_constants(moves, values, score, top, faults)
+            away = moves.away.any(axis=1)
+            unfamiliar = away if unfamiliar is None else unfamiliar | away
+        if holes and (constants := self._intake.constants):
+            faults[:, constants.columns] += 0 * values[:, constants.columns]  # NaN if missing.
+        alarm = self._alarms(score, starts, state)
+        states = alarm.astype(np.int8)
+        if holes:
+            states[np.isnan(score)] = NO_DATA
+        if unfamiliar is not None:
+            states[unfamiliar] = UNFAMILIAR
+        if holes or moves:
+            states[alarm] = ALARM
+        return Scores(score, alarm, missing, top, faults, margins, starts, states)
+
+    def _alarms(self, score: Array, starts: Mask, state: State) -> Mask:
+        over = score > self._pipeline.detector.threshold
+        if not len(state.recent):
+            return over
+        alarm = vote(over, starts, state.recent, self._k)
+        # Without an intake, the vote alone decides, even for a row that has no score.
+        return alarm if self._pipeline.intake is None else alarm & ~np.isnan(score)
+
+    def _moves(self, values: Array, state: State) -> Moves | None:
+        constants = self._intake.constants
+        if constants is None:
+            return None
+        if state.intake is None:  # A monitor without an intake alarms while the tag is away.
+            away = constants.away(values)
+            return Moves(away, away) if away.any() else None
+        assert state.intake.constants is not None
+        return constants.moves(values, state.intake.constants)
+
+    def _blame_constants(
+        self, moves: Moves, values: Array, score: Array, top: Indices, faults: Array
+    ) -> None:
+        pipeline = self._pipeline
+        assert self._intake.constants is not None
+        columns = self._intake.constants.columns
+        sizes = values[:, columns] - pipeline.scaling.mean[columns]
+        faults[:, columns] = np.where(moves.away, sizes, 0)
+        rows = moves.alarming.any(axis=1)
+        score[rows] = np.fmax(score[rows], MOVED * pipeline.threshold)
+        top[rows] = columns[moves.alarming[rows].argmax(axis=1)]
+        for j in sorted(set(columns[moves.away.any(axis=0)].tolist()) - self._told):
+            self._told.add(j)
+            warn(
+                f"{pipeline.tags[j]} was constant in the normal data and has moved, which alarms. "
+                "If that is normal, accept those rows, fit on a longer period or exclude the tag."
+            )

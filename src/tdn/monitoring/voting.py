@@ -1,0 +1,15 @@
+"""The k-of-n rule."""
+
+import numpy as np
+
+from tdn.arrays import Array, Mask
+
+
+def vote(over: Mask, starts: Mask, recent: Array, k: int) -> Mask:
+    """Whether k of the last n are over, within a run. `recent` holds n - 1, and moves on."""
+    history, rows = np.concatenate([recent, over]), np.arange(len(over))
+    first = np.maximum(rows, np.maximum.accumulate(np.where(starts, rows + len(recent), 0)))
+    counts = np.concatenate([[0], history.cumsum()])
+    history[: first[-1]] = 0
+    recent[:] = history[len(over) :]
+    return counts[rows + len(recent) + 1] - counts[first] >= k
