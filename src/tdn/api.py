@@ -49,7 +49,9 @@ def fit(
         "exclude_periods": exclude_periods,
         "inputs": inputs,
     }
-    given: dict[str, Any] = {key: value for key, value in chosen.items() if value is not None and len(value)}
+    given: dict[str, Any] = {
+        key: value for key, value in chosen.items() if value is not None and len(value)
+    }
     stops = {"running": running, "settle": settle}
     given |= {key: value for key, value in stops.items() if value is not None}
     (split,) = build(

@@ -62,7 +62,9 @@ def _show_monitor(arguments: argparse.Namespace) -> None:
         lines.append(f"Running: {intake.running.describe(monitor.tags)}")
     rows = [["tag", "type", "role", "unit", ""]]
     for tag, kind, role in zip(monitor.tags, intake.types, _roles(monitor), strict=True):
-        rows.append([tag, kind, role, monitor.units.get(tag, ""), monitor.descriptions.get(tag, "")])
+        rows.append(
+            [tag, kind, role, monitor.units.get(tag, ""), monitor.descriptions.get(tag, "")]
+        )
     notes = [note for note in (monitor.choice, *monitor.notes) if note]
     with text_output(None) as screen:
         screen.write(_page(lines, rows, notes))

@@ -41,10 +41,13 @@ def fit_monitors(split: Split, training: Training) -> dict[int, Monitor | None]:
     if "candidates" in config["model"]:
         with progress("Choosing a model"):
             name, choice = choose(
-_for_trials(split, prepared), config, functools.partial(_trial, config))
+                _for_trials(split, prepared), config, functools.partial(_trial, config)
+            )
         config = config | {"model": config["model"]["candidates"][name]}
     if config["fit_rows"] is not None:
-        values, starts = sampled(values, starts, config["fit_rows"], stretches_in(config["fit_rows"]))
+        values, starts = sampled(
+            values, starts, config["fit_rows"], stretches_in(config["fit_rows"])
+        )
     z = scaling.scale(values)
     filled = z
     if np.isnan(z).any():

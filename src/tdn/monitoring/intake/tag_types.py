@@ -9,7 +9,9 @@ TYPES = (ANALOG, ON_OFF, COUNTER, CONSTANT)
 
 STILL = 1e-12  # A range below this share of the reading is rounding error.
 LEAST_RISES = 10  # For each fall too. Fewer are within reach of a rounded analog tag.
-ENDLESS = 3000  # Rises. No measurement climbs so often without once falling.
+MANY_RISES = 100  # With fewer, an interpolated measurement can mimic all but counting by ones.
+ENDLESS = 3000  # Rises. No measurement climbs so often without falling.
+STRAY = 1e-3  # Falls for each rise that need no explaining, such as a corrected total.
 TIME_UNITS = np.array([1, 60, 3600, 86400])  # Seconds in what a clock may count.
 
 
@@ -47,8 +49,10 @@ def _is_counter(known: Array, unbroken: Mask, period: float | None) -> bool:
         return False
     heights = known - known.min()
     resets = falls & (heights[1:] < heights[:-1] / 2) & (-steps > known[:-1] / 2)
-    if (falls & unbroken & ~resets).any():
+    if (falls & unbroken & ~resets).sum() > STRAY * rises.sum():
         return False
+    if rises.sum() < MANY_RISES:
+        return bool(np.median(steps[rises]) == 1)
     return bool(
         rises.sum() >= ENDLESS
         or heights.max() >= np.abs(known).max() / 2
