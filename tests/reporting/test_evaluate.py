@@ -13,6 +13,7 @@ from support import correlated, fitted
 import tdn
 from tdn.cli.main import main
 from tdn.reporting.evaluation import sensitivity
+from tdn.simulators.history import RUNNING, SENSORS, DirtyPlant
 
 TIMES = pd.date_range("2025-01-01", periods=6000, freq="h", name="time")
 TAGS = [f"t{j}" for j in range(6)]
@@ -84,6 +85,35 @@ def test_the_command_for_a_lasting_change_is_quoted_and_spares_known_faults(late
     period = ["--period", TIMES[3530].isoformat(), (TIMES[-1] + TIMES.freq).isoformat()]
     expected = ["tdn", "accept", "m.tdn", name, *period, "--day-first", "-o", "m-2.tdn"]
     assert shlex.split(line_with("tdn accept", text)) == expected
+
+
+def test_the_command_that_is_given_quiets_the_change(later, evaluate):
+    later.iloc[3000:, 1] += 30
+    main(shlex.split(line_with("tdn accept", evaluate(later)))[1:])
+    assert tdn.load("m-2.tdn").score(later.iloc[3000:]).alarm.mean() < 0.02
+
+
+@pytest.mark.filterwarnings("ignore::tdn.errors.TdnWarning")
+def test_stops_are_counted_and_only_modelled_tags_get_a_size(capsys):
+    normal, later, _ = DirtyPlant(seasons=True, stops=True, counters=True).history()
+    normal, later = (x.assign(fan=(x.index.hour < 9) * 1.0, limit=7.0) for x in (normal, later))
+    tdn.fit(normal, model="hotelling", inputs=["ambient"], running=RUNNING).save("m.tdn")
+    later.to_parquet("later.parquet")
+    main(["evaluate", "m.tdn", "later.parquet"])
+    text = capsys.readouterr().out
+    running = later.eval(RUNNING)
+    assert re.search(rf"off +{(~running).sum():,} ", text)
+    assert f"of {running.sum():,} watched rows" in text
+    kinds = {
+        "inputs": "ambient",
+        "counters": "run_hours, energy",
+        "on/off": "fan",
+        "const": "limit",
+    }
+    assert all(line_with(f"Not tried on {x}", text).endswith(f": {kinds[x]}") for x in kinds)
+    for tag, sensor in SENSORS.items():
+        noticed = float(line_with(f"  {tag} ", text).split()[1])
+        assert sensor.noise / 4 < noticed < 10 * sensor.noise
 
 
 def test_without_watched_rows_nothing_is_promised(later, evaluate):

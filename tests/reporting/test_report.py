@@ -106,6 +106,17 @@ def test_a_file_that_is_mostly_without_data_does_not_look_normal(monitor):
     assert "700 no_data" in verdict and "of 300 watched rows" in verdict
 
 
+@pytest.mark.filterwarnings("ignore::tdn.errors.TdnWarning")
+def test_a_file_that_is_mostly_off_or_unfamiliar_does_not_look_normal():
+    normal = pd.DataFrame(correlated(3000, 3), columns=["a", "b", "c"]).assign(limit=7.0)
+    monitor = tdn.fit(normal, model="hotelling", running="b > -50")
+    for tag, value, words in [("b", -99.0, "700 off"), ("limit", 8.0, "Unfamiliar: 6")]:
+        rows = normal.iloc[:1000].copy()
+        rows.loc[300:, tag] = value
+        report = report_of(monitor, rows)
+        assert report.state() != "normal" and words in " ".join(report.verdict())
+
+
 def test_a_lasting_alarm_points_to_accept(monitor):
     rows = correlated(1000, 3, seed=1)
     rows[600:, 0] += 50

@@ -5,7 +5,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from tdn.cli import evaluate, fit, inspect, report, score, tables
+from tdn.cli import accept, evaluate, fit, inspect, report, score, tables
 from tdn.cli.messages import reporting_errors
 
 COMMANDS = {
@@ -14,6 +14,7 @@ COMMANDS = {
     "evaluate": evaluate,
     "report": report,
     "score": score,
+    "accept": accept,
     "tables": tables,
 }
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from tdn.errors import TdnWarning
+from tdn.monitoring.intake.tag_types import ANALOG, CONSTANT, COUNTER, ON_OFF
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import Scores
 from tdn.readers.fault_lists import KnownFault
@@ -17,6 +18,12 @@ from tdn.tables.table import DAY, SECOND, Table
 
 SPANS = {"day": DAY, "week": 7 * DAY, "month": 30 * DAY}
 MOST_CHANGES = 10
+UNMODELLED = {
+    ANALOG: "tags that are not modelled",
+    ON_OFF: "on/off tags, which never alarm",
+    COUNTER: "counters, which never alarm",
+    CONSTANT: "constant tags, of which any move alarms",
+}
 
 
 @dataclass
@@ -174,11 +181,14 @@ class Evaluation:
             if reason := self._exemption(j):
                 exempt.setdefault(reason, []).append(tag)
         for reason, tags in exempt.items():
-            yield f"Not tried, {reason}: {', '.join(tags)}"
+            yield f"Not tried on {reason}: {', '.join(tags)}"
 
     def _exemption(self, tag: int) -> str:
         """Why a bias means nothing on this tag, if so."""
-        return "constant in the normal data" if self.monitor.scaling.spread[tag] == 0 else ""
+        intake = self.monitor.known_intake()
+        if tag in intake.inputs:
+            return "inputs, which are never blamed"
+        return "" if self.monitor.scaling.spread[tag] > 0 else UNMODELLED[intake.types[tag]]
 
     def _sizes(self, places: list[biases.Place], tag: int) -> list[str]:
         name, spread = self.monitor.tags[tag], float(self.monitor.scaling.spread[tag])
