@@ -61,7 +61,7 @@ class Pipeline(Part):
         """What the model sees of these rows, and which are unfamiliar, if there are inputs.
 
         While an input is missing or far out, its effect on a tag is in doubt. The tag then counts
-        as missing, unless it is further off than that doubt can explain.
+        as missing and its row as unfamiliar, unless it is further off than the doubt can explain.
         """
         scaling = self.scaling
         if self.intake is None or self.intake.regression is None:
@@ -71,5 +71,6 @@ class Pipeline(Part):
         z = scaling.scale(explained.values)
         room = explained.room[:, scaling.varying] / scaling.spread[scaling.varying]
         has_data = ~np.isnan(z).all(axis=1)
-        z[(room > 0) & (np.abs(z) < room + GROSS)] = np.nan
-        return z, has_data & (explained.unfamiliar | np.isnan(z).all(axis=1))
+        withheld = (room > 0) & (np.abs(z) < room + GROSS)
+        z[withheld] = np.nan
+        return z, withheld.any(axis=1) | (explained.unfamiliar & has_data)
