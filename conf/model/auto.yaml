@@ -1,4 +1,4 @@
-# Picks one of the candidates, simplest first, by trying each on held-out normal data.
+# Picks one of the candidates, simplest first: each is fitted on earlier rows and tried on later ones.
 defaults:
   - hotelling@candidates.hotelling
   - tdn_plus@candidates.tdn_plus

@@ -71,7 +71,7 @@ def without_incidents(values: Array, starts: Mask, tags: Sequence[str], when: Wh
     for excursion in find_excursions(cleaned):
         cleaned = values.copy() if cleaned is values else cleaned
         cleaned[excursion.first : excursion.end] = np.nan
-        names = " and ".join(tags[j] for j in excursion.tags)
+        names = " + ".join(tags[j] for j in excursion.tags)
         incidents.append(f"{names} ({_period(excursion.first, excursion.end - 1, when)})")
     notes = _note("spikes", spikes) + _note("frozen values", frozen) + _note("incidents", incidents)
     return Cleaned(cleaned, notes)

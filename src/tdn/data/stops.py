@@ -1,7 +1,8 @@
 """Finds stops that nobody declared: several tags fall together to a distinct, quiet level.
 
-One of them must fall to about zero, as a flow, a speed or a power does. That tells a stop from a
-lower working mode, which is to be watched.
+What tells a stop from a lower working mode, which is to be watched, is that one tag falls to about
+zero, as a flow, a speed or a power does, or else that the plant goes all but still, and does
+so more than once.
 """
 
 import math
@@ -17,14 +18,26 @@ from tdn.monitoring.operation.running import Running
 
 LEAST_ROWS = 100
 LEAST_SHARE, MOST_SHARE = 0.01, 0.8  # Of the rows, at the stop's level.
-NEAR_ZERO = 0.1  # Of the running level.
-QUIET = 0.5  # Of the running spread,
-STILL = 0.02  # or of the fall, for a tag that is held steady while running.
-DISTINCT = 4  # Running spreads between the two levels, for a tag that does not fall to zero.
+BAND = 0.1  # Of the fall: how near to the stop's level a tag must be.
+QUIET = 0.5  # Of the running spread, for a tag at zero,
+HELD = 0.02  # or of the fall, if it is held steady while running.
+STILL = 0.2  # Of the running spread, for a tag that is not at zero.
+DISTINCT = 4  # Running spreads between the two ranges, for a tag that does not fall to zero.
+DISPLACED = 2  # Running spreads.
+LEAST_DISPLACED = 0.25  # Of the tags. Fewer are one unit of a plant that works on.
 AGREEMENT = 0.9  # The share of the rows of a stop on which a tag must show it.
 LEAST_WITNESSES, MOST_WITNESSES = 2, 5
 SHORTEST = 5  # Rows of a usual stop.
-SETTLING_MARGIN = 1.5  # A tag's last approach to its level is hidden in its noise.
+MARGIN = 1.5  # On times: the ends of a ramp are hidden in the noise.
+
+
+@dataclass
+class Rest:
+    """The rows on which one tag rests, and those on which it works steadily."""
+
+    stopped: Mask
+    steady: Mask
+    at_zero: bool
 
 
 @dataclass
@@ -33,10 +46,16 @@ class Witness:
 
     tag: int
     limit: float
+    sag: float  # Below this it has left its running range.
     clarity: float  # The gap between its two ranges, as a share of its running level.
 
-    def says_running(self) -> Tree:
-        return [">", ["tag", self.tag], ["number", self.limit]]
+
+@dataclass
+class Sign:
+    """How a stop shows."""
+
+    witnesses: list[Witness]  # The clearest first.
+    at_zero: bool
 
 
 def find_stops(
@@ -44,59 +63,99 @@ def find_stops(
 ) -> tuple[Running | None, list[str]]:
     """When the plant runs, if the normal data shows stops, and a note about them."""
     columns = np.flatnonzero(analog)
-    if len(values) < LEAST_ROWS or not (witnesses := _best_witnesses(values, columns)):
+    if len(values) < LEAST_ROWS or not (sign := _clearest_sign(values, columns)):
         return None, []
-    # A stop takes most of them, and so never one alone.
-    for_a_stop = len(witnesses) // 2 + 1
-    condition = ["at least", len(witnesses) - for_a_stop + 1]
-    condition += [witness.says_running() for witness in witnesses]
-    bare = Running(condition)
-    stopped = bare.off(values, None, starts, bare.start())
+    witnesses = sign.witnesses
+    condition = _unless_most_are_below({x.tag: x.limit for x in witnesses})
+    at_speed = _unless_most_are_below({x.tag: x.sag for x in witnesses})
+    stopped = _fails(condition, values, starts)
     stops = stretches(stopped)
-    if not len(stops) or np.max(stops[:, 1] - stops[:, 0]) < SHORTEST:
+    if not _are_stops(stops, len(values), sign, len(columns)):
         return None, []
-    running = Running(condition, _settling_rows(values, stopped, columns))
+    run_down = _run_down_rows(stops, _fails(at_speed, values, starts))
+    running = Running(
+        condition,
+        settle=_settling_rows(values, stopped, columns),
+        at_speed=at_speed if run_down else None,
+        run_down=run_down,
+    )
     share = running.off(values, None, starts, running.start()).mean()
+    clearest = written(_above(witnesses[0].tag, witnesses[0].limit), tags)
     settle = f" --settle {running.settle}rows" if running.settle else ""
     return running, [
         f"Found {len(stops)} stop{'s' * (len(stops) > 1)}, the first at {when(int(stops[0, 0]))}. "
         f"The plant counts as running when {running.describe(tags)}. Other rows "
         f"({100 * share:.0f} % here) are off: neither fitted on nor watched. To decide this "
-        f"yourself, give --running '{written(witnesses[0].says_running(), tags)}'{settle}."
+        f"yourself, give --running '{clearest}'{settle}."
     ]
 
 
-def _best_witnesses(values: Array, columns: Indices) -> list[Witness]:
-    """Those of the kind of stop that most tags show."""
+def _above(tag: int, limit: float) -> Tree:
+    return [">", ["tag", tag], ["number", limit]]
+
+
+def _unless_most_are_below(limits: dict[int, float]) -> Tree:
+    """Of two tags or more, one alone is never most."""
+    most = len(limits) // 2 + 1
+    return ["at least", len(limits) - most + 1, *(_above(*item) for item in limits.items())]
+
+
+def _fails(condition: Tree, values: Array, starts: Mask) -> Mask:
+    running = Running(condition)
+    return running.off(values, None, starts, running.start())
+
+
+def _are_stops(stops: Indices, rows: int, sign: Sign, tags: int) -> bool:
+    """A fall at either end of the data may be a change for good, unless most tags show it."""
+    lasting = stops[stops[:, 1] - stops[:, 0] >= SHORTEST]
+    if not sign.at_zero:
+        return len(lasting) > 1
+    if np.any((lasting[:, 0] > 0) & (lasting[:, 1] < rows)):
+        return True
+    enough = max(LEAST_WITNESSES + 1, min(tags // 2 + 1, MOST_WITNESSES))
+    return len(lasting) > 0 and len(sign.witnesses) >= enough
+
+
+def _clearest_sign(values: Array, columns: Indices) -> Sign | None:
+    """Of the kind of stop that most tags show."""
     rows = values[:: (len(values) // SAMPLE) | 1]
-    best: list[Witness] = []
+    signs = []
     for j in columns.tolist():
-        if any(witness.tag == j for witness in best) or not (halves := _at_zero(rows[:, j])):
+        if not (rest := _rest(rows[:, j])):
             continue
-        stopped, running = halves
-        found = [_witness(k, rows[stopped, k], rows[running, k]) for k in columns.tolist()]
+        stopped, steady = rows[rest.stopped], rows[rest.steady]
+        found = [_witness(k, stopped[:, k], steady[:, k]) for k in columns.tolist()]
         witnesses = [witness for witness in found if witness]
-        if len(witnesses) > len(best):
-            best = witnesses
-    best.sort(key=lambda witness: -witness.clarity)
-    # A plant's stop shows all over it. A few tags among many are one unit, such as a spare pump.
-    return best[:MOST_WITNESSES] if len(best) >= max(LEAST_WITNESSES, len(columns) / 5) else []
+        displaced = [_is_displaced(stopped[:, k], steady[:, k]) for k in columns.tolist()]
+        enough = LEAST_WITNESSES if rest.at_zero else LEAST_WITNESSES + 1
+        if len(witnesses) >= enough and np.mean(displaced) >= LEAST_DISPLACED:
+            witnesses.sort(key=lambda witness: -witness.clarity)
+            signs.append(Sign(witnesses[:MOST_WITNESSES], rest.at_zero))
+            if rest.at_zero and len(witnesses) >= MOST_WITNESSES:
+                break
+    return max(signs, key=lambda sign: (sign.at_zero, len(sign.witnesses)), default=None)
 
 
-def _at_zero(series: Array) -> tuple[Mask, Mask] | None:
-    """The rows on which a tag rests at about zero, and those on which it clearly works."""
-    if not len(known := sample(series)) or (top := np.quantile(known, 0.9)) <= 0:
+def _is_displaced(stopped: Array, steady: Array) -> bool:
+    level, spread = centre_and_spread(steady)
+    return abs(centre_and_spread(stopped)[0] - level) > DISPLACED * spread
+
+
+def _rest(series: Array) -> Rest | None:
+    """If the tag has a quiet level of its own, well below where it works."""
+    if not len(known := sample(series)):
         return None
-    stopped = np.abs(series) < NEAR_ZERO * top
-    leaving = (np.abs(series) < 2 * NEAR_ZERO * top) & ~stopped
-    if not LEAST_SHARE <= stopped.mean() <= MOST_SHARE or leaving.sum() > stopped.sum() / 3:
+    bottom, top = np.quantile(known, [LEAST_SHARE / 2, 0.9])
+    band = BAND * (top - bottom)
+    stopped, running = series < bottom + band, series > bottom + 2 * band
+    between = np.count_nonzero(series <= bottom + 2 * band) - stopped.sum()
+    if not LEAST_SHARE <= stopped.mean() <= MOST_SHARE or between > stopped.sum() / 3:
         return None
-    running = series > 2 * NEAR_ZERO * top
-    noise = centre_and_spread(series[stopped], share=0.5)[1]
+    low, noise = centre_and_spread(series[stopped], share=0.5)
     level, spread = centre_and_spread(series[running], share=0.5)
-    if noise > max(QUIET * spread, min(STILL * level, 2 * spread)):
-        return None
-    return stopped, _later_halves(running)
+    at_zero = abs(low) < BAND * level
+    allowed = max(QUIET * spread, min(HELD * level, 2 * spread)) if at_zero else STILL * spread
+    return Rest(stopped, _later_halves(running), at_zero) if noise <= allowed else None
 
 
 def _later_halves(running: Mask) -> Mask:
@@ -113,12 +172,23 @@ def _witness(tag: int, stopped: Array, running: Array) -> Witness | None:
         return None
     ceiling, floor = np.quantile(stopped, AGREEMENT), np.quantile(running, 0.02)
     level, spread = centre_and_spread(running)
-    near_zero = abs(ceiling) < NEAR_ZERO * level and floor > 2 * abs(ceiling)
+    near_zero = abs(ceiling) < BAND * level and floor > 2 * abs(ceiling)
     if not (near_zero or floor - ceiling > DISTINCT * spread):
         return None
     gap = float(floor - ceiling)
     limit = round(float(ceiling) + gap / 2, 1 - math.floor(math.log10(gap)))
-    return Witness(tag, limit, gap / max(abs(level), gap))
+    sag = max(float(floor) - spread / 2, limit)
+    return Witness(tag, limit, sag, gap / max(abs(level), gap))
+
+
+def _run_down_rows(stops: Indices, slowed: Mask) -> int:
+    """How long the plant usually takes from leaving its running range to a stop."""
+    sags = stretches(slowed)
+    firsts = stops[stops[:, 0] > 0, 0]
+    if not len(firsts):
+        return 0
+    began = sags[np.searchsorted(sags[:, 0], firsts, side="right") - 1, 0]
+    return math.ceil(MARGIN * np.quantile(np.maximum(firsts - began, 0), 0.75))
 
 
 def _settling_rows(values: Array, stopped: Mask, columns: Indices) -> int:
@@ -131,10 +201,10 @@ def _settling_rows(values: Array, stopped: Mask, columns: Indices) -> int:
         level, spread = centre_and_spread(series[steady])
         away = np.nan_to_num(series - level)
         displacement = np.median(away[restarts[:, 0] - 1])
-        if abs(displacement) > DISTINCT * spread:
+        if abs(displacement) > DISPLACED * spread:
             back = np.sign(displacement) * away <= spread
             waits = [np.append(back[first:end], True).argmax() for first, end in restarts]
             slowest = max(slowest, float(np.quantile(waits, 0.75)))
     lengths = runs[:, 1] - runs[:, 0]
     usual_run = np.average(lengths, weights=lengths) if len(runs) else 0
-    return math.ceil(min(SETTLING_MARGIN * slowest, usual_run / 3))
+    return math.ceil(min(MARGIN * slowest, usual_run / 3))

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tdn.arrays import Array
+from tdn.data.dirt.glitches import LEAST_FROZEN
 from tdn.data.dirt.relations import RIDGE, Relations
 from tdn.data.dirt.series import (
     MOST_EPISODES,
@@ -20,14 +21,18 @@ from tdn.data.dirt.series import (
 )
 
 LEAST_ROWS = 100  # With fewer, nothing can be called rare.
+SHORT_RECORD = 1000  # Rows. It shows too little of normal work to rule out a mild period.
 SHORTEST = 4  # Rows.
 FAR_OUT = 6  # Standard deviations of a mean over that many rows.
 GROSS = 15  # Standard deviations of one row. Such a period need not be abrupt or steady.
+ABRUPT = 4.5  # Standard deviations of the tag's usual jumps.
+FLANK = 2  # Standard deviations of one row.
 LEAST_WINDOWS = 24  # To judge the spread of their means by.
 ALIKE = 0.6  # Of an excursion's size.
 MOST_BLOCKS = 4000  # Long series are searched in block means.
 MOST_LEFT_OUT = 0.25  # Of the rows, for all incidents together.
 MOST_NAMED = 4
+PLAINLY_OFF = 2.5  # Of a tag's own standard deviations.
 
 
 @dataclass
@@ -46,7 +51,7 @@ def find_excursions(values: Array) -> list[Excursion]:
     found = [
         excursion
         for tag, residual in enumerate(relations.residuals(values))
-        if np.isfinite(relations.spread[tag])
+        if np.isfinite(relations.spread[tag]) and not _idles(values[:, tag])
         for excursion in _of_one_tag(residual.astype(float), tag)
     ]
     taken, kept = np.zeros(len(values), bool), []
@@ -58,7 +63,27 @@ def find_excursions(values: Array) -> list[Excursion]:
             taken[rows] = True
             excursion.tags = _culprits(relations, values[rows]) or excursion.tags
             kept.append(excursion)
-    return sorted(kept, key=lambda x: x.first)
+    return _joined(kept)
+
+
+def _joined(excursions: list[Excursion]) -> list[Excursion]:
+    """Those that overlap are one incident."""
+    joined: list[Excursion] = []
+    for excursion in sorted(excursions, key=lambda x: x.first):
+        if joined and excursion.first <= joined[-1].end:
+            joined[-1].end = max(joined[-1].end, excursion.end)
+            joined[-1].tags = list(dict.fromkeys(joined[-1].tags + excursion.tags))
+        else:
+            joined.append(excursion)
+    return joined
+
+
+def _idles(series: Array) -> bool:
+    """Whether it often stands still for long, as a machine's axis does: it has no usual level."""
+    rests = stretches(np.diff(series) == 0)
+    lengths = rests[:, 1] - rests[:, 0]
+    long = lengths[lengths >= LEAST_FROZEN]
+    return bool(len(long) > MOST_EPISODES and long.sum() > MOST_LEFT_OUT * len(series))
 
 
 def _of_one_tag(residual: Array, tag: int) -> Iterator[Excursion]:
@@ -76,8 +101,9 @@ def _of_one_tag(residual: Array, tag: int) -> Iterator[Excursion]:
         # One that lasts to the last row may be how the plant now works.
         if not SHORTEST <= length <= MOST_SHARE * len(z) or end > len(z) - SHORTEST:
             continue
-        is_clear = abs(size) > GROSS or (_is_abrupt(z, first, end) and _is_steady(z[first:end]))
-        if is_clear and _is_rare(means, max(length // block, 1), size):
+        if _is_rare(means, max(length // block, 1), size) and _is_clear(z, first, end):
+            first -= _flank(z[:first][::-1], size, length)
+            end += _flank(z[end:], size, length)
             judged[first:end] = True
             yield Excursion(first, end, [tag], abs(size))
 
@@ -109,12 +135,37 @@ def _edges(z: Array, first: int, end: int) -> tuple[int, int]:
     return first, end
 
 
+def _flank(outward: Array, size: float, length: int) -> int:
+    """Rows beside an excursion, up to its length, in which it was still building up or fading."""
+    sums = np.cumsum(np.sign(size) * outward[:length] - FLANK)
+    return int(sums.argmax()) + 1 if len(sums) and sums.max() > FAR_OUT else 0
+
+
+def _is_clear(z: Array, first: int, end: int) -> bool:
+    size, length = np.median(z[first:end]), end - first
+    sides = [z[end : end + length], z[max(first - length, 0) : first]]
+    if any(len(side) and np.sign(size) * np.median(side) > ALIKE * abs(size) for side in sides):
+        return False  # It is only a part of something longer.
+    if abs(size) > GROSS:
+        return True
+    if len(z) < SHORT_RECORD and abs(size) < FAR_OUT:
+        return False
+    return _is_steady(z[first:end]) and _is_abrupt(z, first, end)
+
+
 def _is_abrupt(z: Array, first: int, end: int) -> bool:
-    size, reach = z[first:end].mean(), max((end - first) // 10, 2)
-    jumps = [z[end - reach : end].mean() - z[end : end + reach].mean()]
-    if first >= reach:
-        jumps.append(z[first : first + reach].mean() - z[first - reach : first].mean())
-    return bool(max(np.sign(size) * np.array(jumps)) > ALIKE * abs(size))
+    """Whether, near either edge, most of its size comes in one jump that the tag never makes."""
+    size, slack = z[first:end].mean(), (end - first) // 10 + 1
+    reach = 1  # Rows averaged on each side of a jump.
+    while reach <= (end - first) / 4:
+        means = np.sign(size) * moving_mean(z, reach)
+        jumps = np.pad(means[reach:] - means[:-reach], reach)  # Element i: the jump at row i.
+        rise = jumps[max(first - slack, 0) : first + slack].max()
+        fall = -jumps[end - slack : end + slack].min()
+        if max(rise, fall) > max(ALIKE * abs(size), ABRUPT * centre_and_spread(jumps, 0.9)[1]):
+            return True
+        reach *= 3
+    return False
 
 
 def _is_steady(z: Array) -> bool:
@@ -129,10 +180,12 @@ def _is_rare(means: Array, length: int, size: float) -> bool:
 
 
 def _culprits(relations: Relations, rows: Array) -> list[int]:
-    """The fewest tags without which the others agree, taken one at a time."""
+    """Tags that are plainly off, and then the fewest without which the others agree."""
     shift = np.nan_to_num(relations.standardised(rows)).mean(axis=0)
-    others = np.flatnonzero(~np.isnan(rows).all(axis=0)).tolist()
-    culprits: list[int] = []
+    known = np.flatnonzero(~np.isnan(rows).all(axis=0)).tolist()
+    known.sort(key=lambda j: -abs(shift[j]))
+    culprits = [j for j in known[:MOST_NAMED] if abs(shift[j]) > PLAINLY_OFF]
+    others = [j for j in known if j not in culprits]
     while others and len(culprits) < MOST_NAMED:
         precision = np.linalg.inv(relations.covariance[np.ix_(others, others)])
         surprises = np.abs(precision @ shift[others]) / np.sqrt(np.diag(precision))

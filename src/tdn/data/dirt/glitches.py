@@ -10,6 +10,7 @@ GROSS_STEPS = 5  # Times the tag's large steps: some 14 standard deviations of w
 LARGE_STEP = 0.95  # As a quantile.
 LOCAL_STEPS = 10  # Times the median step nearby, which is larger in a spell of loud noise.
 SIDE = 2 * LONGEST_SPIKE + 1  # Rows on each side. Their median is not moved by the spike.
+STRAIGHT = 0.1  # How much two steps on one line may differ, once rounded.
 LEAST_FROZEN = 20  # Rows.
 FROZEN_RATIO = 5  # Times as long as the tag otherwise rests.
 
@@ -40,6 +41,10 @@ def frozen_rows(series: Array) -> Mask:
     frozen = np.zeros(len(series), bool)
     repeats = series[1:] == series[:-1]
     if not LEAST_FROZEN <= repeats.sum() < len(repeats) / 2:
+        return frozen
+    steps = np.diff(series)
+    straight = np.abs(np.diff(steps)) <= STRAIGHT * np.abs(steps[1:])
+    if straight.mean() > 0.5:  # A historian drew these lines, and a level one is no different.
         return frozen
     rests = stretches(repeats)
     lengths = rests[:, 1] - rests[:, 0]

@@ -12,14 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
-from tdn.monitoring.operation.conditions import FALSE, UNKNOWN, Tree, truth, truths, written
+from tdn.monitoring.operation.conditions import FALSE, TRUE, UNKNOWN, Tree, truth, truths, written
 from tdn.monitoring.operation.parsing import parse
 from tdn.monitoring.operation.settling import settling, settling_text
 from tdn.monitoring.storage.parts import Part
 from tdn.tables.table import SECOND
 
 # The memory's fields. A float cannot hold a time in nanoseconds, so the last one takes two.
-STOPPED, LEFT_TO_SETTLE, HAS_TIME, SECONDS, NANOSECONDS = FIELDS = range(5)
+STOPPED, LEFT_TO_SETTLE, ROWS_SLOWED, HAS_TIME, SECONDS, NANOSECONDS = FIELDS = range(6)
 
 
 @dataclass(eq=False)
@@ -28,6 +28,10 @@ class Running(Part, kind="running"):
     settle: int = 0  # In rows or in nanoseconds.
     in_rows: bool = True
     period: float | None = None  # Seconds that a row without a time counts for.
+    # A stop may be on its way once `at_speed` fails. That excuses the next `run_down` rows, and no
+    # more: a plant that sags without stopping is watched again.
+    at_speed: Tree | None = None
+    run_down: int = 0
 
     def __post_init__(self) -> None:
         self._row_length = 1 if self.in_rows else round((self.period or 0) * SECOND)
@@ -47,9 +51,11 @@ class Running(Part, kind="running"):
 
     def describe(self, tags: Sequence[str]) -> str:
         text = written(self.condition, tags)
-        if not self.settle:
-            return text
-        return f"{text}, from {settling_text(self.settle, self.in_rows)} after each start"
+        if self.settle:
+            text += f", from {settling_text(self.settle, self.in_rows)} after each start"
+        if self.run_down:
+            text += f", but not in the first {settling_text(self.run_down, True)} of a run-down"
+        return text
 
     def off(self, values: Array, times: Indices | None, starts: Mask, memory: Array) -> Mask:
         """`values` are in engineering units and `times` in nanoseconds. Updates `memory`."""
@@ -65,7 +71,18 @@ class Running(Part, kind="running"):
         after_stop = np.append(memory[STOPPED] > 0, stopped[:-1]) & ~afresh
         left = self._left_to_settle(elapsed, after_stop, afresh, int(memory[LEFT_TO_SETTLE]))
         _remember(memory, stopped[-1], left[-1], None if times is None else int(times[-1]))
-        return stopped | (left > 0)
+        return stopped | (left > 0) | self._running_down(values, afresh, memory)
+
+    def _running_down(self, values: Array, afresh: Mask, memory: Array) -> Mask:
+        if self.at_speed is None:
+            return np.zeros(len(values), bool)
+        answers = truths(self.at_speed, values)
+        slowed = answers == FALSE
+        total = np.cumsum(slowed)
+        origin = _latest((answers == TRUE) | afresh)
+        count = total - np.where(origin < 0, -memory[ROWS_SLOWED], (total - slowed)[origin])
+        memory[ROWS_SLOWED] = count[-1]
+        return slowed & (count <= self.run_down)
 
     def _steps(self, times: Indices | None, starts: Mask, last: int | None) -> tuple[Indices, Mask]:
         """How much settling each row adds, and before which rows the past is forgotten."""
@@ -103,7 +120,16 @@ class Running(Part, kind="running"):
         if (answer := truth(self.condition, row.item)) != UNKNOWN:
             stopped = answer == FALSE
         _remember(memory, stopped, left, time)
-        return stopped or left > 0
+        running_down = self._row_is_running_down(row, afresh, memory)
+        return stopped or left > 0 or running_down
+
+    def _row_is_running_down(self, row: Array, afresh: bool, memory: Array) -> bool:
+        if self.at_speed is None:
+            return False
+        answer = truth(self.at_speed, row.item)
+        before = 0 if afresh or answer == TRUE else memory.item(ROWS_SLOWED)
+        memory[ROWS_SLOWED] = before + (answer == FALSE)
+        return answer == FALSE and before < self.run_down
 
 
 def _latest(marked: Mask) -> Indices:
