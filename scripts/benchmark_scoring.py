@@ -1,9 +1,14 @@
-"""Scoring speed beside PyOD on 52 tags, then time and memory of the commands on long files.
+"""The speed and memory of scoring and fitting. Needs the `bench` extra.
 
-Uses one thread for the first table. Needs the `bench` extra, and 2 GB of temporary files.
+pyod   rows and batches of 52 tags beside PyOD, on one thread
+live   a live row with holes, and the slowest live row, with BLAS's default threads
+fit    `tdn fit` on a long file, which takes 400 MB of temporary files
+files  the other commands on long files, which take 2 GB
 """
 
 import argparse
+import contextlib
+import json
 import os
 import subprocess
 import sys
@@ -14,14 +19,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import torch
-from pyod.models.auto_encoder import AutoEncoder
-from pyod.models.pca import PCA
 from scipy.signal import lfilter
-from threadpoolctl import threadpool_limits
 
 import tdn
-from tdn.experiment.config import build, compose_config
 from tdn.monitoring import compiled
 
 # A child's peak memory starts from its parent's, so a small process launches the command.
@@ -30,6 +30,32 @@ child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subproc
 _, status, usage = os.wait4(child.pid, 0)
 print(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
 sys.exit(status != 0)"""
+
+# A process's first rows can be timed only once, so each trial has a new process. It saves the
+# monitor that it fits, for the trials that only load one.
+LIVE = """import json, sys, time, warnings
+import numpy as np
+import tdn
+warnings.simplefilter("ignore")
+data = np.load("live.npz")
+if sys.argv[1] == "fitted":
+    monitor = tdn.fit(data["normal"], far=0.01, model="hotelling")
+    monitor.save("live.tdn")
+else:
+    monitor = tdn.load("live.tdn")
+times = {}
+for name, rows in [("whole", data["whole"]), ("holes", data["holes"])]:
+    update, times[name] = monitor.stream().update, []
+    for row in rows:
+        start = time.perf_counter()
+        update(row)
+        times[name].append(time.perf_counter() - start)
+print(json.dumps(times))"""
+
+PARTS = ["pyod", "live", "fit", "files"]
+TRIALS = 3
+HOLES = 0.02
+LIVE_ROWS = 2000
 
 
 def curved(rows, tags):
@@ -58,6 +84,9 @@ def in_numpy(work):
 
 
 def speeds(title, normal, cases, models):
+    from pyod.models.auto_encoder import AutoEncoder
+    from pyod.models.pca import PCA
+
     def frame(rows):
         return pd.DataFrame(rows).add_prefix("tag")
 
@@ -91,60 +120,165 @@ def speeds(title, normal, cases, models):
             print(f"| {title}, {case} | {name} | {figures} |", flush=True)
 
 
-def command(label, *arguments):
+def tennessee_eastman(root):
+    """The normal data, and rows to score by their kind."""
+    from tdn.experiment.config import build, compose_config
+
+    overrides = [f"data.root='{root}/tep'"] if root else []
+    (tep,) = build(compose_config(["data=tep", *overrides])["data"]).splits()
+    return np.concatenate([run.values for run in tep.train]), {
+        "normal": np.concatenate([run.values[:160] for run in tep.test]),
+        "fault runs": np.concatenate([run.values[:400] for run in tep.test[::3]]),
+    }
+
+
+def heading(*columns):
+    print(f"\n| {' | '.join(columns)} |\n" + "| --- " * len(columns) + "|")
+
+
+def line(*cells):
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def beside_pyod(normal, cases, quick):
+    import torch
+    from threadpoolctl import threadpool_limits
+
+    torch.set_num_threads(1)
+    heading("rows", "scorer", "µs a row", "times faster", "rows a second in batch", "times faster")
+    with threadpool_limits(1):
+        if quick:
+            speeds("Tennessee Eastman", normal, {"normal": cases["normal"]}, ["auto"])
+            return
+        speeds("Tennessee Eastman", normal, cases, ["auto", "tdn_plus"])
+        normal, rows = np.split(curved(13_000, 52), [10_000])
+        cases = {"normal": rows, "one biased tag": rows + np.eye(52)[7]}
+        speeds("curved plant", normal, cases, ["tdn_plus"])
+
+
+def environments(release):
+    """By version of tdn, the environment of a process that runs it with default threads."""
+    plain = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
+    if release is None:
+        return {"this": plain}
+    return {"release": {**plain, "PYTHONPATH": str(release / "src")}, "this": plain}
+
+
+def live_trial(origin, environment):
+    return json.loads(
+        subprocess.check_output([sys.executable, "-c", LIVE, origin], env=environment)
+    )
+
+
+def live_rows(normal, rows, versions):
+    """Each row has its least time over the trials. That leaves out the machine's own pauses, which
+    fall on any row, and keeps the program's, which fall on the same ones."""
+    rows = rows[:LIVE_ROWS]
+    holes = np.random.default_rng(0).random(rows.shape) < HOLES
+    np.savez("live.npz", normal=normal, whole=rows, holes=np.where(holes, np.nan, rows))
+    ratios = "with 2 % holes, times slower", "slowest row, times the median", "in the worst trial"
+    heading("version", "monitor", "µs a row", *ratios)
+    for version, environment in versions.items():
+        for origin in ("fitted", "loaded"):
+            trials = [live_trial(origin, environment) for _ in range(TRIALS)]
+            whole = np.array([trial["whole"] for trial in trials])
+            holed = np.array([trial["holes"] for trial in trials])
+            usual = np.median(whole.min(axis=0))
+            with_holes = np.median(holed.min(axis=0)) / usual
+            slowest = whole.min(axis=0).max() / usual
+            worst = np.max(whole.max(axis=1) / np.median(whole, axis=1))
+            figures = f"{1e6 * usual:.0f}", f"{with_holes:.1f}", f"{slowest:.0f}", f"{worst:.0f}"
+            line(version, origin, *figures)
+
+
+def command(*arguments, environment=None):
+    """The seconds and the peak MB of a command of tdn."""
     start = time.perf_counter()
     peak = subprocess.check_output(
-        [sys.executable, "-c", LAUNCH, sys.executable, "-m", "tdn", *arguments]
+        [sys.executable, "-c", LAUNCH, sys.executable, "-m", "tdn", *arguments], env=environment
     )
-    seconds = time.perf_counter() - start
-    print(f"| tdn {arguments[0]} | {label} | {seconds:.1f} | {int(peak) / 1e6:.0f} |", flush=True)
+    return time.perf_counter() - start, int(peak) / 1e6
 
 
-def long_files():
+def long_file(rows):
+    """The name of a CSV file of 50 tags, which is written when first asked for."""
     import pyarrow as pa
     from pyarrow import csv
 
-    print("\n| command | rows of 50 tags | seconds | peak MB |\n" + "| --- " * 4 + "|")
-    frame = pd.DataFrame(curved(1_000_000, 50).round(4)).add_prefix("tag")
-    frame.insert(0, "time", pd.date_range("2025-01-01", periods=len(frame), freq="s", unit="s"))
-    for rows in (10, 100_000, 1_000_000):
-        csv.write_csv(pa.Table.from_pandas(frame[:rows], preserve_index=False), f"{rows}.csv")
-    command("1,000,000", "fit", "1000000.csv", "-o", "auto.tdn")
-    command("1,000,000, hotelling", "fit", "1000000.csv", "-o", "hotelling.tdn", "model=hotelling")
+    name = f"{rows}.csv"
+    if not Path(name).exists():
+        frame = pd.DataFrame(curved(rows, 50).round(4)).add_prefix("tag")
+        frame.insert(0, "time", pd.date_range("2025-01-01", periods=rows, freq="s", unit="s"))
+        csv.write_csv(pa.Table.from_pandas(frame, preserve_index=False), name)
+    return name
+
+
+def long_fit(rows, versions):
+    ratios = ["time, of the release's", "memory, of the release's"] if "release" in versions else []
+    heading(f"tdn fit, {rows:,} rows of 50 tags", "seconds", "peak MB", *ratios)
+    costs = {}
+    for version, environment in versions.items():
+        costs[version] = command(
+            "fit", long_file(rows), "-o", f"{version}.tdn", environment=environment
+        )
+        duration, peak = costs[version]
+        shares = np.divide(costs[version], costs["release"]) if ratios else []
+        line(version, f"{duration:.1f}", f"{peak:.0f}", *(f"{share:.2f}" for share in shares))
+
+
+def other_commands(most):
+    def show(label, *arguments):
+        duration, peak = command(*arguments)
+        line(f"tdn {arguments[0]}", label, f"{duration:.1f}", f"{peak:.0f}")
+
+    heading("command", "rows of 50 tags", "seconds", "peak MB")
     for model in ("hotelling", "auto"):
-        for rows in (10, 100_000, 1_000_000):
-            command(f"{rows:,}, {model}", "score", f"{model}.tdn", f"{rows}.csv")
-    command("1,000,000, hotelling", "report", "hotelling.tdn", "1000000.csv", "-o", "report.html")
+        show(f"{most:,}, {model}", "fit", long_file(most), "-o", f"{model}.tdn", f"model={model}")
+        for rows in (10, most // 10, most):
+            show(f"{rows:,}, {model}", "score", f"{model}.tdn", long_file(rows))
+    show(f"{most:,}, hotelling", "report", "hotelling.tdn", long_file(most), "-o", "report.html")
     print(f"\nThe report has {Path('report.html').stat().st_size / 1e6:.1f} MB.")
     print(tdn.load("auto.tdn").choice)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+def parse_options():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("--root", help="a folder with tep/ (default: download it)")
-    parser.add_argument("--part", choices=["speed", "files"], help="run only one of the two")
+    parser.add_argument(
+        "--part", nargs="+", choices=[*PARTS, "speed"], default=PARTS, help="speed is pyod"
+    )
+    parser.add_argument(
+        "--release",
+        type=lambda path: Path(path).resolve(),
+        metavar="DIR",
+        help="a checkout of an earlier release, to run beside this one in live and fit",
+    )
+    parser.add_argument("--rows", type=int, default=1_000_000, help="of the long file")
+    parser.add_argument("--quick", action="store_true", help="in pyod, only the first case")
     options = parser.parse_args()
+    if options.release and not (options.release / "src/tdn").is_dir():
+        parser.error(f"{options.release} has no src/tdn. Give the top folder of a checkout.")
+    return options
+
+
+def main():
+    options = parse_options()
+    parts = {"pyod" if part == "speed" else part for part in options.part}
+    versions = environments(options.release)
     warnings.simplefilter("ignore")
-    torch.set_num_threads(1)
-    if options.part != "files":
-        root = [f"data.root='{options.root}/tep'"] if options.root else []
-        (tep,) = build(compose_config(["data=tep", *root])["data"]).splits()
-        normal = np.concatenate([run.values for run in tep.train])
-        cases = {
-            "normal": np.concatenate([run.values[:160] for run in tep.test]),
-            "fault runs": np.concatenate([run.values[:400] for run in tep.test[::3]]),
-        }
-        print("| rows | scorer | µs a row | times faster | rows a second in batch | times faster |")
-        print("| --- " * 6 + "|")
-        with threadpool_limits(1):
-            speeds("Tennessee Eastman", normal, cases, ["auto", "tdn_plus"])
-            normal, rows = np.split(curved(13_000, 52), [10_000])
-            cases = {"normal": rows, "one biased tag": rows + np.eye(52)[7]}
-            speeds("curved plant", normal, cases, ["tdn_plus"])
-    if options.part != "speed":
-        with tempfile.TemporaryDirectory() as folder:
-            os.chdir(folder)
-            long_files()
+    if parts & {"pyod", "live"}:
+        normal, cases = tennessee_eastman(options.root)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        if "pyod" in parts:
+            beside_pyod(normal, cases, options.quick)
+        if "live" in parts:
+            live_rows(normal, cases["normal"], versions)
+        if "fit" in parts:
+            long_fit(options.rows, versions)
+        if "files" in parts:
+            other_commands(options.rows)
 
 
 if __name__ == "__main__":

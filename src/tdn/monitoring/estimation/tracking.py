@@ -52,6 +52,7 @@ class TrackingEstimator(Estimator, kind="tracking_estimator"):
         require_shape(self.pull_spread, scales, width)
         require_shape(self.level_spread, scales, width)
         require_shape(self.step_limits, scales - 1, width)
+        self._mean_row = self.rows.mean[None]  # A live row is quicker without broadcasting.
         self.averages = Averages(self.weights)
         self.isolator = Isolator(
             self.covariance, self.pull_spread, self.level_spread, self.significance
@@ -125,7 +126,7 @@ class TrackingEstimator(Estimator, kind="tracking_estimator"):
         return self._track(evidence[:done], same_run[:done], averages)
 
     def _track(self, rows: Array, starts: Mask, averages: Array) -> Estimate:
-        centred = rows - self.rows.mean
+        centred = rows - self._mean_row
         holed = has_holes(centred)
         if holed:
             centred = fill(centred, self.rows.precision)
