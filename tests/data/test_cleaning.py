@@ -121,3 +121,11 @@ def test_empty_and_constant_tags_do_no_harm():
     values[:, 0], values[:, 1] = np.nan, 5
     assert without_sentinels(values, TAGS, str).values is values
     assert incidents(values).values is values
+
+
+@pytest.mark.parametrize("shift", [[8, -3, 0, 4, 0], [0, 4, 0, 0, 0]])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_mode_stays_though_its_visits_differ_in_length(shift, seed):
+    lengths = 5 + np.random.default_rng(seed).exponential(np.tile([400, 40], 99)).astype(int)
+    in_mode = np.repeat(np.arange(len(lengths)) % 2, lengths)[:8000]
+    assert share_left_out(plant(8000, seed) + np.outer(in_mode, shift)) < 0.001

@@ -13,6 +13,7 @@ import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
 from tdn.data.dirt.series import SAMPLE, centre_and_spread, sample, stretches
+from tdn.data.ramps import DISPLACED, run_down_rows, settling_rows
 from tdn.monitoring.operation.conditions import Tree, written
 from tdn.monitoring.operation.running import Running
 
@@ -23,12 +24,10 @@ QUIET = 0.5  # Of the running spread, for a tag at zero,
 HELD = 0.02  # or of the fall, if it is held steady while running.
 STILL = 0.2  # Of the running spread, for a tag that is not at zero.
 DISTINCT = 4  # Running spreads between the two ranges, for a tag that does not fall to zero.
-DISPLACED = 2  # Running spreads.
 LEAST_DISPLACED = 0.25  # Of the tags. Fewer are one unit of a plant that works on.
 AGREEMENT = 0.9  # The share of the rows of a stop on which a tag must show it.
 LEAST_WITNESSES, MOST_WITNESSES = 2, 5
 SHORTEST = 5  # Rows of a usual stop.
-MARGIN = 1.5  # On times: the ends of a ramp are hidden in the noise.
 
 
 @dataclass
@@ -72,10 +71,10 @@ def find_stops(
     stops = stretches(stopped)
     if not _are_stops(stops, len(values), sign, len(columns)):
         return None, []
-    run_down = _run_down_rows(stops, _fails(at_speed, values, starts))
+    run_down = run_down_rows(stops, _fails(at_speed, values, starts))
     running = Running(
         condition,
-        settle=_settling_rows(values, stopped, columns),
+        settle=settling_rows(values, stopped, columns),
         at_speed=at_speed if run_down else None,
         run_down=run_down,
     )
@@ -179,32 +178,3 @@ def _witness(tag: int, stopped: Array, running: Array) -> Witness | None:
     limit = round(float(ceiling) + gap / 2, 1 - math.floor(math.log10(gap)))
     sag = max(float(floor) - spread / 2, limit)
     return Witness(tag, limit, sag, gap / max(abs(level), gap))
-
-
-def _run_down_rows(stops: Indices, slowed: Mask) -> int:
-    """How long the plant usually takes from leaving its running range to a stop."""
-    sags = stretches(slowed)
-    firsts = stops[stops[:, 0] > 0, 0]
-    if not len(firsts):
-        return 0
-    began = sags[np.searchsorted(sags[:, 0], firsts, side="right") - 1, 0]
-    return math.ceil(MARGIN * np.quantile(np.maximum(firsts - began, 0), 0.75))
-
-
-def _settling_rows(values: Array, stopped: Mask, columns: Indices) -> int:
-    """How long the slowest tag that stops displace usually takes to get back to its level."""
-    runs = stretches(~stopped)
-    restarts = runs[runs[:, 0] > 0]
-    steady, slowest = _later_halves(~stopped), 0.0
-    for j in columns.tolist() if len(restarts) else []:
-        series = np.ascontiguousarray(values[:, j])
-        level, spread = centre_and_spread(series[steady])
-        away = np.nan_to_num(series - level)
-        displacement = np.median(away[restarts[:, 0] - 1])
-        if abs(displacement) > DISPLACED * spread:
-            back = np.sign(displacement) * away <= spread
-            waits = [np.append(back[first:end], True).argmax() for first, end in restarts]
-            slowest = max(slowest, float(np.quantile(waits, 0.75)))
-    lengths = runs[:, 1] - runs[:, 0]
-    usual_run = np.average(lengths, weights=lengths) if len(runs) else 0
-    return math.ceil(min(MARGIN * slowest, usual_run / 3))

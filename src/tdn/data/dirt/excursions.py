@@ -11,8 +11,10 @@ import numpy as np
 
 from tdn.arrays import Array
 from tdn.data.dirt.glitches import LEAST_FROZEN
+from tdn.data.dirt.modes import Modes
 from tdn.data.dirt.relations import RIDGE, Relations
 from tdn.data.dirt.series import (
+    ALIKE,
     MOST_EPISODES,
     MOST_SHARE,
     centre_and_spread,
@@ -27,8 +29,8 @@ FAR_OUT = 6  # Standard deviations of a mean over that many rows.
 GROSS = 15  # Standard deviations of one row. Such a period need not be abrupt or steady.
 ABRUPT = 4.5  # Standard deviations of the tag's usual jumps.
 FLANK = 2  # Standard deviations of one row.
+MILD = 10  # Standard deviations of one row.
 LEAST_WINDOWS = 24  # To judge the spread of their means by.
-ALIKE = 0.6  # Of an excursion's size.
 MOST_BLOCKS = 4000  # Long series are searched in block means.
 MOST_LEFT_OUT = 0.25  # Of the rows, for all incidents together.
 MOST_NAMED = 4
@@ -54,16 +56,27 @@ def find_excursions(values: Array) -> list[Excursion]:
         if np.isfinite(relations.spread[tag]) and not _idles(values[:, tag])
         for excursion in _of_one_tag(residual.astype(float), tag)
     ]
-    taken, kept = np.zeros(len(values), bool), []
-    for excursion in sorted(found, key=lambda x: -x.size * np.sqrt(x.end - x.first)):
-        rows = slice(excursion.first, excursion.end)
-        new = np.count_nonzero(~taken[rows])
-        is_echo = new < (excursion.end - excursion.first) / 2  # Of another tag's excursion.
-        if not is_echo and taken.sum() + new <= MOST_LEFT_OUT * len(values):
-            taken[rows] = True
-            excursion.tags = _culprits(relations, values[rows]) or excursion.tags
+    if not found:
+        return []
+    modes, kept, left_out = Modes(relations, values), [], 0
+    for excursion in _without_echoes(found, len(values)):
+        rows = values[excursion.first : excursion.end]
+        excursion.tags = _culprits(relations, rows) or excursion.tags
+        fits = left_out + len(rows) <= MOST_LEFT_OUT * len(values)
+        if fits and not modes.include(rows, len(excursion.tags)):
             kept.append(excursion)
+            left_out += len(rows)
     return _joined(kept)
+
+
+def _without_echoes(found: list[Excursion], rows: int) -> Iterator[Excursion]:
+    """The strongest first. A tag that is off also shows faintly in those that it explains."""
+    taken = np.zeros(rows, bool)
+    for excursion in sorted(found, key=lambda x: -x.size * np.sqrt(x.end - x.first)):
+        period = taken[excursion.first : excursion.end]
+        if period.mean() <= 0.5:
+            period[:] = True
+            yield excursion
 
 
 def _joined(excursions: list[Excursion]) -> list[Excursion]:
@@ -148,7 +161,7 @@ def _is_clear(z: Array, first: int, end: int) -> bool:
         return False  # It is only a part of something longer.
     if abs(size) > GROSS:
         return True
-    if len(z) < SHORT_RECORD and abs(size) < FAR_OUT:
+    if len(z) < SHORT_RECORD and abs(size) < MILD:
         return False
     return _is_steady(z[first:end]) and _is_abrupt(z, first, end)
 
@@ -181,7 +194,7 @@ def _is_rare(means: Array, length: int, size: float) -> bool:
 
 def _culprits(relations: Relations, rows: Array) -> list[int]:
     """Tags that are plainly off, and then the fewest without which the others agree."""
-    shift = np.nan_to_num(relations.standardised(rows)).mean(axis=0)
+    shift = relations.shift(rows)
     known = np.flatnonzero(~np.isnan(rows).all(axis=0)).tolist()
     known.sort(key=lambda j: -abs(shift[j]))
     culprits = [j for j in known[:MOST_NAMED] if abs(shift[j]) > PLAINLY_OFF]

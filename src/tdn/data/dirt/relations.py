@@ -40,6 +40,11 @@ class Relations:
     def standardised(self, values: Array) -> Array:
         return _standardised(values, self.centre, self.spread)
 
+    def shift(self, rows: Array) -> Array:
+        """Each tag's mean over the rows, standardised. Zero for one that they lack."""
+        z = self.standardised(rows)
+        return np.nansum(z, axis=0) / np.maximum(np.count_nonzero(~np.isnan(z), axis=0), 1)
+
     def residuals(self, values: Array) -> Array:
         """(tags, rows): each tag less what the others imply. Zero where it is missing."""
         precision = np.linalg.inv(self.covariance)

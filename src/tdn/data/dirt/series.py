@@ -8,6 +8,7 @@ from tdn.arrays import Array, Indices, Mask
 SAMPLE = 10_000  # Enough values for a quantile.
 # What happens more often than this, or holds a larger share of the rows, is part of normal work.
 MOST_EPISODES, MOST_SHARE = 6, 0.12
+ALIKE = 0.6  # Of an excursion's size: what comes this far counts as another like it.
 
 
 def stretches(marked: Mask) -> Indices:

@@ -47,7 +47,14 @@ def truth(tree: Tree, value_of: Callable[[int], float]) -> int:
     if tree[0] == "not":
         return -truth(tree[1], value_of)
     if tree[0] == "at least":
-        return sorted([truth(part, value_of) for part in tree[2:]])[-tree[1]]
+        needed, unknown = tree[1], 0
+        for part in tree[2:]:
+            answer = truth(part, value_of)
+            needed -= answer == TRUE
+            unknown += answer == UNKNOWN
+            if not needed:
+                return TRUE
+        return UNKNOWN if unknown >= needed else FALSE
     sign, (left_kind, left), (right_kind, right) = tree
     if left_kind == "tag":
         left = value_of(left)
