@@ -32,6 +32,9 @@ def fit(
     `options` say how to read the data (`date_order`, `timezone`, ...), or set a config key
     (`far=0.01`, `model="tdn_d2"`). `overrides` are config keys as train.py takes them.
     """
+    from threadpoolctl import threadpool_limits
+
+    from tdn.data.preparing import prepare_as_configured
     from tdn.experiment.config import build, compose_config
 
     names = {field.name for field in dataclasses.fields(ReadOptions)}
@@ -57,13 +60,14 @@ def fit(
     (split,) = build(
         config["data"], train=data, read=config["data"]["read"] | read, **given
     ).splits()
+    with threadpool_limits(config["threads"]):
+        prepared = prepare_as_configured(split, config)
+    split.train.clear()  # A long history need not stay in memory beside its sample.
 
-    from threadpoolctl import threadpool_limits
-
-    from tdn.experiment.fitting import fit_monitors  # Bad data need not wait for torch to load.
+    from tdn.experiment.fitting import fit_prepared  # Bad data need not wait for torch to load.
     from tdn.experiment.training import Training
 
     with threadpool_limits(config["threads"]):
-        (monitor,) = fit_monitors(split, Training(config)).values()
+        (monitor,) = fit_prepared(split, prepared, Training(config)).values()
     assert monitor is not None
     return monitor

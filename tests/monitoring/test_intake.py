@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from support import ROOT, correlated
 
 import tdn
-from tdn.cli import accept as accept_command
-from tdn.cli.main import COMMANDS, main
+from tdn.cli.main import main
 from tdn.data.preparing import prepare
 from tdn.monitoring.intake.regression_fit import fit_regression
 from tdn.monitoring.intake.tag_types import tag_type
@@ -190,8 +189,7 @@ def test_accepting_quiets_a_lasting_change_and_leaves_the_old_monitor(monitor):
         monitor.accept(plant(800)[695:])
 
 
-def test_the_commands_accept_for_an_old_monitor_and_show_it(monitor, capsys, monkeypatch):
-    monkeypatch.setitem(COMMANDS, "accept", accept_command)
+def test_the_commands_accept_for_an_old_monitor_and_show_it(monitor, capsys):
     old = ROOT / "tests/fixtures/v1"
     main(["accept", str(old / "hotelling.tdn"), str(old / "normal.csv"), "-o", "new.tdn"])
     main(["inspect", "new.tdn"])
@@ -240,3 +238,10 @@ def test_long_data_is_sampled_among_the_running_rows():
     assert 3900 < len(prepared.values) <= 4000 and prepared.values[:, -1].min() > 50
     jumps = np.diff(prepared.values[:, 7], prepend=-2) != 1
     assert prepared.starts[jumps].all()
+
+
+def test_a_tag_of_error_codes_has_no_level_to_leave():
+    frame = plant(600)[["a", "b", "d"]]
+    monitor = tdn.fit(frame.assign(dead=-9999.0), model="hotelling")
+    assert (monitor.score(frame.assign(dead=3.0)).state == "ok").mean() > 0.95
+    assert "Not watched, as no usable value is left: dead." in monitor.notes

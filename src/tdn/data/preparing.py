@@ -1,6 +1,7 @@
 """From the normal runs as they were read to the rows that a model learns from."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,13 @@ class Prepared:
     scaling: Scaling
     intake: Intake | None
     notes: list[str]
+
+
+def prepare_as_configured(split: Split, config: dict[str, Any]) -> Prepared:
+    robust = config["robust"]
+    if robust == "auto":
+        robust = config["choices"]["monitor"] == "dynamic"
+    return prepare(split, robust, config["fit_rows"])
 
 
 def prepare(split: Split, robust: bool, most_rows: int | None) -> Prepared:
@@ -82,7 +90,7 @@ class _Preparation:
         scaling = _scaling(rows.values, raw, modelled, regression)
         _require_modelled(scaling.varying)
         types[(types == ANALOG) & (scaling.spread == 0) & self._watched] = CONSTANT
-        constants = self._constants(types, scaling)
+        constants = self._constants(rows, types, scaling)
         intake = Intake(types.tolist(), running, regression, constants)
         return Prepared(rows.values, rows.starts, scaling, intake, self.notes)
 
@@ -111,11 +119,11 @@ class _Preparation:
         """Taken first, so that no later step copies the whole of a long history."""
         if most is None or len(off) <= most:
             return NormalRows.of(self.split.train)
-        on = np.flatnonzero(~off)
-        picks, _ = sampled(on, np.zeros(len(on), bool), most, stretches_in(most))  # type: ignore[arg-type]
-        kept = np.zeros(len(off), bool)
-        kept[picks] = True  # type: ignore[index]
+        on: Any = np.flatnonzero(~off)
         _require_rows(len(on), len(self.tags), " while the plant is running")
+        picks, _ = sampled(on, np.zeros(len(on), bool), most, stretches_in(most))
+        kept = np.zeros(len(off), bool)
+        kept[picks.astype(np.int64)] = True
         return NormalRows.of(self.split.train, kept)
 
     def _without_sentinels(self, rows: NormalRows) -> NormalRows:
@@ -189,8 +197,12 @@ class _Preparation:
             values[:, modelled] = cleaned.values
         return _without_empty(rows.with_values(values), modelled)
 
-    def _constants(self, types: np.ndarray, scaling: Scaling) -> Constants | None:
-        columns = np.flatnonzero((types == CONSTANT) & self._watched)
+    def _constants(self, rows: NormalRows, types: np.ndarray, scaling: Scaling) -> Constants | None:
+        constant = (types == CONSTANT) & self._watched
+        empty = np.isnan(np.fmax.reduce(rows.values))
+        if unknown := self._names(np.flatnonzero(constant & empty)):
+            self.notes.append(f"Not watched, as no usable value is left: {listing(unknown)}.")
+        columns = np.flatnonzero(constant & ~empty)
         self.notes += _constant_notes(self.tags, columns)
         return Constants.at(columns, scaling.mean) if len(columns) else None
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tdn.arrays import Array, Mask
-from tdn.data.preparing import Prepared, prepare, stretches_in
+from tdn.data.preparing import Prepared, prepare_as_configured, stretches_in
 from tdn.errors import TdnError, TdnWarning, warn
 from tdn.experiment.choice import choose
 from tdn.experiment.config import build
@@ -23,12 +23,18 @@ from tdn.progress import progress, showing_progress
 from tdn.tables.runs import Run, Split
 
 LEAST_ALARMS = 5  # Rows expected over the threshold. With fewer, it rests on a guess.
+# Setting the limits holds some 30 numbers for each cell that it is given, so this is about 0.5 GB.
+LIMIT_CELLS = 2_000_000
 
 
 def fit_monitors(split: Split, training: Training) -> dict[int, Monitor | None]:
     """One monitor for each repeat, by its seed. A repeat that diverged has none."""
+    return fit_prepared(split, prepare_as_configured(split, training.config), training)
+
+
+def fit_prepared(split: Split, prepared: Prepared, training: Training) -> dict[int, Monitor | None]:
+    """The same, from rows that are prepared. Only the names and notes of `split` are used."""
     config, choice = training.config, ""
-    prepared = prepare(split, _is_robust(config), config["fit_rows"])
     values, starts, scaling = prepared.values, prepared.starts, prepared.scaling
     warn(*prepared.notes)
     notes = [*split.notes, *prepared.notes]
@@ -60,6 +66,8 @@ def fit_monitors(split: Split, training: Training) -> dict[int, Monitor | None]:
         diverged |= phase.diverged()
     if diverged.all():
         raise TdnError("The loss diverged. Lower lr, or check the data for gross outliers.")
+    if prepared.intake is not None:
+        z, starts = sampled(z, starts, _rows_for_limits(z.shape[1], config["far"]), 50)
     monitors: dict[int, Monitor | None] = dict.fromkeys(seeds)
     for repeat, seed in enumerate(seeds):
         if diverged[repeat]:
@@ -91,10 +99,9 @@ def fit_monitors(split: Split, training: Training) -> dict[int, Monitor | None]:
     return monitors
 
 
-def _is_robust(config: dict[str, Any]) -> bool:
-    if config["robust"] == "auto":
-        return bool(config["choices"]["monitor"] == "dynamic")
-    return bool(config["robust"])
+def _rows_for_limits(width: int, far: float) -> int:
+    """Never fewer than 20 for each variable, nor than would hold 20 false alarms."""
+    return int(max(LIMIT_CELLS / width, 20 * width, 20 / far))
 
 
 def _for_trials(split: Split, prepared: Prepared) -> Split:

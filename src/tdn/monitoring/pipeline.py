@@ -58,7 +58,7 @@ class Pipeline(Part):
     def scale(
         self, values: Array, starts: Mask, memory: IntakeMemory | None
     ) -> tuple[Array, Mask | None]:
-        """What the model sees of these rows, and which are unfamiliar, if there are inputs.
+        """What the model sees of these rows, and which are unfamiliar, if any may be.
 
         While an input is missing or far out, its effect on a tag is in doubt. The tag then counts
         as missing and its row as unfamiliar, unless it is further off than the doubt can explain.
@@ -69,6 +69,8 @@ class Pipeline(Part):
         assert memory is not None and memory.inputs is not None
         explained = self.intake.regression.explain(values, starts, memory.inputs)
         z = scaling.scale(explained.values)
+        if not (explained.room.any() or explained.unfamiliar.any()):
+            return z, None
         room = explained.room[:, scaling.varying] / scaling.spread[scaling.varying]
         has_data = ~np.isnan(z).all(axis=1)
         withheld = (room > 0) & (np.abs(z) < room + GROSS)

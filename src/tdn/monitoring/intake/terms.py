@@ -7,6 +7,7 @@ import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
 from tdn.monitoring.statistics.averages import Averages, stretches
+from tdn.monitoring.statistics.holes import has_holes
 from tdn.monitoring.storage.parts import Part, require_shape
 
 # Inputs are scaled to run from -1 to 1 in the normal data.
@@ -47,6 +48,7 @@ class Terms(Part, kind="input terms"):
         each = np.arange(self.declared)
         crossed = self.declared <= MOST_CROSSED
         self._left, self._right = np.triu_indices(self.declared) if crossed else (each, each)
+        self._limit = 1e9 * self.half_range
         self._averages = Averages(LAG_WEIGHTS)
         first_lag = len(self.columns) + len(self._left) + self.declared
         self.curved = np.arange(len(self.columns), first_lag)
@@ -60,8 +62,8 @@ class Terms(Part, kind="input terms"):
 
     def scaled(self, values: Array) -> Array:
         """An error code such as 1e308 must be far away, but not overflow."""
-        limit = 1e9 * self.half_range
-        return (values[:, self.columns] - self.centre).clip(-limit, limit) / self.half_range
+        centred = values.take(self.columns, axis=1) - self.centre
+        return _between(centred, -self._limit, self._limit) / self.half_range
 
     def expand(self, values: Array, starts: Mask, memory: InputMemory) -> Expansion:
         scaled = self.scaled(values)
@@ -81,20 +83,21 @@ class Terms(Part, kind="input terms"):
         curves, curve_doubts = self._curves(declared, declared_doubts)
         lags, lag_doubts = self._lags(declared, declared_doubts, fresh, memory)
         return Expansion(
-            np.hstack([inputs, curves, lags]),
-            np.hstack([doubts, curve_doubts, lag_doubts]),
+            np.concatenate([inputs, *curves, lags], axis=1),
+            np.concatenate([doubts, *curve_doubts, lag_doubts], axis=1),
             outside.any(axis=1),
         )
 
-    def _curves(self, inputs: Array, doubts: Array) -> tuple[Array, Array]:
+    def _curves(self, inputs: Array, doubts: Array) -> tuple[list[Array], list[Array]]:
         """Products and cubes, which go on along their tangents beyond the fitted range."""
-        inside = inputs.clip(-1, 1)
+        inside = _between(inputs, -1.0, 1.0)
         beyond = inputs - inside
         left, right = self._left, self._right
-        products = inside[:, left] * inputs[:, right] + beyond[:, left] * inside[:, right]
+        products = inside.take(left, 1) * inputs.take(right, 1)
+        products += beyond.take(left, 1) * inside.take(right, 1)
         cubes = inside**2 * (inside + 3 * beyond)
-        product_doubts = doubts[:, left] + doubts[:, right]
-        return np.hstack([products, cubes]), np.hstack([product_doubts, 3 * doubts])
+        product_doubts = doubts.take(left, 1) + doubts.take(right, 1)
+        return [products, cubes], [product_doubts, 3 * doubts]
 
     def _lags(
         self, inputs: Array, doubts: Array, fresh: bool, memory: InputMemory
@@ -104,7 +107,7 @@ class Terms(Part, kind="input terms"):
             return inputs, doubts
         own = slice(self.declared)
         # One wild reading must not linger for long.
-        inputs = inputs.clip(self.low[own] - SPAN, self.high[own] + SPAN)
+        inputs = _between(inputs, self.low[own] - SPAN, self.high[own] + SPAN)
         doubts = np.minimum(doubts, 2 * SPAN)
         if fresh:
             memory.lags[:] = inputs[0]
@@ -115,11 +118,15 @@ class Terms(Part, kind="input terms"):
         return lags.reshape(len(inputs), -1), lag_doubts.reshape(len(inputs), -1)
 
 
+def _between(values: Array, low: Array | float, high: Array | float) -> Array:
+    return np.minimum(np.maximum(values, low), high)  # On one row, much quicker than clip.
+
+
 def _held(scaled: Array, memory: InputMemory) -> tuple[Array, Array]:
     """Each missing value replaced by the one before it, and how many rows old that is."""
-    missing = np.isnan(scaled)
     inputs, ages = scaled, np.zeros(scaled.shape)
-    if missing.any():
+    if has_holes(scaled):
+        missing = np.isnan(scaled)
         rows = np.arange(len(scaled))[:, None]
         latest = np.maximum.accumulate(np.where(missing, -1, rows))
         inputs = np.where(latest < 0, memory.held, np.take_along_axis(scaled, latest, axis=0))
