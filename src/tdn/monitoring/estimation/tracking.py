@@ -153,7 +153,7 @@ class TrackingEstimator(Estimator, kind="tracking_estimator"):
     def _choose_scales(self, averages: Array) -> Indices:
         """Go slower while each scale agrees with the next (Lepski, 1991), then step back by one."""
         steps = np.abs(averages[:, 1:] - averages[:, :-1])
-        differs = (steps > self.step_limits).any(axis=2)  # (rows, scales - 1)
+        differs = np.asarray((steps > self.step_limits).any(axis=2))  # (rows, scales - 1)
         slowest = len(self.weights) - 1
         last_agreed = np.where(differs.any(axis=1), differs.argmax(axis=1), slowest)
         return np.maximum(last_agreed - 1, 0)

@@ -13,6 +13,9 @@ from tdn.monitoring import compiled
 from tdn.monitoring.statistics.holes import groups, has_holes
 from tdn.monitoring.storage.parts import Part, require_shape
 
+_LEAST_PRECISION = 1e-12  # Rounding can take a precision to zero once others are integrated out.
+_LEAST_LOG_SHARE = -100  # Smaller shares would be denormal numbers, which are slow.
+
 
 class View(NamedTuple):
     """Rows as the mixture sees them. Missing values are integrated out."""
@@ -27,6 +30,14 @@ class View(NamedTuple):
     variance: Array  # How well the others fix it.
 
 
+class _Marginal(NamedTuple):
+    """The components without the variables that the rows lack. Components are the last axis."""
+
+    pull: Array  # (rows, variables, components): precision @ (row - mean).
+    own: Array  # The diagonal of each precision.
+    constant: Array  # The log density at each mean, with the component's weight.
+
+
 @dataclass(eq=False)
 class Mixture(Part, kind="mixture"):
     weights: Array
@@ -38,7 +49,8 @@ class Mixture(Part, kind="mixture"):
         count, width = self.means.shape
         require_shape(self.weights, count)
         require_shape(self.whiteners, count, width, width)
-        precisions, roots = self.whiteners @ self.whiteners.mT, np.linalg.inv(self.whiteners)
+        precisions = self.whiteners @ self.whiteners.mT
+        roots = np.linalg.inv(self.whiteners)
         self._constant = np.log(self.weights) + np.linalg.slogdet(self.whiteners)[1]
         # Components are the last axis of everything, as sums over them are the main cost.
         self._precisions = np.ascontiguousarray(precisions.transpose(1, 2, 0))
@@ -47,10 +59,10 @@ class Mixture(Part, kind="mixture"):
         self._offsets = np.einsum("jk,jik->ik", self._means, self._precisions)
         # A deviation is the pull divided by a blend of the local and the mean precision. That
         # keeps the stiff directions of each component, and never more than doubles a fault.
-        blend = np.linalg.inv((precisions + np.tensordot(self.weights, precisions, 1)) / 2)
+        mean_precision = np.tensordot(self.weights, precisions, 1)
+        blend = np.linalg.inv((precisions + mean_precision) / 2)
         self._blend = blend.swapaxes(0, 1).reshape(-1, width)
         self._covariances = (roots.mT @ roots).transpose(1, 2, 0).copy()
-        self._log_own = np.log(self._own)
         lines = (self._own, self._means, self._offsets, self._constant)
         self._tables = compiled.tables(self._precisions, self._covariances, *lines)
 
@@ -78,50 +90,64 @@ class Mixture(Part, kind="mixture"):
         return View(of_rows[0], of_rows[1], of_values[0], pull.dot(self._blend), *of_values[1:])
 
     def _view(self, z: Array, holes: Indices) -> View:
-        rows, width = z.shape
-        pull = (z @ self._precisions.reshape(width, -1)).reshape(rows, width, -1) - self._offsets
-        own, log_own, constant = self._own, self._log_own, self._constant
-        each = np.arange(rows)
-        sweeps: list[Array] = []
-        for j in holes.T:  # Integrate one variable out, as in a step of Cholesky's method.
-            lines, sweep = np.arange(len(j)), self._precisions[j]
-            for earlier in sweeps:
-                sweep -= earlier * earlier[lines, j, None]
-            root = np.sqrt(np.maximum(sweep[lines, j, None], 1e-12))
-            sweeps.append(sweep := sweep / root)
-            pull -= sweep * (pull[each, j, None] / root)
-            own, constant = own - sweep * sweep, constant - np.log(root[:, 0])
-        if sweeps:
-            pull[each[:, None], holes] = 0
-            log_own = np.log(own := np.maximum(own, 1e-12))
+        """`z` has zeros in its holes, whose columns are as `groups` gives them."""
+        pull, own, constant = self._integrate_out(z, holes)
         distances = np.einsum("njk,njk->nk", pull, z[:, :, None] - self._means)
         logs = constant - distances / 2
         likelihood, shares = _softmax(logs)
-        weighted, expected = (pull * shares[:, None]).reshape(rows, -1), z.copy()
+        weighted_pull = (pull * shares[:, None]).reshape(len(z), -1)
+        expected = z.copy()
         for j in holes.T:
-            shift = np.vecdot(weighted, self._covariances[j].reshape(len(j), -1))
-            expected[each, j] = np.vecdot(shares, self._means[j]) + shift
-        sizes = pull / own
-        # What is left once one more value is integrated out. Large corrections count for less.
-        free = logs[:, None] + (pull * sizes - log_own) / 2 - np.log1p(sizes * sizes)
-        without, parts = _softmax(free)
-        size = np.vecdot(parts, sizes)
-        sizes -= size[..., None]
+            shift = np.vecdot(weighted_pull, self._covariances[j].reshape(len(j), -1))
+            expected[np.arange(len(z)), j] = np.vecdot(shares, self._means[j]) + shift
+        of_the_rest, size, variance = _leave_out(pull, own, logs)
         return View(
-            likelihood,
-            np.vecdot(shares, distances),
-            expected,
-            weighted @ self._blend,
-            without - likelihood[:, None],
-            size,
-            np.vecdot(parts, sizes * sizes + 1 / own),
+            likelihood=likelihood,
+            distance=np.vecdot(shares, distances),
+            expected=expected,
+            deviation=weighted_pull @ self._blend,
+            surprise=of_the_rest - likelihood[:, None],
+            size=size,
+            variance=variance,
         )
+
+    def _integrate_out(self, z: Array, holes: Indices) -> _Marginal:
+        """One variable after another, each as a step of Cholesky's method."""
+        rows, width = z.shape
+        pull = (z @ self._precisions.reshape(width, -1)).reshape(rows, width, -1) - self._offsets
+        own, constant = self._own, self._constant
+        each_row, each_pattern = np.arange(rows), np.arange(len(holes))
+        sweeps: list[Array] = []
+        for j in holes.T:
+            sweep = self._precisions[j]
+            for earlier in sweeps:
+                sweep -= earlier * earlier[each_pattern, j, None]
+            root = np.sqrt(np.maximum(sweep[each_pattern, j, None], _LEAST_PRECISION))
+            sweep /= root
+            sweeps.append(sweep)
+            pull -= sweep * (pull[each_row, j, None] / root)
+            own = np.maximum(own - sweep * sweep, _LEAST_PRECISION)
+            constant = constant - np.log(root[:, 0])
+        pull[each_row[:, None], holes] = 0
+        return _Marginal(pull, own, constant)
+
+
+def _leave_out(pull: Array, own: Array, logs: Array) -> tuple[Array, Array, Array]:
+    """For each value: the log-likelihood of the rest of its row, and the mean and variance of how
+    far it is above what they imply."""
+    sizes = pull / own
+    logs_of_rest = logs[:, None] + (pull * sizes - np.log(own)) / 2
+    penalty = np.log1p(sizes * sizes)  # Large corrections count for less.
+    likelihood, shares = _softmax(logs_of_rest - penalty)
+    size = np.vecdot(shares, sizes)
+    variance = np.vecdot(shares, np.square(sizes - size[..., None]) + 1 / own)
+    return likelihood, size, variance
 
 
 def _softmax(logs: Array) -> tuple[Array, Array]:
     """The logarithm of the sum of exponentials over the last axis, and each term's share."""
     top = largest(logs)
-    shares = np.exp(np.maximum(logs - top[..., None], -100))  # Less would be slow denormals.
+    shares = np.exp(np.maximum(logs - top[..., None], _LEAST_LOG_SHARE))
     total = shares @ np.ones(logs.shape[-1])
     shares /= total[..., None]
     return top + np.log(total), shares

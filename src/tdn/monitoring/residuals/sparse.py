@@ -12,7 +12,7 @@ from tdn.monitoring.statistics.holes import has_holes
 
 FEATURES = 5
 MOST_FAULTS = 3  # In one row.
-_CELLS_AT_ONCE = 2**16
+_CELLS_AT_ONCE = 2**16  # Keeps each step's arrays in the processor's cache.
 
 
 def features(view: View, holes: Mask | None) -> tuple[Array, Array]:
@@ -67,10 +67,13 @@ class SparseCorrector(Model, kind="sparse_corrector"):
     def _correct(self, z: Array, suspects: Indices) -> tuple[Array, Array]:
         """Distrust one value after another until the rest look normal, and infer those values."""
         trusted, rows = z.copy(), np.arange(len(z))
-        (expected, deviation), picks = np.empty((2, *z.shape)), np.full((len(z), MOST_FAULTS), -1)
+        expected, deviation = np.empty(z.shape), np.empty(z.shape)
+        picks = np.full((len(z), MOST_FAULTS), -1)
         for done in range(MOST_FAULTS):
-            picks[rows, done], trusted[rows, suspects] = suspects, np.nan
-            view, logits, evidence = self._judge(left := trusted[rows], np.isnan(left))
+            picks[rows, done] = suspects
+            trusted[rows, suspects] = np.nan
+            left = trusted[rows]
+            view, logits, evidence = self._judge(left, np.isnan(left))
             expected[rows], deviation[rows] = view.expected, view.deviation
             odd = evidence > self.odds
             rows, suspects = rows[odd], logits[odd].argmax(1)
@@ -82,7 +85,8 @@ class SparseCorrector(Model, kind="sparse_corrector"):
             left, first = trusted[several], picks[several, 0]
             left[np.arange(len(left)), first] = z[several, first]
             view, _, evidence = self._judge(left, np.isnan(left))
-            cleared = several[fine := evidence <= self.odds]
+            fine = evidence <= self.odds
+            cleared = several[fine]
             trusted[cleared], expected[cleared] = left[fine], view.expected[fine]
             deviation[cleared] = view.deviation[fine]
         faults = (z - expected) * np.isnan(trusted)
