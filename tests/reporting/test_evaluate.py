@@ -110,7 +110,7 @@ def test_stops_are_counted_and_only_modelled_tags_get_a_size(capsys):
         "on/off": "fan",
         "const": "limit",
     }
-    assert all(line_with(f"Not tried on {x}", text).endswith(f": {kinds[x]}") for x in kinds)
+    assert all(line_with(f"Not tried for {x}", text).endswith(f": {kinds[x]}") for x in kinds)
     for tag, sensor in SENSORS.items():
         noticed = float(line_with(f"  {tag} ", text).split()[1])
         assert sensor.noise / 4 < noticed < 10 * sensor.noise

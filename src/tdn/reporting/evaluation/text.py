@@ -86,7 +86,7 @@ class Evaluation:
                 f"Brief alarms: {counted(found.brief_events, 'event')}, on "
                 f"{percent(found.brief_alarms, found.calm_rows)} of the {found.calm_rows:,} {rows}."
             )
-            yield f"Expect about {self._rate(found.brief_events, found.calm_rows)}."
+            yield f"Events to expect: about {self._rate(found.brief_events, found.calm_rows)}."
 
     def _rate(self, events: int, rows: int) -> str:
         """For the shortest span that has an event. Gaps and stops do not count as time."""
@@ -95,7 +95,8 @@ class Evaluation:
             return f"{rounded(1000 * events / rows)} in 1,000 watched rows"
         rates = {name: events * span / (rows * period * SECOND) for name, span in SPANS.items()}
         name = next((name for name, rate in rates.items() if rate >= 1), "month")
-        return f"{rounded(rates[name])} per {name} of watched running"
+        watched = duration(round(rows * period * SECOND), self.table.clock)
+        return f"{rounded(rates[name])} per {name} of watched running, going by {watched} of it"
 
     def _changes(self, changes: list[Change]) -> Iterator[str]:
         if not changes:
@@ -181,7 +182,7 @@ class Evaluation:
             if reason := self._exemption(j):
                 exempt.setdefault(reason, []).append(tag)
         for reason, tags in exempt.items():
-            yield f"Not tried on {reason}: {', '.join(tags)}"
+            yield f"Not tried for {reason}: {', '.join(tags)}"
 
     def _exemption(self, tag: int) -> str:
         """Why a bias means nothing on this tag, if so."""
