@@ -158,11 +158,6 @@ class Evaluation:
         stream = self.monitor.stream(k_of_n=self.k_of_n)
         with warnings.catch_warnings(action="ignore", category=TdnWarning):
             places = biases.quiet_places(stream, self.table, self.scores, self._free)
-            sizes = {
-                tag: self._sizes(places, j)
-                for j, tag in enumerate(self.monitor.tags)
-                if not self._exemption(j)
-            }
         if len(places) < biases.LEAST_PLACES:
             yield (
                 f"Unknown: this needs {biases.LEAST_PLACES} stretches of {biases.ROWS} watched "
@@ -176,7 +171,10 @@ class Evaluation:
             f"at {100 * (1 - biases.MISSES):.0f} % of them."
         )
         header = ["tag", "noticed", "held in alarm for half of its rows"]
-        yield from aligned([header, *([tag, *cells] for tag, cells in sizes.items())])
+        tried = [(j, tag) for j, tag in enumerate(self.monitor.tags) if not self._exemption(j)]
+        with warnings.catch_warnings(action="ignore", category=TdnWarning):
+            rows = [[tag, *self._sizes(places, j)] for j, tag in tried]
+        yield from aligned([header, *rows])
         exempt: dict[str, list[str]] = {}
         for j, tag in enumerate(self.monitor.tags):
             if reason := self._exemption(j):
