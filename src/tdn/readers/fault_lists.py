@@ -83,12 +83,11 @@ def _text(content: bytes, legacy_encoding: str | None) -> list[Row]:
     guesses: list[str] = []
     encoding = detect_encoding(content, guesses)
     if guesses and legacy_encoding and not legacy_encoding.lower().startswith("utf"):
-        encoding = legacy_encoding
-    else:
-        _remark(guesses)
+        encoding, guesses = legacy_encoding, []
     lines = [x for block in line_blocks(io.BytesIO(content).read, encoding, []) for x in block]
     if re.search(r"[\x01-\x08]", "".join(lines)):
         raise TdnError("It is not a table. Give CSV, text or xlsx.")
+    _remark(guesses)
     separator = max(SEPARATORS, key=lambda each: _lines_understood(lines, each))
     return list(split_rows(lines, separator))
 
