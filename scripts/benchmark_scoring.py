@@ -53,7 +53,7 @@ for name, rows in [("whole", data["whole"]), ("holes", data["holes"])]:
 print(json.dumps(times))"""
 
 PARTS = ["pyod", "live", "fit", "files"]
-TRIALS = 3
+TRIALS = 5
 HOLES = 0.02
 LIVE_ROWS = 2000
 
