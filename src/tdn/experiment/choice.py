@@ -16,7 +16,7 @@ from tdn.seeding import random_stream
 from tdn.tables.runs import Run, Split, join
 
 MOST_ROWS = 24_000
-LEAST_ROWS = 400
+LEAST_ROWS = 1000  # Fewer leave too few later rows to count false alarms on.
 EARLIER = 2 / 3  # The share of the rows that is fitted on.
 SIZES = (0.2, 3.0)  # Of a bias, in standard deviations.
 FAULT_ROWS, TRIALS = 50, 200

@@ -45,7 +45,7 @@ class Relations:
         z = self.standardised(rows)
         return np.nansum(z, axis=0) / np.maximum(np.count_nonzero(~np.isnan(z), axis=0), 1)
 
-    def residuals(self, values: Array) -> Array:
+    def residuals(self, values: Array) -> np.ndarray:
         """(tags, rows): each tag less what the others imply. Zero where it is missing."""
         precision = np.linalg.inv(self.covariance)
         weights = precision / np.diag(precision)[:, None]
