@@ -208,7 +208,7 @@ class _Preparation:
 
 
 def _without_empty(rows: NormalRows, modelled: Indices) -> NormalRows:
-    return rows.only(~np.isnan(rows.values)[:, modelled].all(axis=1))
+    return rows.only(np.isnan(rows.values)[:, modelled].sum(axis=1) < len(modelled))
 
 
 def _scaling(

@@ -38,7 +38,7 @@ def accept_table(pipeline: P, table: Table, chosen: Mask) -> P:
     if pipeline.intake is not None or intake.constants is not known.constants:
         pipeline = dataclasses.replace(pipeline, intake=intake)
     z, _ = pipeline.scale(values, starts, intake.start())
-    seen = ~np.isnan(z).all(axis=1)
+    seen = np.isnan(z).sum(axis=1) < z.shape[1]
     if seen.sum() < LEAST_ROWS:
         raise TdnError(
             f"Too few rows to accept: the inputs are known in only {seen.sum()} of them. "

@@ -66,7 +66,7 @@ class Scorer:
         margins = None if margins is None else scaling.unscale(margins)
         if moves := self._moves(values, state):
             self._blame_constants(moves, values, score, top, faults)
-            away = moves.away.any(axis=1)
+            away = np.logical_or.reduce(moves.away, axis=1)
             unfamiliar = away if unfamiliar is None else unfamiliar | away
         if holes and (constants := self._intake.constants):
             faults[:, constants.columns] += 0 * values[:, constants.columns]  # NaN if missing.

@@ -124,7 +124,7 @@ def _contrasts(products: Array) -> Array:
 
 def _solve(gram: Array, moments: Array) -> Array:
     ridge = RIDGE * (gram[..., :1, :1] + 1) * np.eye(gram.shape[-1])
-    return np.linalg.solve(gram + ridge, moments[..., None])[..., 0]
+    return np.linalg.solve(gram + ridge, moments[..., None])[..., 0].astype(float)
 
 
 def _robust_fit(design: Array, target: Array) -> tuple[Array, Array]:
@@ -149,7 +149,7 @@ def _spread(residuals: Array) -> float:
 
 def _without_idle_switches(regression: Regression) -> Regression | None:
     terms, coefficients = regression.terms, regression.coefficients
-    used = coefficients[: len(terms.columns)].any(axis=1)
+    used = np.count_nonzero(coefficients[: len(terms.columns)], axis=1) > 0
     used[: terms.declared] = True
     if not used.any():
         return None

@@ -85,7 +85,7 @@ class Terms(Part, kind="input terms"):
         return Expansion(
             np.concatenate([inputs, *curves, lags], axis=1),
             np.concatenate([doubts, *curve_doubts, lag_doubts], axis=1),
-            outside.any(axis=1),
+            np.logical_or.reduce(outside, axis=1),
         )
 
     def _curves(self, inputs: Array, doubts: Array) -> tuple[list[Array], list[Array]]:
@@ -124,12 +124,13 @@ def _between(values: Array, low: Array | float, high: Array | float) -> Array:
 
 def _held(scaled: Array, memory: InputMemory) -> tuple[Array, Array]:
     """Each missing value replaced by the one before it, and how many rows old that is."""
-    inputs, ages = scaled, np.zeros(scaled.shape)
+    inputs = scaled
+    ages: Array = np.zeros(scaled.shape)
     if has_holes(scaled):
         missing = np.isnan(scaled)
         rows = np.arange(len(scaled))[:, None]
         latest = np.maximum.accumulate(np.where(missing, -1, rows))
         inputs = np.where(latest < 0, memory.held, np.take_along_axis(scaled, latest, axis=0))
-        ages = rows - latest + np.where(latest < 0, memory.age, 0)
+        ages += rows - latest + np.where(latest < 0, memory.age, 0)
     memory.held[:], memory.age[:] = inputs[-1], ages[-1]
     return inputs, ages
