@@ -148,7 +148,7 @@ def _faults(rows: list[Row], clock: str, options: ReadOptions) -> list[KnownFaul
         return []
     bounds = [_joined(cells, part) for _, cells in body for part in (columns.start, columns.end)]
     times = _times(bounds, clock, options).reshape(-1, 2).tolist()
-    faults = []
+    faults: list[KnownFault] = []
     for (line, cells), (start, end) in zip(body, times, strict=True):
         for time, part, word in [(start, columns.start, "first"), (end, columns.end, "last")]:
             if time == NO_TIME:
