@@ -16,6 +16,7 @@ import tdn
 from tdn.experiment.config import compose_config
 from tdn.experiment.folder import RunFolder
 from tdn.experiment.run import run
+from tdn.simulators.history import RUNNING, DirtyPlant
 
 TINY = ["vae.encoder=[[3,gaussian]]", "vae.decoder=[[3,sigmoid]]", "vae.latents=1", "epochs=2"]
 PAPER = ["monitor=paper", "estimator=paper"]
@@ -54,6 +55,23 @@ for name, overrides in MONITORS.items():
 stream = tdn.load("tdn_plus.tdn").stream()
 stream.score(frame[420:441])
 stream.save("after_21_rows.state")
+
+# A plant with every kind of tag, found stops and an accepted change; then the same, declared.
+history = DirtyPlant(seasons=True, stops=True, counters=True).history()
+tags = ["speed", "power", "flow", "p_discharge", "t_oil", "ambient", "energy"]
+normal, later = (x[tags].assign(spare=1.0).round(3) for x in (history.normal, history.later))
+later = later[:60]
+later.to_csv("plant_rows.csv")
+declared = {"inputs": ["ambient"], "running": f"not (flow < 0) and ({RUNNING} or power > 1e9)"}
+for name, options in {"plant_found": {}, "plant_declared": declared}.items():
+    monitor = tdn.fit(normal, model="hotelling", **options)
+    monitor = monitor.accept(later.assign(t_oil=later.t_oil + 20))
+    monitor.save(f"{name}.tdn")
+    scores = monitor.score("plant_rows.csv", intervals=True)
+    scores.to_csv(f"{name}.csv", index=False, float_format="%.8g")
+    stream = monitor.stream()
+    stream.score(later[:21])
+    stream.save(f"{name}.state")
 
 for name, own in RUNS.items():
     data = [

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from scipy.signal import lfilter
 
 from tdn.experiment.config import build, compose_config
 from tdn.experiment.fitting import fit_monitors
@@ -53,6 +54,12 @@ def correlated(rows, variables=6, seed=0, memory=0.0):
     for k in range(1, rows if memory else 0):
         noise[k] = memory * noise[k - 1] + np.sqrt(1 - memory**2) * noise[k]
     return noise @ mixing + 10 * np.arange(variables)
+
+
+def wandering(rows, seed=0):
+    """Four unrelated tags of unit variance, which take hundreds of rows to forget a value."""
+    shocks = np.random.default_rng(seed).normal(size=(rows + 2000, 4))
+    return lfilter([np.sqrt(1 - 0.998**2)], [1, -0.998], shocks, axis=0)[2000:]
 
 
 def tdn_command(*arguments, **options):

@@ -17,7 +17,8 @@ static bool require(bool fits) {
 }
 
 /* `forms` has a word for each array. Its first letter is the type: `d` for doubles, `D` for
- * doubles that are written to, `?` for booleans. Then comes a letter or a digit for each axis. */
+ * doubles that are written to, `?` and `!` likewise for booleans. Then comes a letter or a digit
+ * for each axis. */
 static bool unpack(PyObject *arguments, const char *forms, Arrays *arrays) {
     arrays->count = 0;
     for (int letter = 0; letter < 128; letter++)
@@ -25,14 +26,15 @@ static bool unpack(PyObject *arguments, const char *forms, Arrays *arrays) {
     while (*forms) {
         char type = *forms++;
         int axes = (int)strcspn(forms, " ");
-        int flags = PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | (type == 'D' ? PyBUF_WRITABLE : 0);
+        bool written = type == 'D' || type == '!', boolean = type == '?' || type == '!';
+        int flags = PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | (written ? PyBUF_WRITABLE : 0);
         Py_buffer *view = &arrays->views[arrays->count];
         PyObject *array = PyTuple_GetItem(arguments, arrays->count);
         if (!array || PyObject_GetBuffer(array, view, flags))
             return false;
         arrays->data[arrays->count++] = view->buf;
         const char *format = view->format + strspn(view->format, "=");
-        if (!require(view->ndim == axes && !strcmp(format, type == '?' ? "?" : "d")))
+        if (!require(view->ndim == axes && !strcmp(format, boolean ? "?" : "d")))
             return false;
         for (int axis = 0; axis < axes; axis++) {
             Size *size = &arrays->sizes[(int)*forms++];

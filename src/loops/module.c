@@ -16,12 +16,14 @@
 #include "residuals/mixture.h"
 #include "estimation/tracking.h"
 #include "detection/dynamic.h"
+#include "detection/tags.h"
 
 static PyMethodDef functions[] = {
     {"fill", fill, METH_VARARGS},
     {"view", view, METH_VARARGS},
     {"track", track, METH_VARARGS},
     {"watch", watch, METH_VARARGS},
+    {"watch_tags", watch_tags, METH_VARARGS},
     {NULL},
 };
 

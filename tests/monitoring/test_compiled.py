@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import correlated, fitted
+from support import correlated, fitted, wandering
 
 from tdn.monitoring import compiled
 from tdn.monitoring.detection.innovations import Innovations
@@ -42,6 +42,30 @@ def test_scores_agree(monitor, seed, missing, chunk):
         return map(np.concatenate, zip(*parts, strict=True))
 
     for ours, twin in zip(score(400), in_numpy(score, chunk), strict=True):
+        np.testing.assert_allclose(ours, twin, rtol=1e-8, atol=1e-9)
+
+
+@pytest.fixture(scope="module")
+def wary():
+    return fitted(wandering(6000), "monitor=dynamic", "estimator=tracking")
+
+
+@given(st.integers(0, 999), st.sampled_from([0, 0.05]), st.sampled_from([7, 600]), st.booleans())
+def test_held_steps_agree(wary, seed, missing, chunk, accepted):
+    rng, rows = np.random.default_rng(seed), wandering(600, seed + 1)
+    for first in range(20, 600, 70):
+        length = rng.integers(1, 120)
+        rows[first : first + length, rng.integers(4)] += rng.choice([-3, -1, 1, 3, 30])
+    rows[rng.random(rows.shape) < missing] = np.nan
+    starts = rng.random(600) < 0.003
+    monitor = wary.accept(rows[100:200]) if accepted else wary
+
+    def score(step):
+        stream, cuts = monitor.stream(), range(step, 600, step)
+        parts = map(stream.score_rows, np.split(rows, cuts), np.split(starts, cuts))
+        return map(np.concatenate, zip(*parts, strict=True))
+
+    for ours, twin in zip(score(600), in_numpy(score, chunk), strict=True):
         np.testing.assert_allclose(ours, twin, rtol=1e-8, atol=1e-9)
 
 

@@ -12,6 +12,7 @@ from tdn.data.screening import describe_outliers, describe_twins, require_sane
 from tdn.data.stops import find_stops
 from tdn.errors import TdnError
 from tdn.monitoring.intake.constants import Constants
+from tdn.monitoring.intake.counters import Counters
 from tdn.monitoring.intake.intake import Intake
 from tdn.monitoring.intake.regression import Regression
 from tdn.monitoring.intake.regression_fit import fit_regression
@@ -91,7 +92,9 @@ class _Preparation:
         _require_modelled(scaling.varying)
         types[(types == ANALOG) & (scaling.spread == 0) & self._watched] = CONSTANT
         constants = self._constants(rows, types, scaling)
-        intake = Intake(types.tolist(), running, regression, constants)
+        counting = np.flatnonzero((types == COUNTER) & self._watched)
+        counters = Counters.fit(rows.values, rows.starts, counting) if len(counting) else None
+        intake = Intake(types.tolist(), running, regression, constants, counters)
         return Prepared(rows.values, rows.starts, scaling, intake, self.notes)
 
     @property
@@ -156,7 +159,8 @@ class _Preparation:
         usable = self._watched & (raw.spread > 0)
         analog, switches = (np.flatnonzero(usable & (types == x)) for x in (ANALOG, ON_OFF))
         if len(counters := np.flatnonzero(self._watched & (types == COUNTER))):
-            self.notes.append(f"Counters, which never alarm: {listing(self._names(counters))}.")
+            names = listing(self._names(counters))
+            self.notes.append(f"Counters, which alarm only if they leap or run back: {names}.")
         if len(switches) and not len(analog):
             self.notes.append("No tag is analog, so the on/off tags are modelled as if they were.")
             return switches

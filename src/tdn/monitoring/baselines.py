@@ -3,9 +3,18 @@
 from dataclasses import dataclass
 
 from tdn.arrays import Array
+from tdn.monitoring.stages import Detector
 from tdn.monitoring.storage.parts import Part
 
 
 @dataclass(eq=False)
+class Baseline(Part, kind="baseline"):
+    offset: Array  # Of the scaled rows, from the state that was fitted.
+    detector: Detector
+
+
+@dataclass(eq=False)
 class Baselines(Part, kind="baselines"):
-    offsets: Array  # (states, variables), from the fitted state, which is the first.
+    """Each is watched beside the fitted state, and a row is as normal as the best of them says."""
+
+    accepted: list[Baseline]  # Oldest first.

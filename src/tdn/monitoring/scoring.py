@@ -13,7 +13,7 @@ from tdn.monitoring.state import State
 from tdn.monitoring.statistics.holes import has_holes
 from tdn.monitoring.voting import vote
 
-MOVED = 2  # Thresholds: the least score of a row that alarms for a constant tag.
+MOVED = 2  # Thresholds: the least score of a row that alarms for a constant tag or a counter.
 
 
 class Scorer:
@@ -68,6 +68,8 @@ class Scorer:
             self._blame_constants(moves, values, score, top, faults)
             away = np.logical_or.reduce(moves.away, axis=1)
             unfamiliar = away if unfamiliar is None else unfamiliar | away
+        if self._intake.counters is not None:
+            self._blame_counters(values, starts, state, score, top, faults)
         if holes and (constants := self._intake.constants):
             faults[:, constants.columns] += 0 * values[:, constants.columns]  # NaN if missing.
         alarm = self._alarms(score, starts, state)
@@ -97,6 +99,19 @@ class Scorer:
             return Moves(away, away) if away.any() else None
         assert state.intake.constants is not None
         return constants.moves(values, state.intake.constants)
+
+    def _blame_counters(
+        self, values: Array, starts: Mask, state: State, score: Array, top: Indices, faults: Array
+    ) -> None:
+        counters, memory = self._intake.counters, state.intake
+        assert counters is not None and memory is not None and memory.counters is not None
+        errors = counters.errors(values, starts, memory.counters)
+        if errors is None:
+            return
+        faults[:, counters.columns] = errors
+        rows = errors.any(axis=1)
+        score[rows] = np.fmax(score[rows], MOVED * self._pipeline.threshold)
+        top[rows] = counters.columns[(errors[rows] != 0).argmax(axis=1)]
 
     def _blame_constants(
         self, moves: Moves, values: Array, score: Array, top: Indices, faults: Array

@@ -28,6 +28,14 @@ class Estimate(NamedTuple):
     margins: Array | None = None  # Half-widths of the 95 % intervals.
 
 
+class Verdict(NamedTuple):
+    """What a detector makes of each row."""
+
+    score: Array
+    suspect: Array | None = None  # The variable whose own limit is passed, or -1.
+    step: Array | None = None  # The size of a step that is held on that variable, or 0.
+
+
 class Model(Part, ABC):
     """A trained model without torch."""
 
@@ -64,6 +72,10 @@ class Detector(Stage, ABC):
 
     @abstractmethod
     def scores(self, model: Model, output: Output, starts: Mask, memory: Array) -> Array: ...
+
+    def examine(self, model: Model, output: Output, starts: Mask, memory: Array) -> Verdict:
+        """The scores, and for a detector that watches each variable, the one to blame."""
+        return Verdict(self.scores(model, output, starts, memory))
 
     def tested_residuals(self, output: Output, starts: Mask) -> Array:
         """The residuals as they enter T2."""

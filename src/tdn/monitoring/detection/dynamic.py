@@ -1,4 +1,7 @@
-"""`monitor=dynamic`: white residuals, watched at several time scales. See docs/beyond.md."""
+"""`monitor=dynamic`: white residuals, watched at several time scales. See docs/beyond.md.
+
+The twin in C of `score_white` is src/loops/detection/dynamic.h.
+"""
 
 from dataclasses import dataclass
 
@@ -7,10 +10,12 @@ import numpy as np
 from tdn.arrays import Array, Mask, largest
 from tdn.monitoring import compiled
 from tdn.monitoring.detection.innovations import Innovations, windows
-from tdn.monitoring.stages import Detector, Model, Output
+from tdn.monitoring.detection.tags import TagDetector
+from tdn.monitoring.stages import Detector, Model, Output, Verdict
 from tdn.monitoring.statistics.averages import Averages, stretches
-from tdn.monitoring.storage.parts import require_shape
+from tdn.monitoring.storage.parts import added, require_shape
 
+SHARES = 5  # The statistics overlap, so together they alarm about as five independent ones.
 CONTRADICTION = 3.5  # Standard deviations by which newer rows must fall short of an average.
 ENERGY = 1  # The time scale at which the size of the innovations is averaged too.
 _STEP = 640  # The most rows averaged before looking for an average to clear.
@@ -33,6 +38,7 @@ class DynamicDetector(Detector, kind="dynamic_detector"):
     boost: Array  # By degrees of freedom left: lifts a partial T2 to the same false-alarm rate.
     far_range: list[float]  # The expected false-alarm rate, between its 5 and 95 % bounds.
     threshold: float = 1.0
+    tags: TagDetector | None = added()
 
     def __post_init__(self) -> None:
         self.width, self.averages = self.innovations.width, Averages(self.weights)
@@ -51,22 +57,37 @@ class DynamicDetector(Detector, kind="dynamic_detector"):
         self._tables = compiled.tables(self.weights, *of_rows, *of_averages, self.energy)
 
     def start(self) -> Array:
-        return np.concatenate([np.full(self._size, np.nan), np.zeros(self._gains.size)])
+        """The window of rows, the averages, and the memory of the watch on each tag."""
+        of_tags = np.zeros(0) if self.tags is None else self.tags.start().ravel()
+        return np.concatenate([np.full(self._size, np.nan), np.zeros(self._gains.size), of_tags])
 
     def scores(self, model: Model, output: Output, starts: Mask, memory: Array) -> Array:
-        white, freedom = self.innovations(windows(output.residuals, starts, memory[: self._size]))
-        state = memory[self._size :].reshape(self._gains.shape)
-        if freedom is None:
-            return self.score_white(white, starts, state)
-        score = self.score_white(self.lifted(white, freedom), starts, state)
-        score[np.isnan(output.residuals).all(axis=1)] = np.nan
+        return self.examine(model, output, starts, memory).score
+
+    def examine(self, model: Model, output: Output, starts: Mask, memory: Array) -> Verdict:
+        rows, end = output.residuals, self._size + self._gains.size
+        window, averages = memory[: self._size], memory[self._size : end]
+        if self.tags is None:
+            return Verdict(self.joint_scores(rows, starts, window, averages))
+        found = self.tags.examine(rows, starts, memory[end:].reshape(-1, self.width))
+        # A fault that ends with a jump would echo in the innovations, and linger in the averages.
+        joint = self.joint_scores(rows, found.fresh, window, averages)
+        return Verdict(np.maximum(joint, found.score), found.suspect, found.step)
+
+    def joint_scores(self, rows: Array, starts: Mask, window: Array, averages: Array) -> Array:
+        white, freedom = self.innovations(windows(rows, starts, window))
+        averages = averages.reshape(self._gains.shape)
+        score = self.score_white(lifted(white, freedom, self.boost), starts, averages)
+        if freedom is not None:
+            score[np.isnan(np.fmax.reduce(rows, axis=1))] = np.nan
         return score
 
     def score_white(self, white: Array, starts: Mask, state: Array) -> Array:
         if compiled.loops:
             compiled.loops.watch(white, starts, state, score := np.empty(len(white)), *self._tables)
             return score
-        score, inputs = self.row_statistics(white)
+        score, inputs = row_statistics(white, self.row_gains, self.clips)
+        inputs[:, -1] -= self._usual
         for stretch, fresh in stretches(starts):
             if fresh:
                 state[:] = 0
@@ -77,22 +98,6 @@ class DynamicDetector(Detector, kind="dynamic_detector"):
                 done = self._add_averages(score[rows], inputs[rows], state)
                 first, step = first + done, min(2 * done + 32, _STEP)
         return score
-
-    def lifted(self, white: Array, freedom: Array) -> Array:
-        boost = np.interp(freedom, np.arange(self.width + 1), self.boost)
-        return white * np.sqrt(boost)[:, None, None]
-
-    def row_statistics(self, white: Array) -> tuple[Array, Array]:
-        """The score of each row alone, and what the row adds to the averages.
-
-        A row is cut down first, so that neither a spike nor a large fault leaves a long trace.
-        """
-        innovation, level = np.vecdot(white * white, self.row_gains).T
-        inputs = np.empty((len(white), self.width + 1))
-        shifts = white[:, 0] * np.maximum(innovation, 1)[:, None] ** -0.5
-        inputs[:, :-1] = shifts.clip(-self.clips, self.clips)
-        inputs[:, -1] = np.minimum(innovation, 1) - self._usual
-        return np.maximum(innovation, level), inputs
 
     def _add_averages(self, score: Array, inputs: Array, state: Array) -> int:
         """Raise `score` up to the first quiet row that finds a shift gone. Gives the rows done."""
@@ -138,3 +143,22 @@ class DynamicDetector(Detector, kind="dynamic_detector"):
             f"Expect about {expected} % of normal rows to alarm (90 % interval: {low} to {high} "
             "%), for as long as the plant runs as it did in the normal data."
         ]
+
+
+def lifted(white: Array, freedom: Array | None, boost: Array) -> Array:
+    """Rows with holes, raised to make up for the degrees of freedom that they lack."""
+    if freedom is None:
+        return white
+    lift = np.interp(freedom, np.arange(len(boost)), boost)
+    return white * np.sqrt(lift)[:, None, None]
+
+
+def row_statistics(white: Array, gains: Array, clips: Array) -> tuple[Array, Array]:
+    """The score of each row alone; and what it adds to the averages: its shifts, then its energy.
+
+    A row is cut down first, so that neither a spike nor a large fault leaves a long trace.
+    """
+    innovation, level = np.vecdot(white * white, gains).T
+    shifts = white[:, 0] / np.sqrt(np.maximum(innovation, 1))[:, None]
+    inputs = np.column_stack([shifts.clip(-clips, clips), np.minimum(innovation, 1)])
+    return np.maximum(innovation, level), inputs

@@ -8,7 +8,7 @@ from tdn.arrays import Array, Mask
 from tdn.monitoring.detection.innovations import Innovations, windows
 from tdn.monitoring.statistics.drift import drift
 from tdn.monitoring.statistics.folds import FOLDS, Moments, blocks, surprise
-from tdn.monitoring.statistics.gaussian import Gaussian, whitening
+from tdn.monitoring.statistics.gaussian import Gaussian, variance_through, whitening
 from tdn.monitoring.statistics.holes import has_holes
 
 LAGS = (0, 1, 2, 4, 8)
@@ -22,75 +22,120 @@ WIDEST = 600  # Variables times rows in a window.
 class HeldOut(NamedTuple):
     """The output on each normal row, of a model fitted without that row's block."""
 
-    white: Array
+    white: Array  # (rows, 2, variables): innovations and levels.
     freedom: Array
-    drift: Array  # (2, variables): the variance that further drift would add.
+    drift: Array  # (2, variables): the variance that further drift and the floor would add.
+    floor: Array  # The variance of each white innovation that is owed to the noise floor.
+    room: Array  # The covariance of the drift and the floor, before whitening.
 
 
-def fit_innovations(rows: Array, starts: Mask) -> tuple[Innovations, HeldOut]:
+class _Fit(NamedTuple):
+    """Of windows with the most lags that are tried."""
+
+    mean: Array
+    covariance: Array
+
+
+class _Order(NamedTuple):
+    lags: int
+    ridge: float
+
+
+def fit_innovations(rows: Array, starts: Mask, floor: Array) -> tuple[Innovations, HeldOut]:
+    """`floor` is the standard deviation of a noise that each variable is given besides its own."""
     count, width = rows.shape
-    runs = np.diff([*np.flatnonzero(starts), count])
-    options = [
-        p
-        for p in LAGS
-        if not p
-        or (
-            (p + 1) * width <= WIDEST
-            and np.maximum(runs - p, 0).sum() >= max(count / 2, 20 * p, 3 * width)
-        )
-    ]
-    stacked = windows(rows, starts, np.full((options[-1] + 1) * width, np.nan))
-    age = np.arange(count) - np.flatnonzero(starts).repeat(runs)
+    run_lengths = np.diff([*np.flatnonzero(starts), count])
+    options = [lags for lags in LAGS if not lags or _affordable(lags, run_lengths, width)]
+    depth = options[-1] + 1
+    stacked = windows(rows, starts, np.full(depth * width, np.nan))
+    age = np.arange(count) - np.flatnonzero(starts).repeat(run_lengths)
     usable = (age >= options[-1]) & ~np.isnan(rows).all(axis=1)
     complete = _completed(stacked[usable], width)
-    moments, (offset, unrest) = Moments(complete), drift(complete[:, :width])
-    room = np.tile(offset, [options[-1] + 1] * 2)
-    *fits, final = (
-        (mean, covariance + room)
-        for mean, covariance in map(moments.without, [*range(FOLDS), None])
+
+    # Drift is the same for all rows of a window. Noise is new in each.
+    offset, unrest = drift(complete[:, :width])
+    noise = np.tile(floor**2, depth)
+    room = np.tile(offset, [depth, depth]) + np.diag(noise)
+    moments = Moments(complete)
+    del complete
+
+    def fit_without(fold: int | None) -> _Fit:
+        mean, covariance = moments.without(fold)
+        return _Fit(mean, covariance + room)
+
+    fits = [fit_without(fold) for fold in range(FOLDS)]
+    scatters = [moments.scatter(fold, fit.mean) + room for fold, fit in enumerate(fits)]
+    order = _best_order(options, fits, scatters, width)
+    model = _model(fit_without(None), width, order)
+
+    size = len(model.mean)
+    white, freedom = _held_out(stacked[:, :size], usable, fits, width, order)
+    of_innovations = variance_through(model.filter, room[:size, :size])
+    of_levels = variance_through(model.level_whitener, room[:width, :width])
+    return model, HeldOut(
+        white=white,
+        freedom=freedom,
+        drift=np.array([of_innovations, of_levels]) + unrest,
+        floor=noise[:size] @ np.square(model.filter),
+        room=room[:width, :width],
     )
-    scatters = [moments.scatter(fold, mean) + room for fold, (mean, _) in enumerate(fits)]
 
-    def loss(lags: int, ridge: float) -> float:
-        size = (lags + 1) * width
-        filters = [_filter(covariance[:size, :size], width, ridge) for _, covariance in fits]
-        pairs = zip(filters, scatters, strict=True)
-        return sum(surprise(f[:width], s[:size, :size], f) for f, s in pairs) / FOLDS
 
-    best, lags, ridge = loss(0, 1), 0, 1.0
-    for p in options[1:]:
-        least, its_ridge = min((loss(p, ridge), ridge) for ridge in RIDGES)
-        if least > best - LEAST_GAIN * (width if lags else 1):
+def _affordable(lags: int, run_lengths: Array, width: int) -> bool:
+    """The window is not too wide, and enough rows have that many before them in their run."""
+    full_windows = np.maximum(run_lengths - lags, 0).sum()
+    needed = max(run_lengths.sum() / 2, 20 * lags, 3 * width)
+    return bool((lags + 1) * width <= WIDEST and full_windows >= needed)
+
+
+def _best_order(options: list[int], fits: list[_Fit], scatters: list[Array], width: int) -> _Order:
+    """More lags are taken for as long as the held-out blocks gain by them."""
+
+    def loss(order: _Order) -> float:
+        size, total = (order.lags + 1) * width, 0.0
+        for fit, scatter in zip(fits, scatters, strict=True):
+            filter = _filter(fit.covariance[:size, :size], width, order.ridge)
+            total += surprise(filter[:width], scatter[:size, :size], filter)
+        return total / FOLDS
+
+    best = _Order(lags=0, ridge=1.0)
+    best_loss = loss(best)
+    for lags in options[1:]:
+        least, order = min((loss(_Order(lags, ridge)), _Order(lags, ridge)) for ridge in RIDGES)
+        if least > best_loss - LEAST_GAIN * (width if best.lags else 1):
             break
-        best, lags, ridge = least, p, its_ridge
+        best, best_loss = order, least
+    return best
 
-    size = (lags + 1) * width
-    held_out, freedom = np.empty((count, 2, width)), np.full(count, float(width))
+
+def _held_out(
+    stacked: Array, usable: Mask, fits: list[_Fit], width: int, order: _Order
+) -> tuple[Array, Array]:
+    """Each block of windows, through the model that was fitted without it."""
+    count = len(stacked)
+    white, freedom = np.empty((count, 2, width)), np.full(count, float(width))
     firsts = np.flatnonzero(usable)[[block.start for block in blocks(usable.sum())[1:]]]
     edges = [0, *firsts, count]
     for fold, fit in enumerate(fits):
         block = slice(edges[fold], edges[fold + 1])
-        held_out[block], left = _model(*fit, width, lags, ridge)(stacked[block, :size])
-        freedom[block] = width if left is None else left
-    model = _model(*final, width, lags, ridge)
-    leaks = [
-        np.sum(f * (room[: len(f), : len(f)] @ f), 0) for f in (model.filter, model.level_whitener)
-    ]
-    return model, HeldOut(held_out, freedom, np.array(leaks) + unrest)
+        white[block], left = _model(fit, width, order)(stacked[block])
+        if left is not None:
+            freedom[block] = left
+    return white, freedom
 
 
 def _completed(stacked: Array, width: int) -> Array:
     """Windows without holes. A hole gets its expectation, given its own row and the one before."""
     if not has_holes(stacked):
         return stacked
-    completed = []
     sample = stacked[:: 1 + len(stacked) // 4000, : 2 * width]
-    pair = Gaussian.fit(
-        np.vstack([sample, np.tile(np.nanmean(stacked[:, :width], 0), sample.shape[1] // width)])
-    )
+    # One row of means, so that the sample has a value in every column.
+    means = np.tile(np.nanmean(stacked[:, :width], axis=0), sample.shape[1] // width)
+    pair = Gaussian.fit(np.vstack([sample, means]))
+    completed = []
     for start in range(0, max(stacked.shape[1] - width, 1), width):
         filled = pair.deviations(stacked[:, start : start + 2 * width]) + pair.mean
-        completed += [filled[:, width:] if start else filled]
+        completed.append(filled[:, width:] if start else filled)
     return np.hstack(completed)
 
 
@@ -109,9 +154,12 @@ def _filter(covariance: Array, width: int, ridge: float) -> Array:
     return errors / scale[:, None] @ whitener
 
 
-def _model(mean: Array, covariance: Array, width: int, lags: int, ridge: float) -> Innovations:
-    size = (lags + 1) * width
-    covariance = covariance[:size, :size]
-    past = whitening(covariance[width:, width:]) if lags else np.zeros((0, 0))
-    levels = whitening(covariance[:width, :width])
-    return Innovations(mean[:size], _filter(covariance, width, ridge), levels, past)
+def _model(fit: _Fit, width: int, order: _Order) -> Innovations:
+    size = (order.lags + 1) * width
+    covariance = fit.covariance[:size, :size]
+    return Innovations(
+        mean=fit.mean[:size],
+        filter=_filter(covariance, width, order.ridge),
+        level_whitener=whitening(covariance[:width, :width]),
+        past_whitener=whitening(covariance[width:, width:]) if order.lags else np.zeros((0, 0)),
+    )

@@ -11,6 +11,7 @@ from tdn.errors import require_number
 from tdn.monitoring.estimation.tracking import TrackingEstimator
 from tdn.monitoring.stages import Normal
 from tdn.monitoring.statistics.averages import Averages, require_weights
+from tdn.monitoring.statistics.floors import noise_floors
 from tdn.monitoring.statistics.folds import FOLDS, Moments, blocks, surprise, thinned
 from tdn.monitoring.statistics.gaussian import Gaussian, whitening
 
@@ -30,12 +31,13 @@ class _Covariances(NamedTuple):
     of_rows: Moments
     of_averages: Moments
     white_variance: float  # Of the average of unit white noise.
+    floor: Array  # The standard deviation of an error that no average removes.
 
     def shrunk(self, shrinkage: float, without: int | None) -> Array:
         _, of_rows = self.of_rows.without(without)
         _, of_averages = self.of_averages.without(without)
         if_independent = self.white_variance * of_rows
-        return (1 - shrinkage) * of_averages + shrinkage * if_independent
+        return (1 - shrinkage) * of_averages + shrinkage * if_independent + np.diag(self.floor**2)
 
     def held_out_loss(self, shrinkage: float) -> float:
         loss = 0.0
@@ -59,12 +61,15 @@ def fit_tracking(normal: Normal, weights: Sequence[float], false_blame: float) -
     middle = np.abs(np.log(scales / _MIDDLE_WEIGHT)).argmin()
     levels = averages.over_runs(centred, starts)
     level_spread = _spread(levels, np.square(centred).mean(axis=0), white_variance)
-    covariances = _Covariances(Moments(centred), Moments(levels[:, middle]), white_variance[middle])
+    floor = noise_floors(*thinned(normal.output.z, normal.starts, 1), normal.readings).level
+    moments = Moments(centred), Moments(levels[:, middle])
+    covariances = _Covariances(*moments, white_variance[middle], floor)
     shrinkage = min(SHRINKAGES, key=covariances.held_out_loss)
     covariance = covariances.shrunk(shrinkage, without=None)
 
     whitener = whitening(covariance)
-    own_precision = np.diag(whitener @ whitener.T)
+    precision = whitener @ whitener.T
+    own_precision = np.diag(precision)
     row_pulls = _held_out_sizes(centred, covariances, shrinkage) * own_precision
     least_variance = own_precision * white_variance[middle]
     row_variance = np.maximum(np.square(row_pulls).mean(axis=0), least_variance)
@@ -74,7 +79,11 @@ def fit_tracking(normal: Normal, weights: Sequence[float], false_blame: float) -
 
     steps = np.diff(pulls, axis=1)
     step_spread = _spread(steps, row_variance, _white_step_variance(scales))
-    step_limits = _limits(steps, step_spread, white_variance[:-1], false_blame) * step_spread
+    step_significance = _limits(steps, step_spread, white_variance[:-1], false_blame)
+
+    pull_floor = np.sqrt(floor**2 @ precision**2)
+    pull_spread, level_spread = np.hypot(pull_spread, pull_floor), np.hypot(level_spread, floor)
+    step_limits = step_significance * np.hypot(step_spread, pull_floor)
     return TrackingEstimator(
         gaussian, covariance, scales, pull_spread, level_spread, significance, step_limits
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from tdn.arrays import Array
 from tdn.monitoring.intake.constants import Constants, Excursions
+from tdn.monitoring.intake.counters import Counters, Counts
 from tdn.monitoring.intake.regression import Regression
 from tdn.monitoring.intake.terms import InputMemory
 from tdn.monitoring.operation.running import Running
@@ -16,6 +17,7 @@ class IntakeMemory(Part, kind="intake memory"):
     running: Array | None
     inputs: InputMemory | None
     constants: Excursions | None
+    counters: Counts | None
     was_off: bool = False
 
 
@@ -25,6 +27,7 @@ class Intake(Part, kind="intake"):
     running: Running | None = None
     regression: Regression | None = None
     constants: Constants | None = None
+    counters: Counters | None = None
 
     @property
     def inputs(self) -> list[int]:
@@ -38,6 +41,7 @@ class Intake(Part, kind="intake"):
             running=None if self.running is None else self.running.start(),
             inputs=None if self.regression is None else self.regression.terms.start(),
             constants=None if self.constants is None else self.constants.start(),
+            counters=None if self.counters is None else self.counters.start(),
         )
 
     def widened(self, values: Array) -> "Intake":

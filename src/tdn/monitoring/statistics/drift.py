@@ -9,6 +9,9 @@ from tdn.monitoring.statistics.gaussian import whitening
 BLOCKS = 12
 ENOUGH_SWINGS = 18
 MOST_ROOM = 36  # Times the variance of the slow part.
+STATIONARY_SHARE = 0.05  # Of the variance. Block means hold up to this in a plant that is steady.
+CAUTION = 6.0  # Set on real histories, for their false alarms to come near the request.
+LEAST_ROWS = 1000  # With fewer, drift cannot be told from memory, and `drift` alone gives room.
 
 
 def drift(rows: Array) -> tuple[Array, float]:
@@ -20,7 +23,8 @@ def drift(rows: Array) -> tuple[Array, float]:
     means, room = _slow_part(rows)
     unexplained = _slow_part(_held_out_errors(rows))[1]
     alone = room / (1 + room) * unexplained / (1 + unexplained)
-    together = (means * np.sqrt(room)).T @ (means * np.sqrt(room)) / len(means)
+    widened = means * np.sqrt(room)
+    together = widened.T @ widened / len(means)
     return together + np.diag(np.diag(together) * alone**2), float(alone.mean() ** 2)
 
 
@@ -47,3 +51,17 @@ def _slow_part(series: Array) -> tuple[Array, Array]:
     roughness = np.square(np.diff(means, axis=0)).mean(0) / (2 * slow)
     swings = BLOCKS * np.clip(roughness, 1e-3, 1) * (series.var(0) + 1e-20) / slow
     return means, np.minimum((ENOUGH_SWINGS / swings) ** 3, MOST_ROOM)
+
+
+def caution_for(levels: Array) -> float:
+    """The factor by which limits on levels are widened, given each variable's held-out pulls.
+
+    A plant whose variables drifted apart in the past will do so further in the future. The factor
+    is 1 for a stationary plant, and about 2.5 where a third of the variance is slow.
+    """
+    if len(levels) < LEAST_ROWS:
+        return 1.0
+    levels = levels.clip(-6, 6)  # A few wild rows are no drift.
+    means = np.array([part.mean(axis=0) for part in np.array_split(levels, BLOCKS)])
+    slow_share = means.var(axis=0) / np.maximum(levels.var(axis=0), 1e-12)
+    return float(1 + CAUTION * max(slow_share.mean() - STATIONARY_SHARE, 0))

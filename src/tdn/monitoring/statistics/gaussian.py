@@ -46,6 +46,11 @@ def _covariance_with_holes(centred: Array) -> Array:
     return estimate
 
 
+def variance_through(matrix: Array, covariance: Array) -> Array:
+    """Of each column of `rows @ matrix`."""
+    return np.sum(matrix * (covariance @ matrix), axis=0)
+
+
 def whitening(matrix: Array, floor: float = EIGENVALUE_FLOOR) -> Array:
     """`W` such that `rows @ W` has unit covariance and each column stays closest to its own.
 

@@ -21,7 +21,7 @@ MOST_CHANGES = 10
 UNMODELLED = {
     ANALOG: "tags that are not modelled",
     ON_OFF: "on/off tags, which never alarm",
-    COUNTER: "counters, which never alarm",
+    COUNTER: "counters, which alarm only if they leap or run back",
     CONSTANT: "constant tags, of which any move alarms",
 }
 
