@@ -24,6 +24,9 @@ def each(pattern):
 
 
 def assert_same(scores, stored):
+    stored = stored.fillna({"top_variable": ""})
+    if stored.time.dtype.kind not in "if":
+        stored = stored.assign(time=pd.to_datetime(stored.time))
     pd.testing.assert_frame_equal(scores[stored.columns], stored, check_dtype=False, atol=1e-6)
 
 
@@ -35,7 +38,8 @@ def test_the_fixtures_cover_todays_formats():
 
 @each("*/*.tdn")
 def test_a_monitor_scores_as_it_did(path):
-    scores = tdn.load(path).score(path.parent / "rows.csv", intervals=True)
+    rows = "plant_rows.csv" if path.name.startswith("plant") else "rows.csv"
+    scores = tdn.load(path).score(path.parent / rows, intervals=True)
     assert_same(scores, pd.read_csv(path.with_suffix(".csv")))
 
 
@@ -44,6 +48,13 @@ def test_a_stream_carries_on(path):
     stream = tdn.load(path.parent / "tdn_plus.tdn").stream(path)
     scores = stream.score(pd.read_csv(path.parent / "rows.csv")[21:], intervals=True)
     assert_same(scores, pd.read_csv(path.parent / "tdn_plus.csv")[21:].reset_index(drop=True))
+
+
+@each("*/plant*.state")
+def test_a_stream_of_a_plant_carries_on(path):
+    stream = tdn.load(path.with_suffix(".tdn")).stream(path)
+    scores = stream.score(pd.read_csv(path.parent / "plant_rows.csv")[21:], intervals=True)
+    assert_same(scores, pd.read_csv(path.with_suffix(".csv"))[21:].reset_index(drop=True))
 
 
 @each("*/runs/*")

@@ -23,8 +23,8 @@ from tdn.progress import progress, showing_progress
 from tdn.tables.runs import Run, Split
 
 LEAST_ALARMS = 5  # Rows expected over the threshold. With fewer, it rests on a guess.
-# Setting the limits holds some 30 numbers for each cell that it is given, so this is about 0.5 GB.
-LIMIT_CELLS = 2_000_000
+# Setting the limits holds some 30 numbers for each cell that it is given, so this is about 0.4 GB.
+LIMIT_CELLS = 1_600_000
 
 
 def fit_monitors(split: Split, training: Training) -> dict[int, Monitor | None]:

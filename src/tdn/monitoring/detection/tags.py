@@ -128,7 +128,7 @@ class TagDetector(Part, kind="tag_detector"):
         columns = Moves(values, jump, path, from_home, ~np.isnan(rows.changes), begins)
         steps, ages = np.zeros((2, *values.shape))
         for tag in np.flatnonzero(begins.any(axis=0) | (memory.step != 0)).tolist():
-            moves = Moves(*(column[:, tag] for column in columns))
+            moves = Moves._make(column[:, tag] for column in columns)
             steps[:, tag], ages[:, tag] = hold_steps(moves, memory, tag, self.wander[:, tag])
 
         present = ~np.isnan(values)
