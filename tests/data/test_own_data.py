@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -84,4 +86,8 @@ def test_public_files_work_as_they_are(public_data, name, tags):
     monitor = tdn.fit(public_data / name)
     scores = monitor.score(public_data / name)
     assert tags <= len(monitor.tags) < 1.1 * tags and np.isfinite(scores.score).all()
+    # What the fit left out as an incident rightly alarms.
+    incidents = re.findall(r"\((\S+) to (\S+)\)", "".join(x for x in monitor.notes if "incid" in x))
+    for first, last in incidents:
+        scores = scores[~scores.time.between(first, last)]
     assert scores.alarm.mean() < 0.02

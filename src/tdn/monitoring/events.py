@@ -8,12 +8,12 @@ import numpy as np
 from tdn.arrays import Array
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import Scores, time_column
+from tdn.monitoring.stages import PAUSE
 from tdn.tables.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
-PAUSE = 10  # An event ends after this many rows without an alarm, or at a gap in time.
 MOST_TAGS = 3
 TIMES = ("start", "end", "peak_time")
 COLUMNS = (

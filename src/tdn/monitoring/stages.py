@@ -9,6 +9,8 @@ import numpy as np
 from tdn.arrays import Array, Indices, Mask
 from tdn.monitoring.storage.parts import Part
 
+PAUSE = 10  # An event ends after this many rows without an alarm, or at a gap in time.
+
 
 class Output(NamedTuple):
     """What a model makes of scaled rows. The arrays are (rows, variables), NaN where missing."""

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from tdn.arrays import Array, Mask
+from tdn.monitoring.stages import PAUSE
 from tdn.monitoring.statistics.folds import FOLDS
 
-PAUSE = 10  # Rows without an alarm that part one burst from the next, as they part events.
 # A short record lacks the longest bursts, and its own have set the limits. With this allowance the
 # 90 % interval holds on about nine in ten simulated plants.
 BURST_ALLOWANCE = 3

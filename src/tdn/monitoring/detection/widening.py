@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from tdn.arrays import Array, Mask
 from tdn.errors import TdnError
@@ -18,6 +17,7 @@ from tdn.monitoring.detection.tags import TagDetector
 from tdn.monitoring.stages import Detector, Model, Output
 from tdn.monitoring.statistics.drift import CAUTION
 from tdn.monitoring.statistics.gaussian import Gaussian, variance_through, whitening
+from tdn.monitoring.statistics.thresholds import chi_square_limits
 
 USUAL = 0.01  # A mean is a usual one if normal rows give one as far out at least this often.
 SURE = 5.0  # Standard errors, from which a shift is no matter of chance.
@@ -41,10 +41,11 @@ def change_in(detector: Detector, residuals: Array) -> Array:
     levels = _levels(detector)
     mean = levels.deviations(residuals).mean(axis=0)
     precision = _precision_of_mean(detector, len(residuals))
+    usual = chi_square_limits(len(mean), USUAL)
     moved, shift = np.zeros(len(mean), bool), np.zeros(len(mean))
     while not moved.all():
         pull = precision @ (mean - shift)
-        if (mean - shift) @ pull <= special.chdtri((~moved).sum(), USUAL):
+        if (mean - shift) @ pull <= usual[(~moved).sum()]:
             break
         gains = np.where(moved, -1, pull**2 / np.diag(precision))
         moved[gains.argmax()] = True
@@ -128,7 +129,7 @@ def _with_room(detector: DynamicDetector, room: Array, noise: Array) -> DynamicD
 
     # An offset does not average out, so what is left of it in an innovation adds to each limit.
     leak = variance_through(_response(filter), room)
-    limit = special.chdtri(width, detector.far_range[1] / SHARES)
+    limit = chi_square_limits(width, detector.far_range[1] / SHARES)[width]
     tags = detector.tags
     if tags is not None:
         pulls = Pulls(level_whitener @ level_whitener.T)
