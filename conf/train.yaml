@@ -6,6 +6,9 @@ defaults:
   - vae: v4
   - monitor: paper
   - estimator: paper
+  - optimizer: paper
+  - scheduler: none
+  - callbacks: none
   - trainer: cpu
   - logger: tensorboard
   - experiment: null
@@ -27,12 +30,8 @@ lambda_tl: 0.1
 lambda_V: 1.0
 samples: 5
 
-optimizer:
-  _target_: tdn.networks.optimizers.FusedRMSprop
-  _partial_: true
-  lr: ${lr}
-  alpha: 0.9
-  eps: 1.0e-10
+scheduler_interval: epoch # or step
+validation_rows: null # how many rows give the validation loss; null for a small default
 
 faults:
   _target_: tdn.data.faults.RandomFaults

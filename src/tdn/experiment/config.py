@@ -48,14 +48,18 @@ def resolve(config: DictConfig) -> dict[str, Any]:
     for name in ("repeats", "epochs", "batch_size", "threads"):
         require_count(name, plain[name])
     require_count("seed", plain["seed"], least=0)
-    for name, least in [("epoch_rows", 1), ("fit_rows", 1000)]:
-        if plain[name] is not None:
+    for name, least in [("epoch_rows", 1), ("fit_rows", 1000), ("validation_rows", 1)]:
+        if plain.setdefault(name, None) is not None:
             require_count(name, plain[name], least)
     require_number("lr", plain["lr"], 1e-12)
     require_number("far (a fraction: 0.01 is 1 %)", plain["far"], 1e-9, 0.499)
     for name in ("compile", "robust"):
         if plain.setdefault(name, "auto") not in ("auto", True, False):
             raise TdnError(f"{name} is {plain[name]!r}. Give auto, true or false.")
+    if (interval := plain.setdefault("scheduler_interval", "epoch")) not in ("epoch", "step"):
+        raise TdnError(f"scheduler_interval is {interval!r}. Give epoch or step.")
+    plain.setdefault("scheduler", None)
+    plain.setdefault("callbacks", {})
     return dict(plain)
 
 

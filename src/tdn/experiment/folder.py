@@ -18,6 +18,9 @@ from tdn.tables.runs import Split
 METRICS_VERSION = 1
 # These change how a run is shown or sped up, never its result.
 INCIDENTAL = ("progress", "figures", "cache", "logger", "threads", "resume", "name", "output_dir")
+TRAINER_DISPLAYS = ("enable_progress_bar", "enable_checkpointing", "enable_model_summary")
+# What a record without these keys was trained with.
+UNRECORDED: dict[str, Any] = {"scheduler": None, "callbacks": {}}
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class RunFolder:
         added = {key for key in overrides if re.match(r"\+(?!hydra)", key)} - set(
             old.get("overrides", [])
         )
-        same = old.get("data") == digest.hexdigest() and _holds(essential, old.get("settings"))
+        same = old.get("data") == digest.hexdigest() and _same(essential, old["settings"])
         if used and (added or not same):
             raise TdnError(
                 f"{self.path} holds a run with other settings or data. Delete it, or choose "
@@ -81,6 +84,15 @@ class RunFolder:
     def write_metrics(self, metrics: dict[str, Any]) -> None:
         content = {"format_version": METRICS_VERSION, **metrics}
         write_atomically(self.metrics, json.dumps(content, indent=1, allow_nan=False) + "\n")
+
+
+def _same(settings: dict[str, Any], stored: dict[str, Any]) -> bool:
+    """Whether a run with these settings may carry on from the stored ones."""
+    for key, default in UNRECORDED.items():
+        if settings.get(key, default) != stored.get(key, default):
+            return False
+    trainer = {key: x for key, x in stored["trainer"].items() if key not in TRAINER_DISPLAYS}
+    return _holds(settings, stored | {"trainer": trainer})
 
 
 def _holds(settings: Any, stored: Any) -> bool:

@@ -1,0 +1,5 @@
+# Follows val/loss.
+_target_: torch.optim.lr_scheduler.ReduceLROnPlateau
+_partial_: true
+factor: 0.5
+patience: 2
