@@ -9,6 +9,8 @@ from torch.nn.functional import softplus
 
 from tdn.arrays import Array
 from tdn.errors import require_count, require_number
+from tdn.models import defaults
+from tdn.models.hyperparameters import optimizer_from, remember
 from tdn.models.phase import Optimizer, Phase, Terms
 from tdn.models.vae import VAE
 from tdn.monitoring.residuals.layers import forward
@@ -28,9 +30,14 @@ class DAE(Phase):
     phase = "dae"
 
     def __init__(
-        self, variables: int, seeds: Sequence[int], optimizer: Optimizer, shape: Mapping[str, Any]
+        self,
+        variables: int,
+        seeds: Sequence[int] = defaults.SEEDS,
+        optimizer: Optimizer = defaults.OPTIMIZER,
+        shape: Mapping[str, Any] = defaults.V4,
     ) -> None:
-        super().__init__(seeds, optimizer)
+        super().__init__(seeds, optimizer_from(optimizer))
+        remember(self, variables=variables, seeds=self.seeds, optimizer=optimizer, shape=shape)
         require_count("vae.latents", shape["latents"])
         self.latents = shape["latents"]
         self.encoder = Stack(variables, shape["encoder"], self.latents, seeds, "encoder")
@@ -56,13 +63,14 @@ class AAE(DAE):
     def __init__(
         self,
         variables: int,
-        seeds: Sequence[int],
-        optimizer: Optimizer,
-        shape: Mapping[str, Any],
-        discriminator: Shape,
-        adversarial_weight: float,
+        seeds: Sequence[int] = defaults.SEEDS,
+        optimizer: Optimizer = defaults.OPTIMIZER,
+        shape: Mapping[str, Any] = defaults.V4,
+        discriminator: Shape = ((100, "tanh"),),
+        adversarial_weight: float = 1.0,
     ) -> None:
         super().__init__(variables, seeds, optimizer, shape)
+        remember(self, discriminator=discriminator, adversarial_weight=adversarial_weight)
         require_number("model.adversarial_weight", adversarial_weight)
         self.discriminator = Stack(self.latents, discriminator, 1, seeds, "discriminator")
         self.adversarial_weight = adversarial_weight

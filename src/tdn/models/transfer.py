@@ -1,13 +1,17 @@
 """Phase 2: a frozen VAE teaches a network to undo random faults (Pan et al., section III-B)."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import torch
 from torch import Tensor
 
 from tdn.arrays import Array
 from tdn.data.faults import RandomFaults
-from tdn.errors import require_number
+from tdn.errors import TdnError, require_number
+from tdn.models import defaults
+from tdn.models.baselines import KVAE
+from tdn.models.hyperparameters import factory, faults_from, optimizer_from, remember
 from tdn.models.phase import Optimizer, Phase, Terms
 from tdn.models.vae import VAE
 from tdn.monitoring.stages import Model
@@ -16,23 +20,32 @@ from tdn.networks.idn import IDN
 
 
 class TDN(Phase):
+    """`teacher` is a trained VAE, which training freezes, or makes one for `phases` to list."""
+
     phase = "transfer"
 
     def __init__(
         self,
-        variables: int,
-        seeds: Sequence[int],
-        optimizer: Optimizer,
-        teacher: Callable[..., VAE],
-        corrector: Callable[..., IDN | FCNN],
-        faults: RandomFaults,
-        transfer_weight: float,
+        variables: int | None = None,
+        seeds: Sequence[int] | None = None,
+        optimizer: Optimizer = defaults.OPTIMIZER,
+        teacher: VAE | Callable[..., VAE] = VAE,
+        corrector: Callable[..., IDN | FCNN] = IDN,
+        faults: RandomFaults = defaults.FAULTS,
+        transfer_weight: float = 0.1,
     ) -> None:
-        super().__init__(seeds, optimizer)
+        vae = _teacher(teacher, variables, seeds)
+        variables = vae.hparams["variables"] if variables is None else variables
+        super().__init__(vae.seeds if seeds is None else seeds, optimizer_from(optimizer))
+        if isinstance(teacher, VAE):  # Its weights are saved with ours, so its recipe is enough.
+            teacher = partial(type(vae), **vae.hparams)
+        remember(self, variables=variables, seeds=self.seeds, optimizer=optimizer, faults=faults)
+        remember(self, teacher=teacher, corrector=corrector, transfer_weight=transfer_weight)
         require_number("lambda_tl", transfer_weight)
-        self.vae = teacher(variables=variables, seeds=seeds)
-        self.corrector = corrector(variables=variables, seeds=seeds)
-        self.faults, self.transfer_weight = faults, transfer_weight
+        self.vae = vae
+        make_corrector = factory("corrector", corrector, [IDN, FCNN])
+        self.corrector = make_corrector(variables=variables, seeds=self.seeds)
+        self.faults, self.transfer_weight = faults_from(faults), transfer_weight
 
     def phases(self) -> Sequence[Phase]:
         return [self.vae, self]
@@ -61,3 +74,17 @@ class TDN(Phase):
 
     def export(self, repeat: int, z: Array) -> Model:
         return self.corrector.export(repeat, z)
+
+
+def _teacher(
+    teacher: VAE | Callable[..., VAE], variables: int | None, seeds: Sequence[int] | None
+) -> VAE:
+    if not isinstance(teacher, VAE):
+        if variables is None:
+            raise TdnError("A TDN needs a trained VAE or a width. Give teacher=vae or variables=.")
+        make = factory("teacher", teacher, [VAE, KVAE])
+        return make(variables=variables, seeds=defaults.SEEDS if seeds is None else seeds)
+    other_width = variables not in (None, teacher.hparams["variables"])
+    if other_width or (seeds is not None and len(seeds) != len(teacher.seeds)):
+        raise TdnError("The teacher has other variables or repeats. Leave out variables and seeds.")
+    return teacher

@@ -8,6 +8,8 @@ from torch import Tensor
 
 from tdn.arrays import Array
 from tdn.errors import require_count, require_number
+from tdn.models import defaults
+from tdn.models.hyperparameters import optimizer_from, remember
 from tdn.models.phase import Optimizer, Phase, Terms
 from tdn.monitoring.residuals.reconstructions import Autoencoder
 from tdn.monitoring.stages import Model
@@ -22,13 +24,15 @@ class VAE(Phase):
     def __init__(
         self,
         variables: int,
-        seeds: Sequence[int],
-        optimizer: Optimizer,
-        shape: Mapping[str, Any],
-        kl_weight: float,
-        samples: int,
+        seeds: Sequence[int] = defaults.SEEDS,
+        optimizer: Optimizer = defaults.OPTIMIZER,
+        shape: Mapping[str, Any] = defaults.V4,
+        kl_weight: float = 1.0,
+        samples: int = 5,
     ) -> None:
-        super().__init__(seeds, optimizer)
+        super().__init__(seeds, optimizer_from(optimizer))
+        remember(self, variables=variables, seeds=self.seeds, optimizer=optimizer)
+        remember(self, shape=shape, kl_weight=kl_weight, samples=samples)
         require_number("lambda_V", kl_weight)
         require_count("samples", samples)
         require_count("vae.latents", shape["latents"])

@@ -8,11 +8,11 @@ from tdn.arrays import Array
 from tdn.monitoring.residuals.reconstructions import FullCorrector
 from tdn.monitoring.stages import Model
 from tdn.monitoring.statistics.gaussian import Gaussian
-from tdn.networks.layers import Shape, Stack
+from tdn.networks.layers import D2, Shape, Stack
 
 
 class FCNN(nn.Module):
-    def __init__(self, variables: int, seeds: Sequence[int], hidden: Shape) -> None:
+    def __init__(self, variables: int, seeds: Sequence[int], hidden: Shape = D2) -> None:
         super().__init__()
         self.network = Stack(variables, hidden, variables, seeds, "corrector")
 

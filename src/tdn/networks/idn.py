@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from tdn.arrays import Array
 from tdn.monitoring.residuals.correctors import LayeredIDN, PolynomialIDN
 from tdn.monitoring.stages import Model
-from tdn.networks.layers import ACTIVATIONS, Layer, Shape, Stack, apply
+from tdn.networks.layers import ACTIVATIONS, D2, Layer, Shape, Stack, apply
 
 
 class IDN(nn.Module):
@@ -17,7 +17,7 @@ class IDN(nn.Module):
     Row j of diag(z) meets only row j of the first weight, and only output j of that row is kept.
     """
 
-    def __init__(self, variables: int, seeds: Sequence[int], hidden: Shape) -> None:
+    def __init__(self, variables: int, seeds: Sequence[int], hidden: Shape = D2) -> None:
         super().__init__()
         self.network = Stack(variables, hidden, variables, seeds, "corrector")
 

@@ -11,6 +11,7 @@ from tdn.monitoring.residuals.layers import Dense
 from tdn.seeding import derive_seed
 
 Shape = Sequence[tuple[int, str]]  # The width and the activation of each hidden layer.
+D2: Shape = ((100, "affine"), (100, "square"))  # The paper's second corrector.
 
 ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
     "affine": lambda x: x,

@@ -1,0 +1,125 @@
+"""The LightningDataModule that gives any source to a stock Trainer."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from lightning.pytorch import LightningDataModule
+from torch import Tensor
+from torch.utils.data import DataLoader, StackDataset
+
+from tdn.arrays import Array, Mask
+from tdn.data.faults import RandomFaults
+from tdn.data.injection import EpochSampler, Rows
+from tdn.data.preparing import LEAST_ROWS, prepare
+from tdn.data.source import Source
+from tdn.errors import TdnError, require_count, require_number, warn
+from tdn.monitoring.scaling import Scaling
+from tdn.monitoring.statistics.gaussian import Gaussian
+from tdn.tables.runs import Split, join
+from tdn.tables.tags import listing
+
+EVALUATION_BATCH = 1024  # Rows. No step is taken, so only speed and memory depend on it.
+
+
+class PlantData(LightningDataModule):
+    """One split of a source, scaled by its training rows, with holes filled in from other tags.
+
+    Validation takes the source's separate normal runs, or else the last `held_out` of the training
+    rows. With `faults`, a batch is `(normal, faulty)`: new faults in each epoch of training, and
+    fixed ones for validation. `split` names the split of a source that has several.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        *,
+        batch_size: int = 16,
+        faults: RandomFaults | None = None,
+        held_out: float = 0.2,
+        seed: int = 0,
+        split: str | None = None,
+    ) -> None:
+        super().__init__()
+        require_count("batch_size", batch_size)
+        require_count("seed", seed, least=0)
+        require_number("held_out", held_out, 0.001, 0.9)
+        self.batch_size, self.faults, self.seed = batch_size, faults, seed
+        self.split = _chosen(source.splits(), split)
+        if self.split.inputs or self.split.running is not None:
+            raise TdnError("PlantData takes no inputs or running condition. Use tdn.fit for those.")
+        prepared = prepare(self.split, robust=False, most_rows=None)
+        warn(*prepared.notes)
+        self.notes = [*self.split.notes, *prepared.notes]
+        if self.split.normal:
+            cut = len(prepared.values)
+            self.validation_values = join(self.split.normal)[0]
+        else:
+            cut = _training_rows(len(prepared.values), held_out)
+            self.validation_values = prepared.values[cut:]
+        self.values, self.starts = prepared.values[:cut], prepared.starts[:cut]
+        self.scaling = Scaling.fit(self.values)
+        if not self.variables:
+            raise TdnError("No tag varies in the rows left to train on. Lower held_out.")
+        self._gaussian = Gaussian.fit(self.scaling.scale(self.values))
+
+    @property
+    def variables(self) -> int:
+        """The width of a batch. A constant tag is left out."""
+        return len(self.scaling.varying)
+
+    def scaled(self, values: Array) -> Array:
+        """Rows in engineering units as a module sees them. A row with no reading is left out."""
+        z = self.scaling.scale(values[self._has_reading(values)])
+        holes = np.isnan(z)
+        if holes.any():
+            z = np.where(holes, self._gaussian.deviations(z) + self._gaussian.mean, z)
+        return z
+
+    def train_dataloader(self) -> DataLoader[Any]:
+        rows = Rows(self.scaled(self.values), self.faults, self.seed, "train")
+        return DataLoader(rows, self.batch_size, sampler=EpochSampler(len(rows), self.seed))
+
+    def val_dataloader(self) -> DataLoader[Any]:
+        rows = Rows(self.scaled(self.validation_values), self.faults, self.seed, "validation")
+        return DataLoader(rows, EVALUATION_BATCH)
+
+    def test_dataloader(self) -> DataLoader[Any]:
+        """All test runs in order: `values`, and `faulty` and `fault` if every run has them."""
+        if not (runs := self.split.test):
+            raise TdnError("The source has no test runs. Give some, as with data.test=FILE.")
+        values = join(runs)[0]
+        kept = self._has_reading(values)
+        columns = {"values": _floats(self.scaled(values))}
+        labels = [run.faulty for run in runs if run.faulty is not None]
+        if len(labels) == len(runs):
+            columns["faulty"] = torch.from_numpy(np.concatenate(labels)[kept])
+        faults = [run.fault for run in runs if run.fault is not None]
+        if len(faults) == len(runs):
+            varying = self.scaling.varying
+            sizes = np.concatenate(faults)[kept][:, varying]
+            columns["fault"] = _floats(sizes / self.scaling.spread[varying])
+        return DataLoader(StackDataset(**columns), EVALUATION_BATCH)  # type: ignore[arg-type]
+
+    def _has_reading(self, values: Array) -> Mask:
+        return ~np.isnan(values[:, self.scaling.varying]).all(axis=1)
+
+
+def _chosen(splits: Sequence[Split], name: str | None) -> Split:
+    matches = [split for split in splits if name in (None, split.name)]
+    if len(matches) != 1:
+        names = listing([repr(split.name) for split in splits])
+        raise TdnError(f"split is {name!r}. Give one of this source's splits: {names}.")
+    return matches[0]
+
+
+def _training_rows(rows: int, held_out: float) -> int:
+    left = rows - max(round(held_out * rows), 1)
+    if left < LEAST_ROWS:
+        raise TdnError(f"Only {left} rows are left to train on. Give more, or lower held_out.")
+    return left
+
+
+def _floats(values: Array) -> Tensor:
+    return torch.tensor(values, dtype=torch.get_default_dtype())

@@ -1,0 +1,54 @@
+"""The two ends of training under a stock Trainer: data by its config name, and then a Monitor."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tdn.data.modules import PlantData
+from tdn.errors import TdnError
+from tdn.experiment.config import build, compose_config
+from tdn.experiment.fitting import _normal
+from tdn.models.phase import Method
+from tdn.monitoring.monitor import Monitor
+
+MONITOR_KEYS = ("far", "monitor", "estimator")
+
+
+def plant_data(name: str, overrides: Sequence[str] = (), **options: Any) -> PlantData:
+    """The source that `data=name` selects. `options` are those of `PlantData`."""
+    _require_keys(overrides, ["data"])
+    config = compose_config([f"data={name}", f"seed={options.get('seed', 0)}", *overrides])
+    return PlantData(build(config["data"]), **options)
+
+
+def monitor_of(
+    module: Method, data: PlantData, overrides: Sequence[str] = (), repeat: int = 0
+) -> Monitor:
+    """One repeat of a module trained on `data`, with limits set on the training rows."""
+    _require_keys(overrides, MONITOR_KEYS)
+    config, scaling, split = compose_config(overrides), data.scaling, data.split
+    if not all(x[repeat].isfinite().all() for phase in module.phases() for x in phase.parameters()):
+        raise TdnError("The weights are not finite: the loss diverged. Lower the learning rate.")
+    model = module.export(repeat, data.scaled(data.values))
+    normal = _normal(module, model, scaling.scale(data.values), data.starts, config["far"])
+    normal.readings = np.abs(scaling.mean[scaling.varying]) / scaling.spread[scaling.varying]
+    return Monitor(
+        tags=split.tags,
+        scaling=scaling,
+        model=model,
+        detector=build(config["monitor"], normal),
+        estimator=build(config["estimator"], normal),
+        far=config["far"],
+        period=split.period,
+        units=split.units,
+        descriptions=split.descriptions,
+        notes=data.notes,
+    )
+
+
+def _require_keys(overrides: Sequence[str], keys: Sequence[str]) -> None:
+    """Any other key would be ignored."""
+    for override in overrides:
+        if override.lstrip("+~").split("=")[0].split(".")[0] not in keys:
+            raise TdnError(f"{override} has no effect here. Override only {', '.join(keys)}.")
