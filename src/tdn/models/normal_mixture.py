@@ -10,7 +10,9 @@ from lightning.pytorch import LightningDataModule
 from tdn.arrays import Array
 from tdn.data.batches import Drawn
 from tdn.errors import require_count
+from tdn.models import defaults
 from tdn.models import factor_mixture as em
+from tdn.models.hyperparameters import remember
 from tdn.models.phase import Phase
 from tdn.monitoring.residuals.mixture import Mixture
 from tdn.monitoring.statistics.gaussian import Gaussian
@@ -18,6 +20,7 @@ from tdn.seeding import random_stream
 
 ROUNDS = 3  # Of EM, in each epoch.
 MOST_ROWS = 20_000
+MOST_COMPONENTS = 64
 MOST_WEIGHTS = 50_000  # Components times variables squared. It bounds the time to score a row.
 CLEAR_GAIN = 0.1  # In held-out log-likelihood for each row, to prefer a mixture to a Gaussian.
 SMALL_GAIN = 0.03  # Below this, the smaller mixture is taken.
@@ -45,8 +48,11 @@ class NormalMixture(Phase):
     phase = "mixture"
     takes_holes = True
 
-    def __init__(self, seeds: Sequence[int], most_components: int) -> None:
+    def __init__(
+        self, seeds: Sequence[int] = defaults.SEEDS, most_components: int = MOST_COMPONENTS
+    ) -> None:
         super().__init__(seeds, None)
+        remember(self, seeds=self.seeds, most_components=most_components)
         require_count("model.most_components", most_components)
         self.most_components = most_components
         self.candidates: list[list[em.Factors]] = []  # By repeat, smallest first.

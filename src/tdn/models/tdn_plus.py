@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ from torch import Tensor
 
 from tdn.arrays import Array, largest
 from tdn.data.batches import Drawn
-from tdn.data.faults import RandomFaults
-from tdn.errors import require_number
+from tdn.data.faults import ManySizedFaults, RandomFaults
+from tdn.errors import TdnError, require_number
+from tdn.models import defaults
 from tdn.models import factor_mixture as em
-from tdn.models.normal_mixture import MOST_ROWS, NormalMixture, completed
+from tdn.models.hyperparameters import faults_from, optimizer_from, remember
+from tdn.models.normal_mixture import MOST_COMPONENTS, MOST_ROWS, NormalMixture, completed
 from tdn.models.phase import Optimizer, Phase, Terms
 from tdn.monitoring.residuals.mixture import Mixture
 from tdn.monitoring.residuals.sparse import FEATURES, SparseCorrector, features
@@ -26,27 +29,38 @@ from tdn.seeding import random_stream
 STEPS = 24  # In each epoch.
 REFITS = 10  # Rounds of EM to forget a block.
 CELLS = 2048  # In each batch.
+OPTIMIZER = partial(torch.optim.Adam, lr=0.02)
+FAULTS = ManySizedFaults(probability=0.1, low=0.25, high=12.0)
 
 
 class TDNPlus(Phase):
+    """A trained `mixture` brings its own seeds and size. Otherwise `phases` lists a new one."""
+
     phase = "gate"
     takes_holes = True
 
     def __init__(
         self,
         variables: int,
-        seeds: Sequence[int],
-        optimizer: Optimizer,
-        faults: RandomFaults,
-        hidden: Shape,
-        most_components: int,
-        confidence: float,
+        seeds: Sequence[int] | None = None,
+        optimizer: Optimizer = OPTIMIZER,
+        faults: RandomFaults = FAULTS,
+        hidden: Shape = ((16, "tanh"),),
+        most_components: int | None = None,
+        confidence: float = 0.8,
+        mixture: NormalMixture | None = None,
     ) -> None:
-        super().__init__(seeds, optimizer)
+        mixture = _mixture(mixture, seeds, most_components)
+        super().__init__(mixture.seeds, optimizer_from(optimizer))
+        remember(self, variables=variables, seeds=self.seeds, optimizer=optimizer, faults=faults)
+        remember(self, hidden=hidden, most_components=mixture.most_components)
+        remember(self, confidence=confidence)
+        faults = faults_from(faults)
         require_number("model.confidence", confidence, 0.01, 0.999999)
         # In a list, so that the frozen phase stays out of this one's checkpoint.
-        self.earlier = [NormalMixture(seeds, most_components)]
-        self.gate = Stack(FEATURES, hidden, 1, seeds, "gate")
+        self.earlier = [mixture]
+        self.normal: list[Mixture] = []  # By repeat, once the mixture is trained.
+        self.gate = Stack(FEATURES, hidden, 1, self.seeds, "gate")
         # However wide the plant, most rows should have no fault or one.
         self.drawn = dataclasses.replace(faults, probability=min(faults.probability, 1 / variables))
         self.odds = float(np.log(confidence / (1 - confidence)))
@@ -113,3 +127,16 @@ class TDNPlus(Phase):
             without = em.improved(rows, factors, REFITS, weights[::step])
             outputs.append(dataclasses.replace(model, normal=Mixture(**without))(z[block]))
         return Output(*map(np.concatenate, zip(*outputs, strict=True)))
+
+
+def _mixture(
+    given: NormalMixture | None, seeds: Sequence[int] | None, most_components: int | None
+) -> NormalMixture:
+    if given is None:
+        return NormalMixture(
+            defaults.SEEDS if seeds is None else seeds,
+            MOST_COMPONENTS if most_components is None else most_components,
+        )
+    if seeds is not None or most_components is not None:
+        raise TdnError("The mixture has its own seeds and most_components. Leave them out.")
+    return given
