@@ -103,7 +103,7 @@ class PlantData(LightningDataModule):
         return DataLoader(StackDataset(**columns), EVALUATION_BATCH)  # type: ignore[arg-type]
 
     def _has_reading(self, values: Array) -> Mask:
-        return ~np.isnan(values[:, self.scaling.varying]).all(axis=1)
+        return np.asarray(~np.isnan(values[:, self.scaling.varying]).all(axis=1))
 
 
 def _chosen(splits: Sequence[Split], name: str | None) -> Split:

@@ -17,7 +17,7 @@ from tdn.data.faults import ManySizedFaults, RandomFaults
 from tdn.errors import TdnError
 from tdn.networks.optimizers import FusedRMSprop
 
-OPTIMIZERS = [
+OPTIMIZERS: list[type] = [
     FusedRMSprop,
     *(
         kind
