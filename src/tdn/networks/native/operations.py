@@ -30,13 +30,21 @@ FORMULAS = {
     "ones_like": "1",
 }
 POWERS = {1: "{0}", 2: "{0} * {0}"}
-DEFAULTS = {"softplus": (1, ()), "softplus_backward": (2, (1, 20))}  # Operands, then the rest.
+# The number of operands, then what the other arguments must be.
+DEFAULTS = {
+    "add": (2, ()),
+    "sub": (2, ()),
+    "rsub": (2, ()),
+    "softplus": (1, ()),
+    "softplus_backward": (2, (1, 20)),
+}
 # The gradient of a view is zero, but for that same view of it.
 VIEWS: dict[str, Callable[..., Tensor]] = {
     "select_backward": torch.ops.aten.select,
     "slice_backward": torch.ops.aten.slice,
     "diagonal_backward": torch.ops.aten.diagonal,
 }
+KNOWN = {*FORMULAS, *VIEWS, "pow", "cat", "stack", "sum", "mean", "bmm", "baddbmm"}
 LAYOUT_ONLY = {"dtype", "layout", "device", "pin_memory", "memory_format"}
 
 

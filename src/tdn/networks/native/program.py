@@ -6,16 +6,17 @@ import os
 import shlex
 import subprocess
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
-from tdn.networks.native.loops import PRELUDE, vector_unit
-from tdn.networks.native.operations import Writer
-from tdn.networks.native.tracing import ALIGNMENT, Arena, NotCompilable, Recorder, storage
+from tdn.networks.native import torch_private
+from tdn.networks.native.source import TYPES, Source, write_source
+from tdn.networks.native.tracing import ALIGNMENT, NotCompilable, storage
 from tdn.networks.optimizers import FusedRMSprop
 
 # Sums may be reordered, but NaN keeps its meaning, so that divergence shows.
@@ -25,115 +26,146 @@ FLAGS = (
 )
 # Hints that not every compiler knows. They are dropped if the compiler refuses them.
 TUNING = "-fvect-cost-model=dynamic -mprefer-vector-width=512"
-TYPES = {torch.float32: "float", torch.float64: "double"}
+
+
+class _Layout(NamedTuple):
+    """What a compiled step takes as fixed, and can be seen to change without recording it again."""
+
+    groups: dict[str, int]  # Of each weight that is trained.
+    weights: dict[str, tuple[torch.Size, bool]]  # The shape, and whether it takes a gradient.
+    batch: list[torch.Size]
+    dtype: torch.dtype
+    training: list[bool]  # Of each module.
+
+
+class _Step(NamedTuple):
+    layout: _Layout
+    source: Source
+    function: Any
+    arena: Tensor
 
 
 class Program:
     """Trains `module`, whose forward pass maps one batch to loss terms, as PyTorch would.
 
-    `batch` is an example: tensors with a leading axis of repeats.
+    `batch` is an example: tensors with a leading axis of repeats. The weights and the optimizer's
+    settings and state are read at each `run`, and the step is compiled again if the groups, the
+    shapes or what is frozen have changed. A Python value that the forward pass reads is compiled
+    in, so the caller must make a new program when one changes.
     """
 
     def __init__(self, module: nn.Module, optimizer: Any, batch: Sequence[Tensor]) -> None:
-        dtype = batch[0].dtype
-        if (
-            type(optimizer) is not FusedRMSprop
-            or batch[0].device.type != "cpu"
-            or dtype not in TYPES
-        ):
-            raise NotCompilable("only FusedRMSprop on the CPU is compiled")
         self.module, self.optimizer = module, optimizer
-        weights = {
-            name: weight[:1].detach().clone().requires_grad_(weight.requires_grad)
-            for name, weight in module.named_parameters()
-        }
-        trained = [weight for weight in weights.values() if weight.requires_grad]
-        inputs = [x[:1].clone(memory_format=torch.contiguous_format) for x in batch]
-        with Recorder() as recorder:
-            terms = torch.func.functional_call(module, weights, tuple(inputs))
-            gradients = torch.autograd.grad(terms["loss"], trained)
-            logged = torch.stack(list(terms.values()))
-        self.terms = list(terms)
-        averages = [torch.zeros_like(weight) for weight in trained]
-        state, arena = [*weights.values(), *averages], Arena()
-        for tensor in (*state, *inputs):
-            arena.add(tensor)
-
-        writer = Writer(arena, dtype)
-        pieces = _write_operations(writer, recorder, [*state, *inputs, *gradients, logged])
-        group = optimizer.param_groups[0]
-        for weight, gradient, average in zip(trained, gradients, averages, strict=True):
-            decay = (group["alpha"], average, 1 - group["alpha"], gradient)
-            move = (weight, group["lr"], gradient, average, group["eps"])
-            pieces.append(writer.assign(average, "{0} * {1} + {2} * {3} * {3}", *decay))
-            pieces.append(writer.assign(weight, "{0} - {1} * {2} / (root({3}) + {4})", *move))
-        head = PRELUDE.format(real=TYPES[dtype], width=vector_unit()[0])
-        self.function = _compile(head + _block_function(pieces, arena, state, inputs, logged))
-        self.arena = torch.zeros(arena.size + ALIGNMENT, dtype=dtype)
+        with _needing_private_parts():
+            self._step = _build(module, _layout(module, optimizer, batch), batch)
 
     def run(self, block: Sequence[Tensor]) -> dict[str, Tensor]:
-        """Train on tensors of (steps, repeats, ...). Returns each term's mean, by repeat."""
+        """Train on tensors of (steps, repeats, ...). Returns each term's mean, by repeat.
+
+        If the step can no longer be matched, NotCompilable is raised and nothing has changed.
+        """
         steps, repeats = block[0].shape[:2]
-        weights = list(self.module.parameters())
-        averages = [self.optimizer.square_average(w) for w in weights if w.requires_grad]
-        sums = self.arena.new_zeros(repeats, len(self.terms))
+        if any(len(x) != steps for x in block):
+            raise ValueError("The parts of a block differ in their number of steps.")
+        step = self._step_for([x[0] for x in block])
+        self._fill_settings(step)
+        weights = dict(self.module.named_parameters())
+        averages = [self._average(weights[name]) for name in step.source.stepped]
+        sums = step.arena.new_zeros(repeats, len(step.source.terms))
         by_repeat = [x.transpose(0, 1).contiguous() for x in block]
-        addresses = [x.data_ptr() for x in (*weights, *averages, *by_repeat, sums)]
-        self.function(
-            self.arena.data_ptr(), (ctypes.c_void_p * len(addresses))(*addresses), repeats, steps
+        addresses = [x.data_ptr() for x in (*weights.values(), *averages, *by_repeat, sums)]
+        step.function(
+            step.arena.data_ptr(), (ctypes.c_void_p * len(addresses))(*addresses), repeats, steps
         )
-        return dict(zip(self.terms, (sums / steps).T, strict=True))
+        torch_private.note_step(self.optimizer)
+        return dict(zip(step.source.terms, (sums / steps).T, strict=True))
+
+    def _step_for(self, batch: Sequence[Tensor]) -> _Step:
+        with _needing_private_parts():
+            layout = _layout(self.module, self.optimizer, batch)
+            if layout != self._step.layout:
+                self._step = _build(self.module, layout, batch)
+        return self._step
+
+    def _fill_settings(self, step: _Step) -> None:
+        values: list[float] = []
+        for group in self.optimizer.param_groups[: max(step.layout.groups.values()) + 1]:
+            lr, alpha, eps = self.optimizer.settings(group)
+            values += [lr, alpha, 1 - alpha, eps]  # In the order of source.SETTINGS.
+        step.arena[: len(values)] = step.arena.new_tensor(values)
+
+    def _average(self, weight: Tensor) -> Tensor:
+        average: Tensor = self.optimizer.square_average(weight)
+        if (average.shape, average.dtype, average.is_cpu) != (weight.shape, weight.dtype, True):
+            raise NotCompilable("the optimizer's state does not fit the weights")
+        return average
 
 
-def _write_operations(writer: Writer, recorder: Recorder, lasting: Sequence[Tensor]) -> list[str]:
-    last_use = {
-        storage(tensor): index
-        for index, operation in enumerate(recorder.operations)
-        for tensor in (*operation.tensors(), operation.result)
-    }
-    for tensor in lasting:
-        last_use.pop(storage(tensor), None)
-    pieces = []
-    for index, operation in enumerate(recorder.operations):
-        writer.arena.add(operation.result)
-        pieces.append(writer.write(operation))
-        writer.arena.release(key for key, last in last_use.items() if last == index)
-    return pieces
+@contextmanager
+def _needing_private_parts() -> Iterator[None]:
+    try:
+        yield
+    except torch_private.Vanished as part:
+        raise NotCompilable(f"this version of torch has no {part}") from part
 
 
-def _block_function(
-    pieces: list[str], arena: Arena, state: list[Tensor], inputs: list[Tensor], logged: Tensor
-) -> str:
-    """`p` lists the state, the inputs and the sums of the terms. Each has repeats first."""
-    load, store, feed = "", "", ""
-    for index, tensor in enumerate(state + inputs):
-        here, size = f"&w[{arena.offset(tensor)}]", tensor.numel()
-        if index < len(state):
-            load += f"memcpy({here}, p[{index}] + r * {size}, {size} * sizeof(real));\n"
-            store += f"memcpy(p[{index}] + r * {size}, {here}, {size} * sizeof(real));\n"
-        elif size:
-            feed += (
-                f"memcpy({here}, p[{index}] + (r * steps + s) * {size}, {size} * sizeof(real));\n"
-            )
-    # Small functions compile much sooner than one large one.
-    functions = "".join(
-        f"static __attribute__((noinline)) void step{index}(real *w) {{\n{piece}}}\n"
-        for index, piece in enumerate(pieces)
+def _layout(module: nn.Module, optimizer: Any, batch: Sequence[Tensor]) -> _Layout:
+    if type(optimizer) is not FusedRMSprop:
+        raise NotCompilable("only FusedRMSprop on the CPU is compiled")
+    if torch_private.has_hooks(module, optimizer):
+        raise NotCompilable("a module, a weight or the optimizer has a hook")
+    weights = dict(module.named_parameters())
+    _require_plain_tensors(list(weights.values()), batch)
+    held = [(id(w), n) for n, group in enumerate(optimizer.param_groups) for w in group["params"]]
+    numbers = dict(held)
+    if len(numbers) != len(held):
+        raise NotCompilable("the optimizer holds a weight twice")
+    return _Layout(
+        groups={
+            name: numbers[id(weight)]
+            for name, weight in weights.items()
+            if weight.requires_grad and id(weight) in numbers
+        },
+        weights={name: (weight.shape, weight.requires_grad) for name, weight in weights.items()},
+        batch=[x.shape for x in batch],
+        dtype=batch[0].dtype,
+        training=[part.training for part in module.modules()],
     )
-    calls = "".join(f"step{index}(w);\n" for index in range(len(pieces)))
-    return f"""{functions}
-void train(real *w, real **p, long repeats, long steps) {{
-    for (long r = 0; r < repeats; r++) {{
-        {load}
-        for (long s = 0; s < steps; s++) {{
-            {feed}{calls}
-            for (long t = 0; t < {len(logged)}; t++)
-                p[{len(state + inputs)}][r * {len(logged)} + t] += w[{arena.offset(logged)} + t];
-        }}
-        {store}
-    }}
-}}
-"""
+
+
+def _require_plain_tensors(weights: Sequence[Tensor], batch: Sequence[Tensor]) -> None:
+    """The compiled function is given bare addresses, so it cannot check these itself."""
+    tensors, first = [*weights, *batch], batch[0]
+    if not all(x.is_cpu for x in tensors):
+        raise NotCompilable("only FusedRMSprop on the CPU is compiled")
+    mixed = torch.is_autocast_enabled("cpu") or any(x.dtype != first.dtype for x in tensors)
+    if mixed or first.dtype not in TYPES:
+        raise NotCompilable("it is not all in single or all in double precision")
+    if any(x.shape[:1] != first.shape[:1] for x in tensors):
+        raise NotCompilable("a tensor has no leading axis of repeats")
+    shared = len({storage(weight) for weight in weights}) != len(weights)
+    if shared or not all(weight.is_contiguous() for weight in weights):
+        raise NotCompilable("a weight does not have contiguous memory of its own")
+
+
+def _build(module: nn.Module, layout: _Layout, batch: Sequence[Tensor]) -> _Step:
+    source = write_source(module, layout.groups, batch)
+    if write_source(module, layout.groups, batch) != source:
+        raise NotCompilable("it reads a Python value that changes from step to step")
+    _require_separate_repeats(module, batch)
+    arena = torch.zeros(source.arena_size + ALIGNMENT, dtype=layout.dtype)
+    return _Step(layout, source, _compile(source.code), arena)
+
+
+@torch.no_grad()
+def _require_separate_repeats(module: nn.Module, batch: Sequence[Tensor]) -> None:
+    """Repeats are trained one after another, so each must have the same terms alone."""
+    weights = {name: weight[-1:] for name, weight in module.named_parameters()}
+    alone = torch.func.functional_call(module, weights, tuple(x[-1:] for x in batch))
+    rounding = torch.finfo(batch[0].dtype).eps ** 0.5
+    for name, term in module(*batch).items():
+        if not torch.allclose(term[-1:], alone[name], rounding, rounding, equal_nan=True):
+            raise NotCompilable(f"one repeat's {name} depends on the others")
 
 
 @functools.cache

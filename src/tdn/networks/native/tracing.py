@@ -1,12 +1,17 @@
 """Recording the operations that PyTorch performs, and where their tensors lie in memory."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from torch import Tensor
-from torch.utils._python_dispatch import TorchDispatchMode
+from torch.overrides import TorchFunctionMode
+
+from tdn.networks.native.torch_private import intercepting
 
 ALIGNMENT = 16  # In elements. Also the most that a vector load reads past the end of a tensor.
+# These hand a tensor's values to Python, where a recording would take them for constants.
+READS = {"item", "tolist", "numpy", "__array__", "__dlpack__", "__bool__", "__float__", "__int__"}
 
 
 class NotCompilable(Exception):
@@ -28,21 +33,33 @@ def storage(tensor: Tensor) -> int:
     return tensor.untyped_storage().data_ptr()
 
 
-class Recorder(TorchDispatchMode):
-    """Keeps every operation that computes something. A view only changes strides, so it is not."""
+@contextmanager
+def recording(known: Container[str]) -> Iterator[list[Operation]]:
+    """Lists every operation that computes something. A view only changes strides, so it does not.
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.operations: list[Operation] = []
+    One that is not `known` is refused before it runs, so it draws no number and changes no tensor.
+    """
+    operations: list[Operation] = []
 
-    def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        result = func(*args, **(kwargs or {}))
-        name = func.overloadpacket.__name__
-        if not func.is_view and name != "_unsafe_view":
-            if not isinstance(result, Tensor):
-                raise NotCompilable(f"it uses {name}")
-            self.operations.append(Operation(name, args, kwargs or {}, result))
+    def record(operator: Any, args: Any, kwargs: dict[str, Any]) -> Any:
+        name = operator.overloadpacket.__name__
+        if operator.is_view or name == "_unsafe_view":
+            return operator(*args, **kwargs)
+        if name not in known or "out" in kwargs:
+            raise NotCompilable(f"it uses {name}")
+        result = operator(*args, **kwargs)
+        operations.append(Operation(name, args, kwargs, result))
         return result
+
+    with _RefusingReads(), intercepting(record):
+        yield operations
+
+
+class _RefusingReads(TorchFunctionMode):
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        if getattr(func, "__name__", "") in READS:
+            raise NotCompilable(f"it reads a tensor's value with {func.__name__}")
+        return func(*args, **(kwargs or {}))
 
 
 class Arena:
