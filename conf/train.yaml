@@ -40,6 +40,8 @@ faults:
   high: 12.0
   negative: 0.5
 
+objective: injected_error # the figure of metrics.json that the task returns to a sweeper
+
 output_dir: outputs
 name: null # of a sweep's folder; null takes it from the overrides
 cache: true # share trained VAEs between runs, through output_dir/cache
@@ -55,6 +57,8 @@ choices:
   vae: ${hydra:runtime.choices.vae}
   monitor: ${hydra:runtime.choices.monitor}
   estimator: ${hydra:runtime.choices.estimator}
+  optimizer: ${hydra:runtime.choices.optimizer}
+  scheduler: ${hydra:runtime.choices.scheduler}
 
 hydra:
   job:

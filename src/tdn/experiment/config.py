@@ -12,6 +12,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from tdn.errors import TdnError, require_count, require_number
+from tdn.experiment.options import warn_of_idle_options, with_optimizer
 
 
 def config_dir() -> str:
@@ -28,13 +29,19 @@ def compose_config(overrides: Sequence[str]) -> dict[str, Any]:
         with initialize_config_dir(config_dir(), version_base="1.3"):
             config = compose("train", list(overrides), return_hydra_config=True)
     except HydraException as error:
-        raise TdnError(f"Wrong override: {str(error).split('Config search')[0].strip()}") from error
+        raise wrong_override(error) from error
     finally:
         GlobalHydra.instance().hydra = outer
     with open_dict(config):
         chosen = config.pop("hydra").runtime.choices
         config.choices = {group: chosen[group] for group in config.choices}
-    return resolve(config)
+    settings = resolve(config)
+    warn_of_idle_options(settings, overrides)
+    return settings
+
+
+def wrong_override(error: HydraException) -> TdnError:
+    return TdnError(f"Wrong override: {str(error).split('Config search')[0].strip()}")
 
 
 def resolve(config: DictConfig) -> dict[str, Any]:
@@ -60,6 +67,8 @@ def resolve(config: DictConfig) -> dict[str, Any]:
         raise TdnError(f"scheduler_interval is {interval!r}. Give epoch or step.")
     plain.setdefault("scheduler", None)
     plain.setdefault("callbacks", {})
+    if plain["choices"].get("optimizer", "paper") != "paper":
+        plain["model"] = with_optimizer(plain["model"], plain["optimizer"])
     return dict(plain)
 
 

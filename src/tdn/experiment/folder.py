@@ -20,7 +20,12 @@ METRICS_VERSION = 1
 INCIDENTAL = ("progress", "figures", "cache", "logger", "threads", "resume", "name", "output_dir")
 TRAINER_DISPLAYS = ("enable_progress_bar", "enable_checkpointing", "enable_model_summary")
 # What a record without these keys was trained with.
-UNRECORDED: dict[str, Any] = {"scheduler": None, "callbacks": {}}
+UNRECORDED: dict[str, Any] = {
+    "scheduler": None,
+    "scheduler_interval": "epoch",
+    "callbacks": {},
+    "validation_rows": None,
+}
 
 
 @dataclass(frozen=True)
@@ -92,7 +97,8 @@ def _same(settings: dict[str, Any], stored: dict[str, Any]) -> bool:
         if settings.get(key, default) != stored.get(key, default):
             return False
     trainer = {key: x for key, x in stored["trainer"].items() if key not in TRAINER_DISPLAYS}
-    return _holds(settings, stored | {"trainer": trainer})
+    # The objective only picks one of the results.
+    return _holds(settings | {"objective": None}, stored | {"trainer": trainer, "objective": None})
 
 
 def _holds(settings: Any, stored: Any) -> bool:

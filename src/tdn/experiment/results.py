@@ -19,6 +19,7 @@ MEASURES = {
     "f1": "F1",
     "normal_far": "long-run FAR %",
 }
+UNRECORDED_CHOICES = {"optimizer": "paper", "scheduler": "none"}  # Of a record without them.
 PLANTS = {"numerical": "Numerical example", "three_tank": "Three tanks"}
 REFERENCES = ["hotelling", "pca"]
 TDN, FCNN = ([f"{name}_d{i}" for i in (1, 2, 3)] for name in ("tdn", "tl_fcnn"))
@@ -62,7 +63,8 @@ def _collect(folder: Path) -> list[Result]:
         if diverged := sum(repeat["diverged"] for repeat in repeats):
             message = f"{path}: {diverged} of {len(repeats)} repeats diverged, and are left out."
             warn(message)
-        results.append(Result(record["choices"] | settings_of(record["overrides"]), repeats))
+        settings = UNRECORDED_CHOICES | record["choices"] | settings_of(record["overrides"])
+        results.append(Result(settings, repeats))
     if not results:
         raise TdnError(f"{folder} holds no finished run. Give the folder of a sweep.")
     return results

@@ -4,15 +4,18 @@ from collections.abc import Sequence
 from typing import Any
 
 from lightning.pytorch.loggers import Logger
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from threadpoolctl import threadpool_limits
 
 from tdn.data.source import Source
 from tdn.errors import TdnError
 from tdn.experiment.config import build
-from tdn.experiment.evaluation import Evaluation, evaluate, mean, summarise
+from tdn.experiment.evaluation import Evaluation, Measures, evaluate, mean, summarise
 from tdn.experiment.fitting import fit_monitors
 from tdn.experiment.folder import RunFolder
+from tdn.experiment.injection import injected_error
 from tdn.experiment.recording import log_result, save_figures
+from tdn.experiment.trainers import is_watched, make_logger, misconfigured
 from tdn.experiment.training import Training
 from tdn.tables.runs import Split
 
@@ -24,17 +27,19 @@ def run(config: dict[str, Any], folder: RunFolder, overrides: Sequence[str] = ()
     folder.claim(config, overrides, splits)
     if folder.metrics.exists():
         return folder.read_metrics()
-    logger = build(config["logger"], save_dir=folder.path) if config["logger"] else None
+    logger = make_logger(config, folder.path)
     try:
         with threadpool_limits(config["threads"]):
             repeats = _fit_and_evaluate(config, splits, folder, logger)
-        metrics = _metrics(repeats)
+        metrics = _metrics(repeats, splits)
         first = next(evaluations for evaluations in repeats.values() if evaluations)
         first[0].monitor.save(folder.path / "monitor.tdn")
         if config["figures"]:
             save_figures(first, folder.path / "figures", logger)
         if logger is not None:
             log_result(logger, config, metrics)
+    except MisconfigurationException as error:
+        raise misconfigured(error) from error
     finally:
         if logger is not None:
             logger.finalize("finished")
@@ -47,6 +52,8 @@ def _fit_and_evaluate(
 ) -> dict[int, list[Evaluation]]:
     """By seed, the evaluation on each split. A repeat that diverged on any split has none."""
     repeats: dict[int, list[Evaluation]] = {}
+    if is_watched(config):  # A phase from the cache is not trained, so nothing would see it.
+        config = config | {"cache": False}
     for split in splits:
         checkpoints = folder.path / "checkpoints" / split.name
         training = Training(config, checkpoints, logger if split is splits[0] else None)
@@ -62,8 +69,14 @@ def _fit_and_evaluate(
     return repeats
 
 
-def _metrics(repeats: dict[int, list[Evaluation]]) -> dict[str, Any]:
-    summaries = {seed: summarise(evaluations) for seed, evaluations in repeats.items()}
+def _summary(evaluations: Sequence[Evaluation], splits: Sequence[Split]) -> Measures:
+    pairs = zip(evaluations, splits, strict=False)  # A repeat that diverged has no evaluations.
+    errors = [injected_error(evaluation.monitor, split) for evaluation, split in pairs]
+    return summarise(evaluations) | {"injected_error": mean(errors)}
+
+
+def _metrics(repeats: dict[int, list[Evaluation]], splits: Sequence[Split]) -> dict[str, Any]:
+    summaries = {seed: _summary(evaluations, splits) for seed, evaluations in repeats.items()}
     by_fault = [
         {name: measures for each in evaluations for name, measures in each.faults.items()}
         for evaluations in repeats.values()

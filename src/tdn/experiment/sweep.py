@@ -35,6 +35,10 @@ def folder_name(overrides: Iterable[str]) -> str:
     return "-".join([*re.findall(r"[\w.]+", " ".join(words), re.ASCII), ""])[:80] + digest
 
 
+def is_search(sweeper: DictConfig) -> bool:
+    return str(sweeper._target_).endswith(".OptunaSweeper")
+
+
 class Sweep(Callback):
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         print(f"Sweep folder: {config.hydra.sweep.dir}", file=sys.stderr)
@@ -53,5 +57,14 @@ class Sweep(Callback):
         print(f"{finished} jobs finished. See them with: tdn tables {folder}", file=sys.stderr)
         for path in failures:
             print(f"failed: {path.parent}: {path.read_text().splitlines()[0]}", file=sys.stderr)
-        if failures:
+        if is_search(config.hydra.sweeper):
+            _report_best(folder, config.get("objective"))
+        elif failures:
             raise SystemExit(f"error: {len(failures)} failed. Mend them and start the sweep again.")
+
+
+def _report_best(folder: Path, objective: str) -> None:
+    """The sweeper writes its verdict to a file, and to a log that is turned off."""
+    verdict: Any = OmegaConf.load(folder / "optimization_results.yaml")
+    settings = " ".join(f"{key}={value}" for key, value in verdict.best_params.items())
+    print(f"Best {objective}: {verdict.best_value:.4g}, with: {settings}")

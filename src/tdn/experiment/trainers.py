@@ -96,6 +96,12 @@ def make_logger(config: dict[str, Any], folder: Path) -> Logger | None:
     return logger
 
 
+def is_watched(config: dict[str, Any]) -> bool:
+    """Whether the config asks for callbacks, plugins or reports, which need training to happen."""
+    names = ("callbacks", "plugins", "profiler", *SWITCHES)
+    return bool(config.get("callbacks")) or any(config["trainer"].get(name) for name in names)
+
+
 def misconfigured(error: MisconfigurationException) -> TdnError:
     return TdnError(f"Lightning refuses these settings: {' '.join(str(error).split())}")
 
