@@ -69,7 +69,7 @@ def make_trainer(
         options.setdefault("enable_autolog_hparams", False)
         others = {key: value for key, value in options.items() if key not in arguments}
         trainer: Trainer = build(others, **arguments)
-    except MisconfigurationException as error:
+    except (MisconfigurationException, ModuleNotFoundError) as error:
         raise misconfigured(error) from error
     if not isinstance(trainer.strategy, SingleDeviceStrategy):
         raise TdnError(f"trainer.devices or trainer.strategy is refused: {ONE_DEVICE}.")
@@ -102,7 +102,7 @@ def is_watched(config: dict[str, Any]) -> bool:
     return bool(config.get("callbacks")) or any(config["trainer"].get(name) for name in names)
 
 
-def misconfigured(error: MisconfigurationException) -> TdnError:
+def misconfigured(error: Exception) -> TdnError:
     return TdnError(f"Lightning refuses these settings: {' '.join(str(error).split())}")
 
 
