@@ -10,7 +10,18 @@ from torch import Tensor
 
 from tdn.arrays import Array
 from tdn.data.faults import RandomFaults
+from tdn.errors import TdnError
 from tdn.seeding import random_stream
+
+BLOCK_STEPS = 64
+
+
+class Batch(NamedTuple):
+    """The arguments of one call of a phase's `objective`."""
+
+    normal: Tensor  # (repeats, rows, variables)
+    faulty: Tensor
+    noise: Tensor
 
 
 class Block(NamedTuple):
@@ -20,7 +31,22 @@ class Block(NamedTuple):
     faulty: Tensor  # The same rows with random faults added, in a phase that has faults.
 
 
-class TrainingData(LightningDataModule):
+class InBlocks(LightningDataModule):
+    """Serves many steps' data at once, so the phase steps its optimizer, and Lightning does not."""
+
+    def setup(self, stage: str) -> None:
+        trainer = self.trainer
+        if trainer is None or stage != "fit":
+            return
+        if trainer.gradient_clip_val or trainer.accumulate_grad_batches != 1:
+            raise TdnError(
+                f"{type(self).__name__} serves blocks of steps, in which Lightning cannot clip or "
+                "accumulate gradients. Give a DataLoader."
+            )
+        trainer.lightning_module.automatic_optimization = False
+
+
+class TrainingData(InBlocks):
     """Scaled normal rows. Every repeat has its own order and its own faults, new each epoch."""
 
     def __init__(
@@ -31,7 +57,7 @@ class TrainingData(LightningDataModule):
         batch_size: int,
         faults: RandomFaults | None = None,
         epoch_rows: int | None = None,
-        block_steps: int = 64,
+        block_steps: int = BLOCK_STEPS,
     ) -> None:
         super().__init__()
         self.rows, self.seeds, self.phase, self.faults = rows, seeds, phase, faults
@@ -71,7 +97,26 @@ class Epochs:
         yield from self.data.blocks(trainer.current_epoch, dtype)
 
 
-class Drawn(LightningDataModule):
+class SingleSteps:
+    """The batches of `data` one at a time, with the noise that its blocks would have had."""
+
+    def __init__(self, data: TrainingData, module: Any) -> None:
+        self.data, self.module = data, module
+
+    def __len__(self) -> int:
+        return -(-self.data.epoch_rows // self.data.batch_size)
+
+    def __iter__(self) -> Iterator[Batch]:
+        epoch = self.module.current_epoch
+        step = epoch * len(self)
+        for block in self.data.blocks(epoch, next(self.module.parameters()).dtype):
+            steps, _, rows, _ = block.normal.shape
+            noise = self.module.draw_noise(steps, rows, step).to(block.normal)
+            yield from map(Batch, block.normal, block.faulty, noise)
+            step += steps
+
+
+class Drawn(InBlocks):
     """For a phase that makes its own data: `draw(epoch)` gives all of an epoch's at once."""
 
     def __init__(self, draw: Callable[[int], Any]) -> None:

@@ -33,7 +33,7 @@ def fit_monitors(split: Split, training: Training) -> dict[int, Monitor | None]:
 
 
 def fit_prepared(split: Split, prepared: Prepared, training: Training) -> dict[int, Monitor | None]:
-    """The same, from rows that are prepared. Only the names and notes of `split` are used."""
+    """The same, from rows that are prepared. The training runs of `split` are not used."""
     config, choice = training.config, ""
     values, starts, scaling = prepared.values, prepared.starts, prepared.scaling
     warn(*prepared.notes)
@@ -61,8 +61,9 @@ def fit_prepared(split: Split, prepared: Prepared, training: Training) -> dict[i
     seeds = [config["seed"] + repeat for repeat in range(config["repeats"])]
     method: Method = build(config["model"], variables=z.shape[1], seeds=seeds)
     diverged = np.zeros(len(seeds), bool)
+    unseen = _unseen_rows(split, prepared)
     for phase in method.phases():
-        training.fit(phase, z if phase.takes_holes else filled)
+        training.fit(phase, z if phase.takes_holes else filled, unseen)
         diverged |= phase.diverged()
     if diverged.all():
         raise TdnError("The loss diverged. Lower lr, or check the data for gross outliers.")
@@ -99,6 +100,16 @@ def fit_prepared(split: Split, prepared: Prepared, training: Training) -> dict[i
     return monitors
 
 
+def _unseen_rows(split: Split, prepared: Prepared) -> Array | None:
+    """Whole, scaled rows of the normal runs that are never fitted on, if they can validate."""
+    needs_preparing = prepared.intake is not None and prepared.intake.regression is not None
+    if not split.normal or needs_preparing or split.running is not None:
+        return None
+    z = prepared.scaling.scale(np.vstack([run.values for run in split.normal]))
+    whole = z[np.isfinite(z).all(axis=1)]
+    return whole if len(whole) else None
+
+
 def _rows_for_limits(width: int, far: float) -> int:
     """Never fewer than 20 for each variable, nor than would hold 20 false alarms."""
     return int(max(LIMIT_CELLS / width, 20 * width, 20 / far))
@@ -112,6 +123,7 @@ def _for_trials(split: Split, prepared: Prepared) -> Split:
         split,
         tags=[split.tags[j] for j in modelled],
         train=[Run("normal", values, starts=prepared.starts)],
+        normal=[],
         inputs=[],
         running=None,
         settle=None,
