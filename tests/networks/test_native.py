@@ -56,6 +56,7 @@ def test_a_diverging_repeat_does_not_spoil_the_rest(flag):
 def test_what_cannot_be_compiled_is_trained_by_torch(obstacle, monkeypatch):
     if obstacle == "cos":
         monkeypatch.setattr(DAE, "error", lambda self, z, c: self.decoder(c).cos().mean((1, 2)))
+        monkeypatch.setattr("tdn.experiment.stepping.foreign_code", lambda module: None)
     else:
         monkeypatch.setenv("CC", obstacle)
         monkeypatch.setattr(program, "_compile", program._compile.__wrapped__)

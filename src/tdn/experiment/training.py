@@ -26,7 +26,7 @@ from tdn.experiment.stepping import (
     use_blocks,
     why_single_steps,
 )
-from tdn.experiment.trainers import make_trainer, misconfigured
+from tdn.experiment.trainers import is_watched, make_trainer, misconfigured
 from tdn.experiment.validation import ValidationBatches, decides_anything, divide
 from tdn.files import write_atomically
 from tdn.models.blocks import BlockSteps
@@ -50,7 +50,7 @@ class Training:
         checkpoint = self.checkpoints and self.checkpoints / f"{module.phase}.ckpt"
         if checkpoint and checkpoint.exists() and not _readable(checkpoint):
             raise TdnError(f"{checkpoint} is damaged. Delete it to train that phase again.")
-        shared = checkpoint and not _is_watched(self.config)  # A callback must see the training.
+        shared = checkpoint and not is_watched(self.config)  # A callback must see the training.
         entry = cache_entry(module, z, self.config, unseen) if shared else None
         if not (checkpoint and entry):
             self._fit(module, z, unseen, checkpoint)
@@ -98,7 +98,7 @@ class Training:
         """Shuffled rows with random faults, in blocks or in single steps, and rows to validate."""
         config, validation = self.config, None
         asked, decides = config.get("validation_rows"), decides_anything(trainer, config)
-        seen = self.checkpoints or trainer.logger or _is_watched(config)
+        seen = self.checkpoints or trainer.logger or is_watched(config)
         if trainer.limit_val_batches != 0 and (seen or decides or asked is not None):
             z, rows = divide(z, unseen, asked, decides)
             validation = ValidationBatches(rows)
@@ -156,12 +156,6 @@ class Training:
             return bool(config["compile"])
         steps = config["epochs"] * (data.epoch_rows // data.batch_size)
         return bool(config["trainer"]["accelerator"] == "cpu" and steps >= STEPS_WORTH_COMPILING)
-
-
-def _is_watched(config: dict[str, Any]) -> bool:
-    """Whether the config asks for callbacks, plugins or a profile."""
-    names = ("callbacks", "plugins", "profiler", "enable_checkpointing")
-    return bool(config.get("callbacks")) or any(config["trainer"].get(name) for name in names)
 
 
 def _require_reachable_validation(trainer: Trainer, batches: int) -> None:
