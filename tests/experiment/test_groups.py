@@ -107,7 +107,7 @@ def test_validation_losses_and_final_figures_are_logged(logger, read):
     metrics = train("run", *SMALL, f"logger={logger}")
     scalars = read()
     for phase in ("vae", "transfer"):
-        assert len(scalars[f"{phase}/val/loss"]) == 2
+        assert len(scalars[f"{phase}/val_loss"]) == 2
     for name in ("afar", "amdr", "armse", "injected_error"):
         assert scalars[f"final/{name}"] == [pytest.approx(metrics[name])]
 

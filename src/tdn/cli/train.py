@@ -57,8 +57,11 @@ def task(config: DictConfig) -> float | None:
 def _run(config: DictConfig, folder: RunFolder, overrides: list[str]) -> dict[str, Any]:
     settings = resolve(config)
     warn_of_idle_options(settings, overrides, also=SCHEDULE)
-    from tdn.experiment.run import run  # After the checks, which then need not wait for torch.
+    # After the checks, which then need not wait for torch.
+    from tdn.experiment.cpu import tune_allocator
+    from tdn.experiment.run import run
 
+    tune_allocator()  # Here, because each job of a sweep may have a process of its own.
     return run(settings, folder, overrides)
 
 

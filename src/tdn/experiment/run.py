@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from lightning.pytorch.loggers import Logger
-from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from threadpoolctl import threadpool_limits
 
 from tdn.data.source import Source
@@ -15,7 +14,7 @@ from tdn.experiment.fitting import fit_monitors
 from tdn.experiment.folder import RunFolder
 from tdn.experiment.injection import injected_error
 from tdn.experiment.recording import log_result, save_figures
-from tdn.experiment.trainers import is_watched, make_logger, misconfigured
+from tdn.experiment.trainers import make_logger
 from tdn.experiment.training import Training
 from tdn.tables.runs import Split
 
@@ -38,8 +37,6 @@ def run(config: dict[str, Any], folder: RunFolder, overrides: Sequence[str] = ()
             save_figures(first, folder.path / "figures", logger)
         if logger is not None:
             log_result(logger, config, metrics)
-    except MisconfigurationException as error:
-        raise misconfigured(error) from error
     finally:
         if logger is not None:
             logger.finalize("finished")
@@ -52,8 +49,6 @@ def _fit_and_evaluate(
 ) -> dict[int, list[Evaluation]]:
     """By seed, the evaluation on each split. A repeat that diverged on any split has none."""
     repeats: dict[int, list[Evaluation]] = {}
-    if is_watched(config):  # A phase from the cache is not trained, so nothing would see it.
-        config = config | {"cache": False}
     for split in splits:
         checkpoints = folder.path / "checkpoints" / split.name
         training = Training(config, checkpoints, logger if split is splits[0] else None)
