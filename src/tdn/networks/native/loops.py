@@ -98,7 +98,8 @@ def product(
             code += (
                 f"for (long i = {top}; i < {bottom}; i += {height})\n"
                 f"for (long j = {left}; j < {right}; j += {width}) {{\n"
-                f"{start}for (long k = 0; k < {inner}; k++) {{\n{add}}}\n{store}}}\n"
+                f"{start}#pragma GCC unroll 2\n"  # A tenth faster; more gains nothing.
+                f"for (long k = 0; k < {inner}; k++) {{\n{add}}}\n{store}}}\n"
             )
     return code
 

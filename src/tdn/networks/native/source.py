@@ -6,14 +6,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from tdn.networks.native.loops import PRELUDE, elementwise, vector_unit
+from tdn.networks.native.loops import PRELUDE, vector_unit
 from tdn.networks.native.operations import KNOWN, Writer
 from tdn.networks.native.tracing import Arena, NotCompilable, Operation, recording, storage
 
 TYPES = {torch.float32: "float", torch.float64: "double"}
 SETTINGS = ("lr", "alpha", "fresh", "eps")  # Of each parameter group. `fresh` is 1 - alpha.
-# Of the square average, the weight and the gradient.
-RMSPROP = "{0} = alpha * {0} + fresh * {2} * {2}; {1} -= lr * {2} / (root({0}) + eps)"
 
 
 class Source(NamedTuple):
@@ -68,8 +66,13 @@ def _write_update(
         f"const real {name} = w[{index}];\n"
         for index, name in enumerate(SETTINGS, start=group * len(SETTINGS))
     )
-    places = [writer.place(x) for x in (average, weight, gradient)]
-    return settings + elementwise(RMSPROP, weight.shape, places)
+    square = torch.empty_like(weight)  # Apart, so that the compiler cannot reorder the product.
+    writer.arena.add(square)
+    decay = writer.assign(square, "{0} * {0}", gradient)
+    decay += writer.assign(average, "alpha * {0} + fresh * {1}", average, square)
+    writer.arena.release([storage(square)])
+    move = writer.assign(weight, "{0} - lr * {1} / (root({2}) + eps)", weight, gradient, average)
+    return settings + decay + move
 
 
 def _write_operations(
