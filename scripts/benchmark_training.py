@@ -1,7 +1,8 @@
 """Time the training of TDN-D2-V4 beside a plain Lightning version, on one thread.
 
 Each case runs in a process of its own, so that its peak memory is its own. Both sides are timed
-from building the model to the end of phase 2, compilation included and imports left out.
+from building the model to the end of phase 2, compilation included and imports left out. Both
+validate on the same rows after each epoch.
 """
 
 import argparse
@@ -21,7 +22,12 @@ from torch.utils.data import DataLoader, TensorDataset
 
 from tdn.data.faults import RandomFaults
 from tdn.experiment.config import build, compose_config
+from tdn.experiment.cpu import tune_allocator
 from tdn.experiment.training import Training
+
+TRAINING_ROWS, VALIDATION_ROWS = 15000, 256
+CASES = [("plain", 1), ("tdn", 1), ("tdn", 10), ("tdn, compile=false", 10)]  # With their repeats.
+QUICK_CASES = [("plain", 1), ("tdn", 10)]
 
 
 class Plain(LightningModule):
@@ -46,36 +52,53 @@ class Plain(LightningModule):
     def correct(self, z):
         return z + self.idn[2](self.idn[1](self.idn[0](torch.diag_embed(z))) ** 2).diagonal(0, 1, 2)
 
-    def training_step(self, batch, _):
+    def loss(self, batch):
         if self.transfer:
             normal, faulty = map(self.correct, batch)
             discrepancy = ((normal.mean(0) - faulty.mean(0)) ** 2).sum()
-            loss = self.vae_loss(normal) + self.vae_loss(faulty) + 0.1 * discrepancy
-        else:
-            loss = self.vae_loss(batch[0])
+            return self.vae_loss(normal) + self.vae_loss(faulty) + 0.1 * discrepancy
+        return self.vae_loss(batch[0])
+
+    def training_step(self, batch, _):
+        loss = self.loss(batch)
         self.log("loss", loss)
         return loss
+
+    def validation_step(self, batch, _):
+        self.log("val/loss", self.loss(batch))
 
     def configure_optimizers(self):
         weights = (self.idn if self.transfer else self.vae).parameters()
         return torch.optim.RMSprop(weights, lr=1e-3, alpha=0.9, eps=1e-10)
 
 
-def train_plain(z, epochs):
-    model = Plain(z.shape[1])
+def with_faults(z):
     faulty = z + RandomFaults(0.1, 1.25, 12).draw(z.shape, np.random.default_rng(0))
-    rows = TensorDataset(*(torch.from_numpy(x).float() for x in (z, faulty)))
+    return TensorDataset(*(torch.from_numpy(x).float() for x in (z, faulty)))
+
+
+def train_plain(z, unseen, epochs):
+    model = Plain(z.shape[1])
+    training = DataLoader(with_faults(z), 16, shuffle=True)
+    validation = DataLoader(with_faults(unseen), len(unseen))
     quiet = dict.fromkeys(["enable_progress_bar", "enable_checkpointing", "logger"], False)
     for model.transfer in (False, True):
         model.vae.requires_grad_(not model.transfer)
-        trainer = Trainer(accelerator="cpu", max_epochs=epochs, enable_model_summary=False, **quiet)
-        trainer.fit(model, DataLoader(rows, 16, shuffle=True))
+        trainer = Trainer(
+            accelerator="cpu",
+            max_epochs=epochs,
+            enable_model_summary=False,
+            num_sanity_val_steps=0,
+            **quiet,
+        )
+        trainer.fit(model, training, validation)
 
 
-def train_product(z, epochs, repeats, native):
+def train_product(z, unseen, epochs, repeats, native):
+    tune_allocator()  # As train.py does.
     config = compose_config([f"epochs={epochs}", f"compile={native}", "progress=false"])
     for phase in build(config["model"], variables=z.shape[1], seeds=range(repeats)).phases():
-        Training(config).fit(phase, z)
+        Training(config).fit(phase, z, unseen)
 
 
 def measure(kind, variables, repeats, epochs):
@@ -84,13 +107,17 @@ def measure(kind, variables, repeats, epochs):
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     rng = np.random.default_rng(0)
-    z = rng.normal(size=(15000, variables)) @ rng.normal(size=(variables, variables))
+    z = rng.normal(size=(TRAINING_ROWS + VALIDATION_ROWS, variables)) @ rng.normal(
+        size=(variables, variables)
+    )
     z /= z.std(axis=0)
+    z, unseen = z[:TRAINING_ROWS], z[TRAINING_ROWS:]
+    torch.optim.RMSprop([torch.zeros(1)])  # The first optimizer imports much more of torch.
     start = time.perf_counter()
     if kind == "plain":
-        train_plain(z, epochs)
+        train_plain(z, unseen, epochs)
     else:
-        train_product(z, epochs, repeats, "auto" if kind == "tdn" else "false")
+        train_product(z, unseen, epochs, repeats, "auto" if kind == "tdn" else "false")
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
     print(json.dumps([time.perf_counter() - start, peak]))
@@ -105,14 +132,15 @@ def main():
         default=3,
         help="epochs timed where nothing is compiled; the time is scaled up to --epochs",
     )
+    parser.add_argument("--quick", action="store_true", help="5 variables, and two rows only")
     parser.add_argument("--case", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.case:
         return measure(*json.loads(options.case))
     print("| variables | trainer | repeats | seconds | peak MB | times faster than plain runs |")
     print("| --- " * 6 + "|")
-    for variables in (5, 52):
-        for kind, repeats in [("plain", 1), ("tdn", 1), ("tdn", 10), ("tdn, compile=false", 10)]:
+    for variables in (5,) if options.quick else (5, 52):
+        for kind, repeats in QUICK_CASES if options.quick else CASES:
             epochs = options.epochs if kind == "tdn" else min(options.slow_epochs, options.epochs)
             case = json.dumps([kind, variables, repeats, epochs])
             output = subprocess.check_output([sys.executable, __file__, "--case", case])
