@@ -3,30 +3,27 @@
 from typing import Any
 
 import numpy as np
-from torch import Tensor
 from torch.utils.data import DataLoader, RandomSampler
 
 from tdn.arrays import Array
 from tdn.data.injection import EpochSampler
 from tdn.errors import TdnError
+from tdn.models.phase import _parts
 
 
-def rows_of(batch: Any) -> Array:
-    """The normal rows of a batch, or the values of a test batch."""
-    if isinstance(batch, dict):
-        batch = batch.get("values")
-    elif isinstance(batch, list | tuple):
-        batch = batch[0]
-    if not isinstance(batch, Tensor) or batch.ndim != 2:
-        raise TdnError("A batch holds no rows. Give a tensor of shape (rows, variables).")
-    return batch.detach().cpu().double().numpy()
+def arrays_of(batch: Any) -> list[Array]:
+    """The normal rows of a batch, then the faulty ones if it has them."""
+    parts = _parts(batch)
+    if parts[0].ndim != 2:
+        raise TdnError("All repeats of tdn_plus share a batch. Give a shape of (rows, variables).")
+    return [part.detach().cpu().double().numpy() for part in parts]
 
 
 def all_rows(loader: Any) -> Array:
     """Unshuffled, because the mixture holds out blocks of neighbouring rows."""
     if _only_shuffles(loader):
         loader = DataLoader(loader.dataset, loader.batch_size, collate_fn=loader.collate_fn)
-    return np.concatenate([rows_of(batch) for batch in loader])
+    return np.concatenate([arrays_of(batch)[0] for batch in loader])
 
 
 def _only_shuffles(loader: Any) -> bool:

@@ -9,10 +9,11 @@ from lightning.pytorch import LightningDataModule
 
 from tdn.arrays import Array
 from tdn.data.batches import Drawn
-from tdn.errors import require_count
+from tdn.errors import TdnError, require_count
 from tdn.models import defaults
 from tdn.models import factor_mixture as em
 from tdn.models.hyperparameters import remember
+from tdn.models.loaders import all_rows, arrays_of
 from tdn.models.phase import Phase
 from tdn.monitoring.residuals.mixture import Mixture
 from tdn.monitoring.statistics.gaussian import Gaussian
@@ -57,6 +58,8 @@ class NormalMixture(Phase):
         self.most_components = most_components
         self.candidates: list[list[em.Factors]] = []  # By repeat, smallest first.
         self.choices: list[int] = []
+        self.rows: Array = np.empty((0, 0))
+        self.automatic_optimization = False
 
     def data(self, z: Array) -> LightningDataModule:
         z = z[~np.isnan(z).all(axis=1)]
@@ -64,7 +67,36 @@ class NormalMixture(Phase):
         self.spread_rows = em.dithered(self.rows, random_stream(0, "dither"))
         return Drawn(lambda epoch: epoch)
 
-    def training_step(self, epoch: Any, _: int) -> None:
+    def on_train_start(self) -> None:
+        if not isinstance(loader := self.trainer.train_dataloader, Drawn):
+            self.data(all_rows(loader))
+
+    def training_step(self, batch: Any, batch_idx: int) -> None:
+        """EM works on all rows at once, so an epoch's first batch does the whole epoch's work."""
+        if isinstance(self.trainer.train_dataloader, Drawn):
+            self._improve(epoch=batch)
+        elif batch_idx == 0:
+            self._improve(self.current_epoch)
+            self.log("mixture/loss", self.history[-1][1]["loss"].mean(), prog_bar=True)
+            # Lightning's stand-in moves nothing. It counts the step, or no checkpoint is saved.
+            self.optimizers().step()  # type: ignore[union-attr]
+
+    def _evaluate(self, stage: str, given: Any, index: int) -> None:
+        """The loss is the mean negative log-likelihood of a row."""
+        if not self.candidates and self.trainer.sanity_checking:
+            return
+        self.require_trained()
+        z = arrays_of(given)[0]
+        chosen = [sizes[i] for sizes, i in zip(self.candidates, self.choices, strict=True)]
+        loss = -float(np.mean([_likelihood(z, factors) for factors in chosen]))
+        self.log(f"{stage}/loss", loss, batch_size=len(z), prog_bar=True)
+        self.log(f"{self.phase}/{stage}_loss", loss, batch_size=len(z))
+
+    def require_trained(self) -> None:
+        if not self.candidates:
+            raise TdnError("The mixture is not trained. Fit it first, with a Trainer of its own.")
+
+    def _improve(self, epoch: int) -> None:
         z, terms = self.spread_rows, []
         held = em.held_out_rows(len(z))
         self.candidates = self.candidates or [self._start(z[~held], seed) for seed in self.seeds]

@@ -11,12 +11,13 @@ from lightning.pytorch import LightningDataModule
 from torch import Tensor
 
 from tdn.arrays import Array, largest
-from tdn.data.batches import Drawn
+from tdn.data.batches import Batch, Drawn
 from tdn.data.faults import ManySizedFaults, RandomFaults
 from tdn.errors import TdnError, require_number
 from tdn.models import defaults
 from tdn.models import factor_mixture as em
 from tdn.models.hyperparameters import faults_from, optimizer_from, remember
+from tdn.models.loaders import all_rows, arrays_of
 from tdn.models.normal_mixture import MOST_COMPONENTS, MOST_ROWS, NormalMixture, completed
 from tdn.models.phase import Optimizer, Phase, Terms
 from tdn.monitoring.residuals.mixture import Mixture
@@ -25,6 +26,8 @@ from tdn.monitoring.stages import Output
 from tdn.monitoring.statistics.folds import LEAK, blocks
 from tdn.networks.layers import Shape, Stack
 from tdn.seeding import random_stream
+
+Examples = tuple[Array, Array, Array]
 
 STEPS = 24  # In each epoch.
 REFITS = 10  # Rounds of EM to forget a block.
@@ -69,23 +72,70 @@ class TDNPlus(Phase):
         return [*self.earlier, self]
 
     def data(self, z: Array) -> LightningDataModule:
-        self.normal = [self.earlier[0].chosen(repeat) for repeat in range(len(self.seeds))]
+        self._take_mixtures()
         return Drawn(self._batches)
+
+    def _take_mixtures(self) -> None:
+        self.earlier[0].require_trained()
+        self.normal = [self.earlier[0].chosen(repeat) for repeat in range(len(self.seeds))]
+
+    def on_train_start(self) -> None:
+        if self.normal:
+            return
+        if not len(self.earlier[0].rows):  # A mixture's checkpoint does not hold its rows.
+            self.earlier[0].data(all_rows(self.trainer.train_dataloader))
+        self._take_mixtures()
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["mixtures"] = [
+            {name: torch.tensor(x) for name, x in dataclasses.asdict(normal).items()}
+            for normal in self.normal
+        ]
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.normal = self.normal or [
+            Mixture(**{name: x.cpu().numpy() for name, x in fields.items()})
+            for fields in checkpoint.get("mixtures", [])
+        ]
 
     def _batches(self, epoch: int) -> list[Tensor]:
         """Each part of the examples, as (steps, repeats, ...)."""
         repeats = []
         for seed, normal in zip(self.seeds, self.normal, strict=True):
             rng = random_stream(seed, "batches", self.phase, epoch)
-            repeats.append([self._examples(normal, rng) for _ in range(STEPS)])
+            repeats.append([self._drawn_examples(normal, rng) for _ in range(STEPS)])
         parts = (np.array([[step[i] for step in steps] for steps in repeats]) for i in range(3))
         return [torch.from_numpy(part).transpose(0, 1) for part in parts]
 
-    def _examples(self, normal: Mixture, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-        """Log odds before the gate, its features, and the right answers. The last is "no fault"."""
+    def _drawn_examples(self, normal: Mixture, rng: np.random.Generator) -> Examples:
         rows = self.earlier[0].rows
         z = rows[rng.integers(len(rows), size=max(CELLS // rows.shape[1], 16))]
-        faults = self.drawn.draw(z.shape, rng)
+        return self._examples(normal, z, self.drawn.draw(z.shape, rng), rng)
+
+    def _completed(self, batch: Any, *key: int | str) -> Batch:
+        """A loader's batch as the three arguments of `objective`."""
+        z, *faulty = arrays_of(batch)
+        repeats = []
+        for seed, normal in zip(self.seeds, self._mixtures(), strict=True):
+            rng = random_stream(seed, "faults", self.phase, *key)
+            faults = np.nan_to_num(faulty[0] - z) if faulty else self.drawn.draw(z.shape, rng)
+            repeats.append(self._examples(normal, z, faults, rng))
+        parts = (torch.from_numpy(np.stack(part)) for part in zip(*repeats, strict=True))
+        return Batch(*(part.to(self.gate.weights[0]) for part in parts))
+
+    def _evaluate(self, stage: str, given: Any, index: int) -> None:
+        if self.normal or not self.trainer.sanity_checking:  # That comes before `on_train_start`.
+            super()._evaluate(stage, given, index)
+
+    def _mixtures(self) -> list[Mixture]:
+        if not self.normal:
+            raise TdnError("The gate has no mixture yet. Give it a trained one, and fit it.")
+        return self.normal
+
+    def _examples(
+        self, normal: Mixture, z: Array, faults: Array, rng: np.random.Generator
+    ) -> Examples:
+        """Log odds before the gate, its features, and the right answers. The last is "no fault"."""
         z = z + faults
         # Scoring asks again after each correction, so some rows have had their worst one.
         again = np.flatnonzero(faults.any(axis=1) & (rng.random(len(z)) < 0.25))
@@ -95,11 +145,14 @@ class TDNPlus(Phase):
         odds = np.maximum(odds - largest(odds)[:, None], -40)
         return odds, told, np.column_stack([hit, ~hit.any(axis=1)])
 
-    def training_step(self, batches: Any, _: int) -> None:
+    def training_step(self, batches: Any, batch_idx: int) -> Tensor | None:
+        if not isinstance(self.trainer.train_dataloader, Drawn):
+            return super().training_step(batches, batch_idx)
         dtype = self.gate.weights[0].dtype
         means = self._steps_in_torch([x.to(dtype) for x in batches])
         self.steps += STEPS
         self.history.append((self.steps, means))
+        return None
 
     def objective(self, odds: Tensor, told: Tensor, right: Tensor) -> Terms:
         learned = self.gate(told.flatten(1, 2)).reshape(told.shape[:3])
@@ -108,7 +161,7 @@ class TDNPlus(Phase):
         return {"loss": -(chances + right.log()).logsumexp(-1).mean(1), "accuracy": accuracy}
 
     def export(self, repeat: int, z: Array) -> SparseCorrector:
-        return SparseCorrector(self.normal[repeat], self.gate.export(repeat), self.odds)
+        return SparseCorrector(self._mixtures()[repeat], self.gate.export(repeat), self.odds)
 
     def held_out(self, model: SparseCorrector, z: Array) -> Output:
         """The model's output on each block of normal rows, had it been fitted without that block.

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from tdn.arrays import Array
 from tdn.data.faults import RandomFaults
-from tdn.errors import TdnError, require_number
+from tdn.errors import TdnError, require_number, warn
 from tdn.models import defaults
 from tdn.models.baselines import KVAE
 from tdn.models.hyperparameters import factory, faults_from, optimizer_from, remember
@@ -53,6 +53,10 @@ class TDN(Phase):
     def setup(self, stage: str) -> None:
         self.vae.requires_grad_(False)
 
+    def on_train_start(self) -> None:
+        if self.automatic_optimization:
+            _warn_if_untrained(self.vae)
+
     def noise_shape(self, rows: int) -> tuple[int, ...]:
         return self.vae.noise_shape(2 * rows)
 
@@ -74,6 +78,11 @@ class TDN(Phase):
 
     def export(self, repeat: int, z: Array) -> Model:
         return self.corrector.export(repeat, z)
+
+
+def _warn_if_untrained(vae: VAE) -> None:
+    if not vae.steps:
+        warn("The teacher is not trained, so it has nothing to teach. Give teacher=a trained VAE.")
 
 
 def _teacher(
