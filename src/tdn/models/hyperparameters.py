@@ -68,6 +68,10 @@ def factory(argument: str, value: Any, known: Iterable[type]) -> Callable[..., A
 
 def optimizer_from(value: Any) -> Callable[..., torch.optim.Optimizer]:
     """An unknown optimizer is refused only if training needs it, so the weights still load."""
+    if isinstance(value, partial):
+        # A NumPy rate would reach the checkpoint through the optimizer's own state.
+        numbers = {k: x.item() for k, x in value.keywords.items() if isinstance(x, np.generic)}
+        return partial(value, **numbers) if numbers else value
     if not isinstance(value, Mapping):
         return value
     return lambda weights: factory("optimizer", value, OPTIMIZERS)(weights)
