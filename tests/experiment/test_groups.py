@@ -89,6 +89,18 @@ def test_a_folder_is_refused_to_a_run_that_trains_differently(other):
         train("run", *SMALL, "model=vae", other)
 
 
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        (["optimizer=sgd", "optimizer.momentum=-1"], "momentum"),
+        (["callbacks=early_stopping", "callbacks.early_stopping.monitor=x"], "val/loss"),
+    ],
+)
+def test_a_wrong_setting_in_a_group_is_named(overrides, message):
+    with pytest.raises(TdnError, match=message):
+        train("run", *SMALL, "model=vae", *overrides)
+
+
 def tensorboard_scalars():
     events = EventAccumulator("run/tensorboard").Reload()
     return {tag: [e.value for e in events.Scalars(tag)] for tag in events.Tags()["scalars"]}

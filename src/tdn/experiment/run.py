@@ -14,7 +14,7 @@ from tdn.experiment.fitting import fit_monitors
 from tdn.experiment.folder import RunFolder
 from tdn.experiment.injection import injected_error
 from tdn.experiment.recording import log_result, save_figures
-from tdn.experiment.trainers import make_logger
+from tdn.experiment.trainers import make_logger, misconfigured
 from tdn.experiment.training import Training
 from tdn.tables.runs import Split
 
@@ -37,6 +37,10 @@ def run(config: dict[str, Any], folder: RunFolder, overrides: Sequence[str] = ()
             save_figures(first, folder.path / "figures", logger)
         if logger is not None:
             log_result(logger, config, metrics)
+    except RuntimeError as error:
+        if str(error).startswith("Early stopping conditioned on"):  # On a figure never logged.
+            raise misconfigured(error) from error
+        raise
     finally:
         if logger is not None:
             logger.finalize("finished")

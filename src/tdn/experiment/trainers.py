@@ -4,6 +4,7 @@ import inspect
 from pathlib import Path
 from typing import Any
 
+import torch
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.callbacks import (
     EarlyStopping,
@@ -53,6 +54,7 @@ def make_trainer(
     """A new Trainer with new callbacks. `checkpoint` is the file that the phase resumes from."""
     options = dict(config["trainer"])
     _refuse_options(options)
+    _try_optimizer(config["optimizer"])
     folder = _phase_folder(config, checkpoint, module.phase)
     if logger is None and checkpoint is None and options.get("logger"):
         logger = make_logger(config, folder)  # There is no run to have made it.
@@ -115,6 +117,12 @@ def _refuse_options(options: dict[str, Any]) -> None:
         raise TdnError("A limit of no epochs or steps is refused: nothing would be trained.")
     if options.get("limit_train_batches") == 0:
         raise TdnError("trainer.limit_train_batches=0 is refused: nothing would be trained.")
+
+
+def _try_optimizer(node: dict[str, Any]) -> None:
+    """Name a wrong setting now. In training it would be a traceback from inside Lightning."""
+    if node["_target_"].startswith(("torch.optim.", "tdn.")):  # Others may need real weights.
+        build(node, [torch.zeros(1, 1, 1, requires_grad=True)])
 
 
 def _phase_folder(config: dict[str, Any], checkpoint: Path | None, phase: str) -> Path:
@@ -194,5 +202,5 @@ def _keep_profile(trainer: Trainer, folder: Path) -> None:
 
 def _works_per_epoch(callback: Callback) -> bool:
     if type(callback) is ModelCheckpoint:
-        return callback.every_n_epochs > 0  # Zero if it counts steps or time instead.
+        return bool(callback.every_n_epochs)  # Zero if it counts steps or time instead.
     return type(callback) in PER_EPOCH
