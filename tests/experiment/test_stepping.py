@@ -26,7 +26,7 @@ HALVING = {
     "_partial_": True,
     "gamma": 0.5,
 }
-PLATEAU = {  # No loss falls by a factor of a hundred, so this halves after each epoch but the first.
+PLATEAU = {  # No loss falls a hundredfold, so this halves after each epoch but the first.
     "_target_": "torch.optim.lr_scheduler.ReduceLROnPlateau",
     "_partial_": True,
     "factor": 0.5,
@@ -158,7 +158,7 @@ def test_a_patched_helper_is_not_compiled_and_a_promise_is_not_inherited(monkeyp
 def test_history_is_the_same_in_blocks_and_in_single_steps_with_validation():
     options = {"log_every_n_steps": 1, "val_check_interval": 2}
     single, blocks = fit(vae(), "run", options), fit(vae())
-    assert single.automatic_optimization and not blocks.automatic_optimization
+    assert (single.trainer.num_training_batches, blocks.trainer.num_training_batches) == (STEPS, 2)
     torch.testing.assert_close(single.history, blocks.history)
     assert "vae/val_kl" in single.trainer.callback_metrics
 
@@ -209,6 +209,32 @@ def test_the_mixture_and_the_gate_train_under_options_on_steps():
     mixture, gate = (fit(x, trainer=options, scheduler=PLATEAU) for x in method.phases())
     assert (mixture.global_step, gate.global_step) == (EPOCHS, EPOCHS * 24 // 4)
     assert gate.trainer.optimizers[0].param_groups[0]["lr"] == 0.02 / 4
+
+
+def test_validation_lets_an_objective_differentiate():
+    class Smooth(VAE):
+        def objective(self, normal, faulty, noise):
+            rows = normal.clone().requires_grad_()
+            (slope,) = torch.autograd.grad(self.encoder(rows).sum(), rows, create_graph=True)
+            return {"loss": slope.square().mean((1, 2))}
+
+    assert_same(fit(vae(Smooth), "run"), fit(vae(Smooth)), atol=0)
+
+
+def test_a_training_step_that_returns_a_loss_is_stepped_or_refused():
+    class Returning(VAE):
+        def training_step(self, batch, index):
+            return batch.normal.sum() * self.encoder.weights[0].sum()
+
+    class Declared(VAE):
+        steps_itself = False
+
+        def training_step(self, batch, index):
+            return super().training_step(batch, index)
+
+    with pytest.raises(tdn.TdnError, match="steps_itself"):
+        fit(vae(Returning))
+    assert_same(fit(vae(Declared)), by_hand()[0])
 
 
 def test_rows_are_held_out_only_if_something_needs_them():

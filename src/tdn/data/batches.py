@@ -43,7 +43,12 @@ class InBlocks(LightningDataModule):
                 f"{type(self).__name__} serves blocks of steps, in which Lightning cannot clip or "
                 "accumulate gradients. Give a DataLoader."
             )
+        self._was_automatic = trainer.lightning_module.automatic_optimization
         trainer.lightning_module.automatic_optimization = False
+
+    def teardown(self, stage: str) -> None:
+        if self.trainer is not None and stage == "fit" and hasattr(self, "_was_automatic"):
+            self.trainer.lightning_module.automatic_optimization = self._was_automatic
 
 
 class TrainingData(InBlocks):
@@ -102,13 +107,14 @@ class SingleSteps:
 
     def __init__(self, data: TrainingData, module: Any) -> None:
         self.data, self.module = data, module
+        self.first_step = module.steps  # Not zero if an earlier fit has trained it.
 
     def __len__(self) -> int:
         return -(-self.data.epoch_rows // self.data.batch_size)
 
     def __iter__(self) -> Iterator[Batch]:
         epoch = self.module.current_epoch
-        step = epoch * len(self)
+        step = self.first_step + epoch * len(self)
         for block in self.data.blocks(epoch, next(self.module.parameters()).dtype):
             steps, _, rows, _ = block.normal.shape
             noise = self.module.draw_noise(steps, rows, step).to(block.normal)

@@ -133,6 +133,7 @@ class Stepping(Callback):
         # Lightning has no public way to be told of steps that it did not take.
         loop = trainer.fit_loop.epoch_loop
         loop.manual_optimization.optim_step_progress.total.completed = step
+        loop.automatic_optimization.optim_progress.optimizer.step.total.completed = step
         loop._batches_that_stepped = step - 1  # It adds one when the batch is over.
 
     def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:

@@ -10,7 +10,6 @@ from filelock import FileLock
 from lightning.pytorch import LightningDataModule, Trainer
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException, SIGTERMException
-from lightning.pytorch.utilities.model_helpers import is_overridden
 
 from tdn.arrays import Array
 from tdn.data.batches import BLOCK_STEPS, Drawn, InBlocks, SingleSteps, TrainingData
@@ -27,7 +26,7 @@ from tdn.experiment.stepping import (
     why_single_steps,
 )
 from tdn.experiment.trainers import is_watched, make_trainer, misconfigured
-from tdn.experiment.validation import ValidationBatches, decides_anything, divide
+from tdn.experiment.validation import ValidationBatches, can_validate, decides_anything, divide
 from tdn.files import write_atomically
 from tdn.models.blocks import BlockSteps
 from tdn.models.phase import Phase
@@ -73,6 +72,7 @@ class Training:
         resume = checkpoint if checkpoint and checkpoint.exists() else None
         module.block_steps, module.program, module.compiled_batch_size = BlockSteps(), None, None
         module.said_not_compiled = self._said_not_compiled
+        automatic = module.automatic_optimization
         try:
             with tuned_cpu(self.config["threads"]), without_needless_notices():
                 trainer = make_trainer(self.config, checkpoint, self.logger, module)
@@ -81,14 +81,15 @@ class Training:
                     loaders = self._loaders(module, trainer, z, unseen)
                 else:
                     loaders = self._own_loaders(module, trainer, own)
-                judges_itself = own is not None and not is_overridden("val_dataloader", own)
-                stepping = Stepping(self.config, judges_itself)
+                stepping = Stepping(self.config, judges_itself=not can_validate(module, own))
                 trainer.callbacks.insert(0, stepping)  # type: ignore[attr-defined]
                 trainer.fit(module, **loaders, ckpt_path=resume, weights_only=True)
         except MisconfigurationException as error:
             raise misconfigured(error) from error
         except SIGTERMException:
             raise SystemExit(143) from None  # Lightning's own exit status would be zero.
+        finally:
+            module.automatic_optimization = automatic  # Another Trainer may come after this one.
         self._said_not_compiled = module.said_not_compiled
         return stepping
 
@@ -99,7 +100,8 @@ class Training:
         config, validation = self.config, None
         asked, decides = config.get("validation_rows"), decides_anything(trainer, config)
         seen = self.checkpoints or trainer.logger or is_watched(config)
-        if trainer.limit_val_batches != 0 and (seen or decides or asked is not None):
+        wanted = trainer.limit_val_batches != 0 and (seen or decides or asked is not None)
+        if wanted and can_validate(module, None):
             z, rows = divide(z, unseen, asked, decides)
             validation = ValidationBatches(rows)
         else:
@@ -136,7 +138,6 @@ class Training:
             use_blocks(module, trainer)
             data.trainer = trainer
             return data.train_dataloader()
-        module.automatic_optimization = True
         steps = SingleSteps(data, module)
         _require_reachable_validation(trainer, len(steps))
         return steps
@@ -146,7 +147,7 @@ class Training:
     ) -> dict[str, Any]:
         if isinstance(data, InBlocks) or steps_itself(module):
             use_blocks(module, trainer, one_an_epoch=isinstance(data, Drawn))
-        if not is_overridden("val_dataloader", data):
+        if not can_validate(module, data):
             trainer.limit_val_batches = 0
         return {"datamodule": data}
 

@@ -1,15 +1,18 @@
 """Which rows a phase is validated on."""
 
+import inspect
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from lightning.pytorch import Trainer
+from lightning.pytorch import LightningDataModule, Trainer
+from lightning.pytorch.utilities.model_helpers import is_overridden
 from torch import Tensor
 
 from tdn.arrays import Array
 from tdn.errors import require_count
+from tdn.models.phase import Phase
 
 ROWS = 256  # Unless `validation_rows` says otherwise. They cost a small share of an epoch.
 BATCH_ROWS = 256  # It bounds the memory that many repeats take.
@@ -19,6 +22,19 @@ MOST_HELD_OUT = 0.2  # Of the training rows.
 class Rows(NamedTuple):
     training: Array
     validation: Array
+
+
+def can_validate(module: Phase, own_data: LightningDataModule | None) -> bool:
+    """A phase with its own batches or steps may have no `objective` that rows would suit."""
+    if own_data is not None:
+        return is_overridden("val_dataloader", own_data)
+    if is_overridden("validation_step", module, Phase):
+        return True
+    try:
+        inspect.signature(module.objective).bind("normal", "faulty", "noise")
+    except TypeError:
+        return False
+    return is_overridden("objective", module, Phase)
 
 
 def decides_anything(trainer: Trainer, config: dict[str, Any]) -> bool:

@@ -96,6 +96,8 @@ class Phase(LightningModule):
 
     def training_step(self, batch: Any, batch_idx: int) -> Tensor | None:
         if isinstance(batch, Block):
+            if self.automatic_optimization:
+                raise TdnError("Blocks of steps need automatic_optimization = False. Set it.")
             self._train_on_block((batch.normal, batch.faulty, self._noise(batch)))
             return None
         batch = self._completed(batch, self.steps)
@@ -133,7 +135,8 @@ class Phase(LightningModule):
 
     def _evaluate(self, stage: str, given: Any, index: int) -> None:
         """Faults and noise are the same in every epoch, and training's draws are left alone."""
-        with torch.random.fork_rng(devices=[]):
+        may_differentiate = not type(self).__module__.startswith("tdn.")  # Inside its objective.
+        with torch.random.fork_rng(devices=[]), torch.set_grad_enabled(may_differentiate):
             batch = self._completed(given, stage, index)
             terms = self.objective(*batch)
             estimate = self.estimate_faults(batch.faulty)
@@ -144,7 +147,7 @@ class Phase(LightningModule):
         if estimate is not None:
             fault, sound = batch.faulty - batch.normal, terms["loss"].isfinite()
             error = self._fault_errors.setdefault(stage, MeanSquaredError(squared=False))
-            error.to(self.device).update(estimate[sound].flatten(), fault[sound].flatten())
+            error.to(self.device).update(estimate.detach()[sound].flatten(), fault[sound].flatten())
 
     def _log_fault_error(self, stage: str) -> None:
         if (error := self._fault_errors.pop(stage, None)) is not None:
