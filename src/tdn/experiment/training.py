@@ -100,7 +100,8 @@ class Training:
         config, validation = self.config, None
         asked, decides = config.get("validation_rows"), decides_anything(trainer, config)
         seen = self.checkpoints or trainer.logger or is_watched(config)
-        wanted = trainer.limit_val_batches != 0 and (seen or decides or asked is not None)
+        offered = asked is not None or unseen is not None
+        wanted = trainer.limit_val_batches != 0 and (seen or decides or offered)
         if wanted and can_validate(module, None):
             z, rows = divide(z, unseen, asked, decides)
             validation = ValidationBatches(rows)
