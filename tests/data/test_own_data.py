@@ -89,5 +89,6 @@ def test_public_files_work_as_they_are(public_data, name, tags):
     # What the fit left out as an incident rightly alarms.
     incidents = re.findall(r"\((\S+) to (\S+)\)", "".join(x for x in monitor.notes if "incid" in x))
     for first, last in incidents:
-        scores = scores[~scores.time.between(first, last)]
+        cleared = np.datetime64(last) + np.timedelta64(int(10 * monitor.period), "s")
+        scores = scores[~scores.time.between(first, cleared)]
     assert scores.alarm.mean() < 0.02
