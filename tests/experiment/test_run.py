@@ -17,6 +17,8 @@ CHOICES = [f"{path.parent.name}={path.stem}" for path in sorted(ROOT.glob("conf/
 
 @pytest.mark.parametrize("choice", CHOICES)
 def test_every_config_composes_and_builds(choice):
+    if choice == "experiment=search":
+        pytest.importorskip("hydra_plugins.hydra_optuna_sweeper")
     own = choice in ("data=table", "experiment=plant")
     settings = config(choice, *(["data.train=a.csv"] if own else []))
     assert hasattr(build(settings["data"]), "splits")
