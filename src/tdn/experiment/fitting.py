@@ -76,7 +76,7 @@ def fit_prepared(split: Split, prepared: Prepared, training: Training) -> dict[i
             continue
         with progress("Setting the limits"):
             model = method.export(repeat, filled)
-            normal = _normal(method, model, z, starts, config["far"])
+            normal = normal_for(method, model, z, starts, config["far"])
             normal.readings = (
                 np.abs(scaling.mean[scaling.varying]) / scaling.spread[scaling.varying]
             )
@@ -130,7 +130,7 @@ def _for_trials(split: Split, prepared: Prepared) -> Split:
     )
 
 
-def _normal(method: Method, model: Model, z: Array, starts: Mask, far: float) -> Normal:
+def normal_for(method: Method, model: Model, z: Array, starts: Mask, far: float) -> Normal:
     if not hasattr(method, "held_out"):
         return Normal(model, model(z), starts, far)
     z, starts = thinned(z, starts, far)

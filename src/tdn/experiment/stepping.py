@@ -14,6 +14,7 @@ from tdn.experiment.callbacks import EndOfEpoch
 from tdn.experiment.config import build
 from tdn.experiment.known_code import foreign_code, is_foreign
 from tdn.models.phase import Phase
+from tdn.networks.native.torch_private import note_step
 
 # Options of the Trainer that count or change single steps, with the values at which they do not.
 STEP_OPTIONS: dict[str, tuple[Any, ...]] = {
@@ -108,7 +109,7 @@ class Stepping(Callback):
             cast(Phase, pl_module).block_steps.scheduler = scheduler
         trainer.lr_scheduler_configs.append(entry)
         # Blocks of native code move the weights without the optimizer, of which torch would warn.
-        trainer.optimizers[0]._opt_called = True  # type: ignore[attr-defined]
+        note_step(trainer.optimizers[0])
 
     def on_train_batch_start(
         self, trainer: Trainer, pl_module: LightningModule, batch: Any, *_: Any

@@ -8,7 +8,7 @@ import numpy as np
 from tdn.data.modules import PlantData
 from tdn.errors import TdnError
 from tdn.experiment.config import build, compose_config
-from tdn.experiment.fitting import _normal
+from tdn.experiment.fitting import normal_for
 from tdn.models.phase import Method
 from tdn.monitoring.monitor import Monitor
 
@@ -31,7 +31,7 @@ def monitor_of(
     if not all(x[repeat].isfinite().all() for phase in module.phases() for x in phase.parameters()):
         raise TdnError("The weights are not finite: the loss diverged. Lower the learning rate.")
     model = module.export(repeat, data.scaled(data.values))
-    normal = _normal(module, model, scaling.scale(data.values), data.starts, config["far"])
+    normal = normal_for(module, model, scaling.scale(data.values), data.starts, config["far"])
     normal.readings = np.abs(scaling.mean[scaling.varying]) / scaling.spread[scaling.varying]
     return Monitor(
         tags=split.tags,

@@ -8,12 +8,12 @@ from torch.utils.data import DataLoader, RandomSampler
 from tdn.arrays import Array
 from tdn.data.injection import EpochSampler
 from tdn.errors import TdnError
-from tdn.models.phase import _parts
+from tdn.models.phase import batch_parts
 
 
 def arrays_of(batch: Any) -> list[Array]:
     """The normal rows of a batch, then the faulty ones if it has them."""
-    parts = _parts(batch)
+    parts = batch_parts(batch)
     if parts[0].ndim != 2:
         raise TdnError("All repeats of tdn_plus share a batch. Give a shape of (rows, variables).")
     return [part.detach().cpu().double().numpy() for part in parts]

@@ -158,7 +158,7 @@ class Phase(LightningModule):
         if isinstance(batch, Batch):
             return batch
         dtype, repeats = next(self.parameters()).dtype, len(self.seeds)
-        normal, *given = (part.to(dtype).expand(repeats, -1, -1) for part in _parts(batch))
+        normal, *given = (part.to(dtype).expand(repeats, -1, -1) for part in batch_parts(batch))
         faulty = given[0] if given else normal
         if self.faults is not None and not given:
             streams = (random_stream(seed, "faults", self.phase, *key) for seed in self.seeds)
@@ -181,11 +181,16 @@ class Phase(LightningModule):
         self.history.append((self.steps, means))
 
     def _train_on_block(self, batches: Sequence[Tensor]) -> None:
-        if program := self._program(batches):
-            means = program.run(batches)
-            self.block_steps.taken += len(batches[0])
-        else:
+        try:
+            program = self._program(batches)
+            means = None if program is None else program.run(batches)
+        except NotCompilable as reason:  # It is raised before any weight has changed.
+            self.compiled_batch_size, self.program, means = None, None, None
+            self.say_not_compiled(str(reason))
+        if means is None:
             means = self._steps_in_torch(batches)
+        else:
+            self.block_steps.taken += len(batches[0])
         self.steps += len(batches[0])
         self.history.append((self.steps, means))
 
@@ -197,11 +202,7 @@ class Phase(LightningModule):
         if batches[0].shape[2] != self.compiled_batch_size:
             return None
         if self.program is None:
-            try:
-                self.program = Program(self, self.trainer.optimizers[0], [x[0] for x in batches])
-            except NotCompilable as reason:
-                self.compiled_batch_size = None
-                self.say_not_compiled(str(reason))
+            self.program = Program(self, self.trainer.optimizers[0], [x[0] for x in batches])
         return self.program
 
     def say_not_compiled(self, reason: str) -> None:
@@ -237,7 +238,7 @@ class Phase(LightningModule):
         self.steps = self.history[-1][0] if self.history else 0
 
 
-def _parts(batch: Any) -> list[Tensor]:
+def batch_parts(batch: Any) -> list[Tensor]:
     """The normal rows of a batch, then the faulty ones if it has them."""
     if isinstance(batch, Mapping):
         values, fault = batch["values"], batch.get("fault")
