@@ -4,7 +4,7 @@ import argparse
 import signal
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import TextIO
@@ -13,10 +13,11 @@ import numpy as np
 
 import tdn
 from tdn.cli import options
-from tdn.cli.output import number_cells, text_cell, text_line, text_output
+from tdn.cli.output import text_cell, text_line, text_output
+from tdn.cli.score_lines import score_lines
 from tdn.errors import warn
 from tdn.monitoring.events import COLUMNS, TIMES, EventLog
-from tdn.monitoring.scores import HEAD, STATES, Scores
+from tdn.monitoring.scores import HEAD
 from tdn.monitoring.stream import Stream
 from tdn.readers.live import read_live
 from tdn.readers.options import ReadOptions
@@ -65,7 +66,7 @@ def run(arguments: argparse.Namespace) -> None:
                     sizes = [f"{kind}:{tag}" for kind in kinds for tag in monitor.tags]
                     file.write(text_line([*HEAD, *sizes, "state"]))
                 scores = stream.score_table(table, arguments.intervals)
-                lines = "".join(_lines(table, scores, monitor.threshold, arguments.intervals))
+                lines = "".join(score_lines(table, scores, monitor.threshold, arguments.intervals))
                 with _uninterrupted():  # The state must match what the reader has been told.
                     file.write(lines)
                     file.flush()
@@ -126,21 +127,6 @@ def _tables(monitor: tdn.Monitor, arguments: argparse.Namespace) -> Iterator[Tab
         warn(*matcher.notes, *part.notes)
         matcher.notes.clear()
         yield table
-
-
-def _lines(table: Table, scores: Scores, threshold: float, intervals: bool) -> Iterable[str]:
-    names = {j: text_cell(table.tags[j]) if j >= 0 else "" for j in set(scores.top.tolist())}
-    sizes = np.hstack([scores.faults, scores.margins]) if intervals else scores.faults  # type: ignore[list-item]
-    columns = (x.tolist() for x in (scores.alarm, scores.missing, scores.top, scores.state))
-    for when, score, alarm, missing, top, state, faults in zip(
-        time_texts(table.times, table.clock),
-        number_cells(scores.score[:, None]),
-        *columns,
-        number_cells(sizes),
-        strict=True,
-    ):
-        head = f"{when},{score},{threshold:.12g},{alarm:d},{missing},{names[top]}"
-        yield f"{head},{faults},{STATES[state]}\n"
 
 
 def _write_events(log: EventLog, path: str) -> None:
