@@ -39,9 +39,8 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 
 
 def reading(arguments: argparse.Namespace) -> dict[str, Any]:
-    given = {
-        field.name: getattr(arguments, field.name) for field in dataclasses.fields(ReadOptions)
-    }
+    names = [field.name for field in dataclasses.fields(ReadOptions)]
+    given = {name: getattr(arguments, name, None) for name in names}
     return {
         name: value for name, value in given.items() if value is not None and value is not False
     }

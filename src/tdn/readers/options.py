@@ -31,6 +31,7 @@ class ReadOptions:
     tag_column: str | None = None
     value_column: str | None = None
     good_quality: str | None = None
+    by: str | None = None  # The column that names the asset. Each tag then starts with its asset.
 
     def __post_init__(self) -> None:
         if self.date_order not in (None, "dmy", "mdy", "ymd"):

@@ -9,6 +9,9 @@ import numpy as np
 from tdn.errors import TdnError
 from tdn.tables.table import Table
 
+# Between an asset and its tag, in the table of a fleet. Unprintable, so no cleaned name holds it.
+ASSET_MARK = "\x1f"
+
 
 def tag_key(name: object) -> str:
     """What is left of a name once case and spaces are forgiven."""
