@@ -4,7 +4,7 @@ import argparse
 import sys
 
 import tdn
-from tdn.cli import options
+from tdn.cli import options, paths
 
 HELP = "take a lasting change as normal, and save that as a new monitor"
 
@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    options.check_outputs([arguments.output], [arguments.monitor, arguments.file])
+    paths.check_outputs([arguments.output], [arguments.monitor, arguments.file])
     monitor = tdn.load(arguments.monitor).accept(
         sys.stdin.buffer if arguments.file == "-" else arguments.file,
         periods=arguments.period,

@@ -4,7 +4,7 @@ import argparse
 import sys
 
 import tdn
-from tdn.cli import options
+from tdn.cli import options, paths
 from tdn.cli.output import text_output
 from tdn.errors import TdnError
 from tdn.readers.options import ReadOptions
@@ -13,7 +13,7 @@ HELP = "before going live: the false alarms to expect, the faults caught, the bi
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    options.add_scoring(parser, "history that the monitor was not fitted on; - for stdin")
+    paths.add_scoring(parser, "history that the monitor was not fitted on; - for stdin")
     parser.add_argument(
         "--faults",
         metavar="CSV",

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import tdn
-from tdn.cli import options
+from tdn.cli import options, paths
 from tdn.progress import showing_progress
 
 HELP = "learn normal operation from one or more files, and save a monitor"
@@ -52,7 +52,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     overrides = [text for text in arguments.files if _is_override(text)]
     files = [text for text in arguments.files if text not in overrides]
-    options.check_outputs([arguments.output], files)
+    paths.check_outputs([arguments.output], files)
     if arguments.far is not None:
         overrides.append(f"far={arguments.far}")
     with showing_progress("progress=false" not in overrides):

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 import tdn
-from tdn.cli import options
+from tdn.cli import options, paths
 from tdn.cli.output import number_cells, text_line, text_output
 from tdn.errors import TdnError, warn
 from tdn.monitoring.intake.tag_types import tag_type
@@ -28,7 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    options.check_outputs([arguments.to], [arguments.file])
+    paths.check_outputs([arguments.to], [arguments.file])
     if arguments.file.lower().endswith(".tdn"):
         return _show_monitor(arguments)
     source = sys.stdin.buffer if arguments.file == "-" else arguments.file

@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 
 import tdn
-from tdn.cli import options
+from tdn.cli import options, paths
 from tdn.errors import TdnError, TdnWarning, warn
 from tdn.files import write_atomically
 from tdn.readers.options import ReadOptions
@@ -15,7 +15,7 @@ HELP = "write one HTML page that says what happened in a file, and works offline
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    options.add_scoring(parser, "the data; - for stdin")
+    paths.add_scoring(parser, "the data; - for stdin")
     parser.add_argument(
         "-o", "--output", required=True, metavar="HTML", help="where to write the page"
     )
@@ -26,7 +26,7 @@ def run(arguments: argparse.Namespace) -> None:
     from tdn.reporting.lasting import AcceptCommand
     from tdn.reporting.report import Report
 
-    options.check_outputs([arguments.output], [arguments.monitor, arguments.file])
+    paths.check_outputs([arguments.output], [arguments.monitor, arguments.file])
     monitor = tdn.load(arguments.monitor)
     stream = monitor.stream(k_of_n=arguments.k_of_n)
     source = sys.stdin.buffer if arguments.file == "-" else arguments.file

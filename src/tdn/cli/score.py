@@ -12,7 +12,7 @@ from typing import TextIO
 import numpy as np
 
 import tdn
-from tdn.cli import options
+from tdn.cli import options, paths
 from tdn.cli.output import text_cell, text_line, text_output
 from tdn.cli.score_lines import score_lines
 from tdn.errors import warn
@@ -30,7 +30,7 @@ SAVE_EVERY = 1.0  # Seconds between saves of a feed's state.
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    options.add_scoring(parser, "the data; - answers each line of stdin as it arrives")
+    paths.add_scoring(parser, "the data; - answers each line of stdin as it arrives")
     parser.add_argument("-o", "--output", metavar="CSV", help="default: stdout")
     parser.add_argument(
         "--events", metavar="CSV", help="also write the alarms, grouped into events"
@@ -50,7 +50,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     outputs = [arguments.output, arguments.events, arguments.state]
-    options.check_outputs(outputs, [arguments.monitor, arguments.file])
+    paths.check_outputs(outputs, [arguments.monitor, arguments.file])
     monitor, live, state = tdn.load(arguments.monitor), arguments.file == "-", arguments.state
     stream = monitor.stream(
         state if state and Path(state).exists() else None, k_of_n=arguments.k_of_n
