@@ -1,7 +1,6 @@
 """One pass over a file or a frame, whatever its format."""
 
 import functools
-import itertools
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
@@ -14,17 +13,17 @@ import numpy as np
 from tdn.arrays import Array, Indices
 from tdn.errors import TdnError
 from tdn.readers.formats import frames
+from tdn.readers.formats.compressed import GZIP_MARK, unpacked
+from tdn.readers.formats.text import open_text, turned
 from tdn.readers.layouts.converter import Converter, Piece
 from tdn.readers.options import ReadOptions
-from tdn.readers.text.body import HEAD_ROWS, is_blank
-from tdn.readers.text.decoding import line_blocks
-from tdn.readers.text.dialects import Row, detect_separator, split_rows
 from tdn.readers.text.rows import RowSource
 from tdn.tables.table import NO_TIME
 
 _TYPED = {b"PAR1": frames.read_parquet, b"\x93NUMPY": frames.read_npy, b"MATLAB ": frames.read_mat}
 _REFUSED = {
-    b"\x1f\x8b": "It is compressed. Unpack it first.",
+    b"\xfd7zXZ": "It is packed with xz. Unpack it first, or pack it with gzip.",
+    b"\x28\xb5\x2f\xfd": "It is packed with zstd. Unpack it first, or pack it with gzip.",
     b"\xd0\xcf\x11\xe0": "It is an old or encrypted Excel file. Save it as xlsx or CSV.",
     b"\x89HDF": "It is an HDF5 file. Export it as CSV or Parquet.",
     b"%PDF": "It is a PDF. Export the data as CSV.",
@@ -101,16 +100,22 @@ def open_source(
         if not data.seekable():
             pipe, data = data, stack.enter_context(tempfile.TemporaryFile())
             shutil.copyfileobj(pipe, data)
+        if _start_of(data).startswith(GZIP_MARK):
+            data = stack.enter_context(unpacked(data))
         yield _opener(data, options, advance)
+
+
+def _start_of(file: BinaryIO) -> bytes:
+    file.seek(0)
+    start = file.read(8)
+    file.seek(0)
+    return start
 
 
 def _opener(
     file: BinaryIO, options: ReadOptions, advance: Callable[[float], None]
 ) -> Callable[[], Source]:
-    size = file.seek(0, 2) or 1
-    file.seek(0)
-    start, notes = file.read(8), list[str]()
-    file.seek(0)
+    start, notes = _start_of(file), list[str]()
     for mark, advice in _REFUSED.items():
         if start.startswith(mark):
             raise TdnError(advice)
@@ -123,30 +128,8 @@ def _opener(
 
         with _decoding():
             rows = list(workbook_rows(file, options.sheet, notes))
-        return functools.partial(RowSource, _turned(rows.__iter__, options), options, "\t", notes)
-
-    def lines() -> Iterator[str]:
-        file.seek(0)
-        for block in line_blocks(file.read, options.encoding, notes):
-            advance(file.tell() / size)
-            yield from block
-
-    head = list(itertools.islice(lines(), HEAD_ROWS))
-    text = "".join(head)[:4096]
-    if sum(letter < " " and letter not in "\t\n\f\0" for letter in text) > 2 + len(text) / 50:
-        raise TdnError("It is not a table. Give CSV, text, xlsx, Parquet, .npy or .mat.")
-    separator = detect_separator(head, options.separator)
-    split = _turned(lambda: split_rows(lines(), separator), options)
-    return functools.partial(RowSource, split, options, separator, notes)
-
-
-def _turned(rows: Callable[[], Iterator[Row]], options: ReadOptions) -> Callable[[], Iterator[Row]]:
-    if not options.transpose:
-        return rows
-    columns = itertools.zip_longest(
-        *(cells for _, cells in rows() if not is_blank(cells)), fillvalue=""
-    )
-    return list(enumerate(map(list, columns), 1)).__iter__
+        return functools.partial(RowSource, turned(rows.__iter__, options), options, "\t", notes)
+    return open_text(file, options, advance)
 
 
 @contextmanager
