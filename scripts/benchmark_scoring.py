@@ -3,12 +3,14 @@
 pyod   rows and batches of 52 tags beside PyOD, on one thread
 live   a live row with holes, and the slowest live row, with BLAS's default threads
 fit    `tdn fit` on a long file, which takes 400 MB of temporary files
+score  `tdn score` on that file, and our text parser beside pyarrow's
 files  the other commands on long files, which take 2 GB
 """
 
 import argparse
 import contextlib
 import json
+import math
 import os
 import subprocess
 import sys
@@ -16,6 +18,7 @@ import tempfile
 import time
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -23,6 +26,8 @@ from scipy.signal import lfilter
 
 import tdn
 from tdn.monitoring import compiled
+from tdn.readers.reading import read_table
+from tdn.readers.text import clean_blocks
 
 # A child's peak memory starts from its parent's, so a small process launches the command.
 LAUNCH = """import os, subprocess, sys
@@ -52,7 +57,7 @@ for name, rows in [("whole", data["whole"]), ("holes", data["holes"])]:
         times[name].append(time.perf_counter() - start)
 print(json.dumps(times))"""
 
-PARTS = ["pyod", "live", "fit", "files"]
+PARTS = ["pyod", "live", "fit", "score", "files"]
 TRIALS = 5
 HOLES = 0.02
 LIVE_ROWS = 2000
@@ -226,6 +231,38 @@ def long_fit(rows, versions):
         line(version, f"{duration:.1f}", f"{peak:.0f}", *(f"{share:.2f}" for share in shares))
 
 
+def long_score(rows, versions):
+    """Each version scores with its own monitor, fitted on the first tenth."""
+    heading(f"tdn score, {rows:,} rows of 50 tags", "seconds", "peak MB", "times faster")
+    durations = []
+    for version, environment in versions.items():
+        fit = ("fit", long_file(rows // 10), "-o", "short.tdn", "model=hotelling")
+        command(*fit, environment=environment)
+        duration, peak = command("score", "short.tdn", long_file(rows), environment=environment)
+        durations.append(duration)
+        line(version, f"{duration:.1f}", f"{peak:.0f}", f"{durations[0] / duration:.1f}")
+
+
+def parsers(rows):
+    from pyarrow import csv
+
+    name, one_thread = long_file(rows), csv.ReadOptions(use_threads=False)
+
+    def our_own(name):
+        with mock.patch.object(clean_blocks, "USUAL_BLOCKS", math.inf):
+            read_table(name)
+
+    ways = {
+        "our own parser": our_own,
+        "tdn, which hands clean blocks to pyarrow": read_table,
+        "pyarrow alone, with no checks": lambda name: csv.read_csv(name, one_thread),
+    }
+    heading(f"reading {rows:,} clean rows of 50 tags", "seconds", "times faster")
+    durations = [min(seconds(read, [name]) for _ in range(2)) for read in ways.values()]
+    for way, duration in zip(ways, durations, strict=True):
+        line(way, f"{duration:.2f}", f"{durations[0] / duration:.1f}")
+
+
 def other_commands(most):
     def show(label, *arguments):
         duration, peak = command(*arguments)
@@ -253,7 +290,7 @@ def parse_options():
         "--release",
         type=lambda path: Path(path).resolve(),
         metavar="DIR",
-        help="a checkout of an earlier release, to run beside this one in live and fit",
+        help="a checkout of an earlier release, to run beside this one in live, fit and score",
     )
     parser.add_argument("--rows", type=int, default=1_000_000, help="of the long file")
     parser.add_argument("--quick", action="store_true", help="in pyod, only the first case")
@@ -277,6 +314,9 @@ def main():
             live_rows(normal, cases["normal"], versions)
         if "fit" in parts:
             long_fit(options.rows, versions)
+        if "score" in parts:
+            long_score(options.rows, versions)
+            parsers(options.rows // 5)
         if "files" in parts:
             other_commands(options.rows)
 

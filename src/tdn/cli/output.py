@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
+import numpy as np
+
 from tdn.arrays import Array
 from tdn.files import replacing
 from tdn.spreadsheets import as_text
@@ -35,4 +37,9 @@ def text_line(cells: Iterable[str]) -> str:
 def number_cells(values: Array, form: str = "%.12g") -> list[str]:
     """For each row, its cells with commas between them."""
     line = ",".join([form] * values.shape[1])
-    return [(line % tuple(row)).replace("nan", "") for row in values.tolist()]
+    # Most rows have no fault at all, and formatting their zeros would be most of the work.
+    lines = [line % ((0.0,) * values.shape[1])] * len(values)
+    others = np.flatnonzero(np.ascontiguousarray(values, float).view(np.int64).any(axis=1))
+    for position, row in zip(others.tolist(), values[others].tolist(), strict=True):
+        lines[position] = (line % tuple(row)).replace("nan", "")
+    return lines

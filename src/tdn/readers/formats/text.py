@@ -8,7 +8,8 @@ from typing import BinaryIO
 from tdn.errors import TdnError
 from tdn.readers.options import ReadOptions
 from tdn.readers.text.body import HEAD_ROWS, is_blank
-from tdn.readers.text.decoding import line_blocks
+from tdn.readers.text.clean_blocks import ENCODINGS, PlainFile
+from tdn.readers.text.decoding import BLOCK, detect_encoding, line_blocks
 from tdn.readers.text.dialects import Row, detect_separator, split_rows
 from tdn.readers.text.rows import RowSource
 
@@ -31,7 +32,12 @@ def open_text(
         raise TdnError("It is not a table. Give CSV, text, JSON, xlsx, Parquet, .npy or .mat.")
     separator = detect_separator(head, options.separator)
     split = turned(lambda: split_rows(lines(), separator), options)
-    return functools.partial(RowSource, split, options, separator, notes)
+    file.seek(0)
+    encoding = options.encoding or detect_encoding(file.read(BLOCK), [])
+    plain = None
+    if encoding in ENCODINGS and not options.transpose:
+        plain = PlainFile(file, encoding, lambda: advance(file.tell() / size))
+    return functools.partial(RowSource, split, options, separator, notes, plain)
 
 
 def turned(rows: Callable[[], Iterator[Row]], options: ReadOptions) -> Callable[[], Iterator[Row]]:
