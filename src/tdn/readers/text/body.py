@@ -1,18 +1,22 @@
 """The rows below a header, among which are blank ones, repeated headers and damaged ones."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from tdn.errors import TdnError
 from tdn.readers.layouts.converter import Converter, Piece
 from tdn.readers.options import ReadOptions
+from tdn.readers.text import titles
 from tdn.readers.text.cells import kind_of
 from tdn.readers.text.dialects import ALIGNED, SPACE, Row
-from tdn.readers.text.header import clean_name, find_header
+from tdn.readers.text.header import Header, clean_name, find_header
+from tdn.readers.text.split_times import SplitTime, find_split_time
 from tdn.tables.table import NO_TIME
 
 HEAD_ROWS = 300
+_MAX_TIME_COLUMN = 40  # The parts of a time are sought among this many columns.
 SUMMARIES = {"total", "totals", "sum", "average", "avg", "mean", "min", "max", "minimum", "maximum"}
 
 
@@ -32,26 +36,42 @@ class Body:
         live: bool = False,
     ) -> None:
         rows = [row for row in head if not is_blank(row[1])][:HEAD_ROWS]
-        self.header = find_header(rows, options.header_line)
-        self.above = {tuple(cells) for _, cells in rows[: self.header.start] if self.header.named}
-        self.first_line = rows[self.header.start][0]
+        written = find_header(rows, options.header_line)
+        above = [cells for _, cells in rows[: written.start]]
+        self.above = {tuple(cells) for cells in above if written.named}
+        self._labels = {cell for cells in self.above for cell in cells} - {""}
+        below = [cells for _, cells in rows[written.start :]]
+        split = None if options.time_column else _split_time(written, self._sample(written, below))
+        self.header = _with_joined_time(written, split) if split else written
+        self.first_line = rows[written.start][0]
         self.refuse, self.live = refuse, live
         self.pad = not live and separator not in (SPACE, ALIGNED)
         self.width = len(self.header.names)
         self.rewind()
-        sample = [
-            cells + [""] * (self.width - len(cells))
-            for _, cells in rows[self.header.start :]
-            if tuple(cells) not in self.above
-        ]
-        sample = [cells for cells in sample if any(map(kind_of, cells))] or [[""] * self.width]
-        columns = list(zip(*sample, strict=False))[: self.width]
+        options = replace(options, decimal=options.decimal or titles.declared_decimal(above))
+        columns = self._sample(self.header, below)
         self.converter = Converter(self.header, columns, options, separator == ";")
+        timed = split.columns if split else self.converter.roles.time
+        labels = titles.time_labels(above, timed, len(written.names))
+        self.converter.clock.declare(
+            titles.declared_zone(above, labels), titles.declared_order(above)
+        )
         time = self.converter.roles.time
         self._firsts = {cells[0] for cells in self.above} | set(self.header.names) - {""}
         self._time = time[0] if time and self.header.names[time[0]] else None
 
+    def _sample(self, header: Header, rows: Sequence[list[str]]) -> list[tuple[str, ...]]:
+        """The columns of the first rows of data."""
+        width = len(header.names)
+        reshape = header.reshaper() if header.reshaper else list
+        shaped = [reshape(cells) for cells in rows if tuple(cells) not in self.above]
+        sample = [cells + [""] * (width - len(cells)) for cells in shaped]
+        sample = [cells for cells in sample if any(map(kind_of, cells))] or [[""] * width]
+        return list(zip(*sample, strict=False))[:width]
+
     def rewind(self) -> None:
+        # If there is one, the rows as written do not have the header's columns.
+        self.reshape = self.header.reshaper() if self.header.reshaper else None
         self.order: list[int] | None = None
         self.skipped, self.short = Tally(), Tally()
 
@@ -59,6 +79,8 @@ class Body:
         lines, kept = [], []
         for line, cells in rows:
             if line < self.first_line or is_blank(cells):
+                continue
+            if self.reshape and not (cells := self._reshaped(line, cells)):
                 continue
             if self._is_header(line, cells):
                 continue
@@ -97,6 +119,16 @@ class Body:
         if self.live:
             self.refuse(line, reason)
 
+    def _reshaped(self, line: int, cells: list[str]) -> list[str]:
+        """Nothing for a row of a repeated header."""
+        assert self.reshape is not None
+        shaped = self.reshape(cells)
+        if not shaped or tuple(cells) in self.above:
+            return []
+        if cells[0] in self._labels and not any(map(kind_of, cells)):
+            raise _other_columns(line)
+        return shaped
+
     def _is_header(self, line: int, cells: list[str]) -> bool:
         names, time = self.header.names, self._time
         timed = time is not None and time < len(cells) and cells[time].strip() == names[time]
@@ -108,9 +140,7 @@ class Body:
         elif tuple(cells) not in self.above:
             if not (timed or (not cells[0] and set(cleaned) & set(names) - {""})):
                 return False
-            raise TdnError(
-                f"Line {line} starts a table with other columns. Give each as a file of its own."
-            )
+            raise _other_columns(line)
         return True
 
     def _mended(self, line: int, cells: list[str]) -> list[str]:
@@ -124,6 +154,30 @@ class Body:
         else:
             self.refuse(line, f"it has {len(cells)} cells, and the header has {self.width}")
         return []
+
+
+def _other_columns(line: int) -> TdnError:
+    return TdnError(
+        f"Line {line} starts a table with other columns. Give each as a file of its own."
+    )
+
+
+def _split_time(header: Header, columns: Sequence[Sequence[str]]) -> SplitTime | None:
+    if header.reshaper:
+        return None
+    first = columns[:_MAX_TIME_COLUMN]
+    filled = [[cell.strip() for cell in column if cell.strip()] for column in first]
+    return find_split_time(header.names[:_MAX_TIME_COLUMN], filled)
+
+
+def _with_joined_time(header: Header, split: SplitTime) -> Header:
+    return replace(
+        header,
+        names=["time", *split.others(header.names)],
+        units=["", *split.others(header.units)],
+        descriptions=["", *split.others(header.descriptions)],
+        reshaper=lambda: split.joined,
+    )
 
 
 class Tally:

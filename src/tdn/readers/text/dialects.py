@@ -15,6 +15,7 @@ Row = tuple[int, list[str]]  # The line number, and the cells.
 
 ALIGNED, SPACE, NONE = "aligned", "space", "\x1f"
 _SEPARATORS = [",", ";", "\t", "|", SPACE, ALIGNED, NONE]
+_DECLARED = re.compile(r"LabVIEW Measurement([,\t])[,\t]*")
 _PAIR = re.compile(r'[^,"]+,[^,"\s][^,"]*')
 _WORD = re.compile(r'"([^"]*)"|(\d\S*[-/.]\S+ +\d\d?:\d\d\S*(?: [AaPp][Mm]\b)?|\S+)')
 
@@ -61,6 +62,8 @@ def detect_separator(lines: Sequence[str], given: str | None) -> str:
     """The one that cuts the lines into equally many cells, most of them numbers and times."""
     if given:
         return "\t" if given == "tab" else SPACE if given == " " else given
+    if lines and (declared := _DECLARED.fullmatch(lines[0].rstrip("\n"))):
+        return declared[1]
     sample: list[str] = []
     size = 0
     for line in lines[:120]:

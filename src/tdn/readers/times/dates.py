@@ -6,24 +6,10 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+from tdn.readers.times.wording import WEEKDAY_STARTS, month_number, plain_clock
 from tdn.tables.table import HOUR, SECOND
 
 ORDERS = ("dmy", "mdy", "ymd")
-# How the months' names begin in English, German, French, Spanish, Portuguese, Italian and Dutch.
-_MONTHS = [
-    "jan ene gen",
-    "feb fev",
-    "mar mrz mrt maa",
-    "apr avr abr",
-    "may mai mag mei",
-    "jun juin giu",
-    "jul juil lug",
-    "aug aou ago",
-    "sep set",
-    "oct okt out ott",
-    "nov",
-    "dec dez dic",
-]
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b")
 _ZONE = r"(?:\s*((?:UTC|GMT)?\s*[+-]\d\d?(?::?\d\d)?|[A-Z]{1,5}\b|z))?(?:\s*[\[(].*[\])])?"
 _CLOCK = re.compile(
@@ -55,6 +41,16 @@ def parse_stamp(cell: str) -> Stamp | None:
     cell = cell.strip().removeprefix("'").replace("\u202f", " ").replace("\xa0", " ")
     if not 4 <= len(cell) <= 80:
         return None
+    if ":" not in cell and (days := _days(cell)):
+        return Stamp(days, None, None)
+    stamp = _parse(cell)
+    if stamp and not isinstance(stamp.zone, str):
+        return stamp
+    plain = plain_clock(cell)  # What looked like a zone's name may mean AM or PM.
+    return (plain != cell and _parse(plain)) or stamp
+
+
+def _parse(cell: str) -> Stamp | None:
     found = _CLOCK.search(cell)
     if not found and (days := _days(cell)):
         return Stamp(days, None, None)
@@ -75,10 +71,11 @@ def parse_stamp(cell: str) -> Stamp | None:
     ):
         return None
     time = (hour * 3600 + minute * 60 + second) * SECOND + int((fraction or "")[:9].ljust(9, "0"))
-    return Stamp(days, time, zone and _offset(zone))
+    return Stamp(days, time, zone and zone_offset(zone))
 
 
-def _offset(zone: str) -> int | str:
+def zone_offset(zone: str) -> int | str:
+    """Nanoseconds east of UTC, or the name itself if it does not say."""
     if found := re.search(r"([+-])(\d\d?):?(\d\d)?$", zone):
         size = int(found[2]) * HOUR + int(found[3] or 0) * 60 * SECOND
         return -size if found[1] == "-" else size
@@ -87,12 +84,16 @@ def _offset(zone: str) -> int | str:
 
 @functools.lru_cache(4096)
 def _days(text: str) -> dict[str, int]:
-    text = unicodedata.normalize("NFKD", re.sub("[年月日]", " ", text)).lower()
+    text = unicodedata.normalize("NFKD", re.sub("[年月日년월일]", " ", text)).lower()
     text = "".join(letter for letter in text if not unicodedata.combining(letter))
-    text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|\b(?:de|of|at)\b", " ", _WEEKDAY.sub("", text))
-    if re.search(r"[^0-9a-z\s.,/:_-]", text):
+    text = re.sub(
+        r"(?<=\d)(?:st|nd|rd|th)\b|\b(?:de|of|at)\b|(?<=[\d ])\u0433\b", " ", _WEEKDAY.sub("", text)
+    )
+    if re.search(r"[^0-9a-z\u0430-\u044f\s.,/:_-]", text):
         return {}
-    fields = re.findall(r"[0-9]+|[a-z]+", text)
+    fields = re.findall(r"[0-9]+|[a-z\u0430-\u044f]+", text)
+    if len(fields) == 4 and fields[0].startswith(WEEKDAY_STARTS) and len(fields[3]) == 4:
+        fields = fields[1:]
     if len(fields) == 1 and re.fullmatch(r"(?:19|20)\d{6}", text.strip()):
         fields = [fields[0][:4], fields[0][4:6], fields[0][6:]]
     if len(fields) != 3:
@@ -107,8 +108,7 @@ def _days(text: str) -> dict[str, int]:
 
 
 def _date(d: str, m: str, y: str) -> int | None:
-    months = (n for n, names in enumerate(_MONTHS, 1) if m.startswith(tuple(names.split())))
-    month = int(m) if m.isdigit() else next(months, 0)
+    month = int(m) if m.isdigit() else month_number(m)
     if not (d.isdigit() and y.isdigit() and len(y) in (2, 4) and len(d) <= 2 and month <= 12):
         return None
     year = int(y) if len(y) == 4 else int(y) + (2000 if int(y) < 70 else 1900)

@@ -1,0 +1,39 @@
+"""Names that take several rows, as when each device stands above its channels."""
+
+import itertools
+import re
+from collections.abc import Sequence
+
+from tdn.readers.text.cells import is_named
+
+_KIND = re.compile(r"(?i)analog|counter|status|digital|float|double|int(?:eger)?|real|bool(?:ean)?")
+_MOST_ROWS = 8  # Every choice among them is tried.
+
+
+def stacked_names(rows: Sequence[list[str]], columns: Sequence[int]) -> dict[int, str] | None:
+    """By column, from the fewest rows that tell these columns apart. None if no rows do."""
+    levels = [_spread(row, columns) for row in rows[-_MOST_ROWS:]]
+    levels = [level for level in levels if not all(map(_KIND.fullmatch, level))]
+    levels = [level for level in levels if not any(_repeats(level, other) for other in levels)]
+    for count in range(1, len(levels) + 1):
+        for chosen in itertools.combinations(levels, count):
+            names = [_joined(words) for words in zip(*chosen, strict=True)]
+            if all(names) and len(set(names)) == len(names):
+                return dict(zip(columns, names, strict=True))
+    return None
+
+
+def _spread(row: list[str], columns: Sequence[int]) -> list[str]:
+    """A merged cell is saved in the first of its columns only."""
+    cells = list(itertools.accumulate(row, lambda before, cell: cell or before))
+    return [cells[j] for j in columns]
+
+
+def _repeats(level: list[str], other: list[str]) -> bool:
+    """Whether it only adds a label to the other, as "SN: 1001" does to "1001"."""
+    pairs = zip(level, other, strict=True)
+    return all(short and long.endswith(f" {short}") for long, short in pairs)
+
+
+def _joined(words: Sequence[str]) -> str:
+    return " ".join(word for word in words if word and not is_named(word, "value"))
