@@ -173,3 +173,8 @@ def test_row_names(labels, separator):
     table = read("".join(separator.join(row) + "\n" for row in [['"date"', '"A"', '"B"'], *rows]))
     assert (table.tags, times(table)) == (["A", "B"], EVENING)
     assert table.values.tolist() == [[1.5, 2]] * 2
+
+
+def test_beside_daily_dates_small_numbers_are_a_tag():
+    table = read("Date,HR,A\n" + "".join(f"2025-03-1{i},{20 + i},1.5\n" for i in range(5)))
+    assert (table.tags, times(table)[1][:10]) == (["HR", "A"], "2025-03-11")

@@ -70,9 +70,9 @@ class Body:
         return list(zip(*sample, strict=False))[:width]
 
     def rewind(self) -> None:
-        # If there is one, the rows as written do not have the header's columns.
         self.reshape = self.header.reshaper() if self.header.reshaper else None
-        self.order: list[int] | None = None
+        # Where each column is found in a row. None if a line can be taken as it is written.
+        self.order: list[int] | None = list(range(self.width)) if self.reshape else None
         self.skipped, self.short = Tally(), Tally()
 
     def columns(self, rows: Sequence[Row]) -> tuple[list[int], list[tuple[str, ...]]]:
@@ -82,7 +82,7 @@ class Body:
                 continue
             if self.reshape and not (cells := self._reshaped(line, cells)):
                 continue
-            if self._is_header(line, cells):
+            if not self.reshape and self._is_header(line, cells):
                 continue
             if cells[0].strip().lower() in SUMMARIES and not self.converter.long:
                 self._skip(line, "it is a summary")

@@ -24,6 +24,7 @@ _PARTS = {
     "minute": ("minute|min|mi|mn|mm|minuto|minuut|分", r"[0-5]?\d"),
     "second": ("second|sec|ss|sekunde|seconde|segundo|秒", r"[0-5]?\d(?:[.,]\d+)?"),
 }
+_FEW_ROWS = 3  # So few may each have another date by chance.
 _CLOCK_NAME = re.compile("hhmm(?:ss)?|hourminute(?:rtm)?|hrmn|hour|ora|klo|aika|tid|[cč]as")
 _DOTTED = re.compile(r"([01]?\d|2[0-4])[.h-]([0-5]\d)(?:[.-]([0-5]\d(?:[.,]\d+)?))?( ?[^\d]+)?")
 _SPAN = re.compile(r"(\d\d?:\d\d) ?[-\u2013] ?(\d\d?:\d\d)")
@@ -67,7 +68,10 @@ def find_split_time(names: Sequence[str], columns: Columns) -> SplitTime | None:
     if day is None:
         return None
     table.taken = day.columns
-    clock = next(filter(None, (rule(table) for rule in _CLOCK_RULES)), None)
+    days = list(zip(*(columns[j] for j in day.columns), strict=False))
+    daily = len(set(days)) == len(days) > _FEW_ROWS  # Then "HR" or "Time" is likelier a tag.
+    rules = (_clock_column,) if daily and len(day.columns) == 1 else _CLOCK_RULES
+    clock = next(filter(None, (rule(table) for rule in rules)), None)
     if clock is None:
         _refuse_unread_clock(table)
         return SplitTime(day, Part([], lambda: "00:00")) if len(day.columns) > 1 else None
