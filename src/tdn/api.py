@@ -25,6 +25,9 @@ def fit(
 ) -> Monitor:
     """Learn normal operation from a DataFrame, an array or a path, or a list of them.
 
+    A path may be a glob or a folder. Parts of one record are joined by time. Tables without times,
+    or with other values at the same times, are separate runs.
+
     `tags`, `exclude` and `inputs` take names or patterns such as "TI-*". Inputs explain the other
     tags and are never blamed. `running` is a condition such as "power > 50", and `settle` a time
     such as "30min" that must pass after each start. A period is a pair of start and end.

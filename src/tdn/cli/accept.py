@@ -1,9 +1,7 @@
 """`tdn accept`."""
 
 import argparse
-import sys
 
-import tdn
 from tdn.cli import options, paths
 
 HELP = "take a lasting change as normal, and save that as a new monitor"
@@ -12,7 +10,7 @@ HELP = "take a lasting change as normal, and save that as a new monitor"
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("monitor", metavar="X.tdn", help="a monitor from tdn fit; it is not changed")
-    add("file", metavar="FILE", help="data that holds the rows to accept; - for stdin")
+    paths.add_files(parser, "data that holds the rows to accept; - for stdin")
     add("-o", "--output", required=True, metavar="Y.tdn", help="where to save the new monitor")
     options.add_period(parser, "--period", "accept only rows from START up to END")
     options.add_allow_absent(parser)
@@ -20,9 +18,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    paths.check_outputs([arguments.output], [arguments.monitor, arguments.file])
-    monitor = tdn.load(arguments.monitor).accept(
-        sys.stdin.buffer if arguments.file == "-" else arguments.file,
+    old = paths.load_monitor(arguments.monitor)
+    paths.check_outputs([arguments.output], [*arguments.file, arguments.monitor])
+    monitor = old.accept(
+        paths.data_of(arguments.file),
         periods=arguments.period,
         allow_absent=arguments.allow_absent,
         **options.reading(arguments),

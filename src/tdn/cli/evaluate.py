@@ -1,13 +1,12 @@
 """`tdn evaluate`."""
 
 import argparse
-import sys
 
-import tdn
 from tdn.cli import options, paths
 from tdn.cli.output import text_output
 from tdn.errors import TdnError
 from tdn.readers.options import ReadOptions
+from tdn.readers.reading import name_of
 
 HELP = "before going live: the false alarms to expect, the faults caught, the biases noticed"
 
@@ -27,12 +26,12 @@ def run(arguments: argparse.Namespace) -> None:
     from tdn.reporting.evaluation.text import Evaluation
     from tdn.reporting.lasting import AcceptCommand
 
-    monitor = tdn.load(arguments.monitor)
+    monitor = paths.load_monitor(arguments.monitor)
     stream = monitor.stream(k_of_n=arguments.k_of_n)
-    source = sys.stdin.buffer if arguments.file == "-" else arguments.file
+    source = paths.data_of(arguments.file)
     table = stream.read(source, arguments.allow_absent, **options.reading(arguments))
     if not len(table.times):
-        raise TdnError(f"{arguments.file} has no rows. Export a period that has data.")
+        raise TdnError(f"{name_of(arguments.file)} has no rows. Export a period that has data.")
     reading = ReadOptions(**options.reading(arguments))
     faults = None
     if arguments.faults is not None:

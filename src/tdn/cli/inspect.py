@@ -1,7 +1,6 @@
 """`tdn inspect`."""
 
 import argparse
-import sys
 
 import numpy as np
 
@@ -18,9 +17,7 @@ HELP = "show what is understood of a file, and write it clean; or show what a mo
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", metavar="FILE", help="CSV, text, xlsx, Parquet, .npy, .mat or X.tdn; - for stdin"
-    )
+    paths.add_files(parser, "CSV, text, xlsx, Parquet, .npy, .mat or X.tdn; - for stdin")
     parser.add_argument(
         "--to", metavar="CSV", help="write the table here as clean UTF-8 CSV; - for stdout"
     )
@@ -28,10 +25,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    paths.check_outputs([arguments.to], [arguments.file])
-    if arguments.file.lower().endswith(".tdn"):
+    paths.check_outputs([arguments.to], arguments.file)
+    if len(arguments.file) == 1 and arguments.file[0].lower().endswith(".tdn"):
         return _show_monitor(arguments)
-    source = sys.stdin.buffer if arguments.file == "-" else arguments.file
+    source = paths.data_of(arguments.file)
     table = read_table(source, ReadOptions(**options.reading(arguments)))
     if arguments.to:
         with text_output(arguments.to) as file:
@@ -53,8 +50,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _show_monitor(arguments: argparse.Namespace) -> None:
     if arguments.to or options.reading(arguments):
-        raise TdnError(f"{arguments.file} is a monitor, not a table. Give it without options.")
-    monitor = tdn.load(arguments.file)
+        raise TdnError(f"{arguments.file[0]} is a monitor, not a table. Give it without options.")
+    monitor = tdn.load(arguments.file[0])
     intake = monitor.known_intake()
     step = f", a row every {monitor.period:g} s" if monitor.period else ""
     lines = [f"A monitor of {len(monitor.tags)} tags, far={monitor.far:g}{step}"]

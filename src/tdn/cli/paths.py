@@ -1,15 +1,19 @@
 """The files that a command is given, and those that it may write."""
 
 import argparse
+import sys
 from pathlib import Path
+from typing import Any
 
+import tdn
 from tdn.cli.options import add_allow_absent
 from tdn.errors import TdnError
+from tdn.readers.several.finding import find_sources
 
 
 def add_scoring(parser: argparse.ArgumentParser, file_help: str) -> None:
     parser.add_argument("monitor", metavar="X.tdn", help="a monitor from tdn fit")
-    parser.add_argument("file", metavar="FILE", help=file_help)
+    add_files(parser, file_help)
     parser.add_argument(
         "--k-of-n",
         nargs=2,
@@ -20,9 +24,30 @@ def add_scoring(parser: argparse.ArgumentParser, file_help: str) -> None:
     add_allow_absent(parser)
 
 
+def add_files(parser: argparse.ArgumentParser, file_help: str) -> None:
+    several = "; several files, a glob or a folder are joined by time"
+    parser.add_argument("file", nargs="+", metavar="FILE", help=file_help + several)
+
+
+def data_of(names: list[str]) -> list[Any]:
+    """What the readers take for these arguments."""
+    if "-" in names and len(names) > 1:
+        raise TdnError("- stands for stdin, which cannot be joined to files. Give it alone.")
+    return [sys.stdin.buffer if name == "-" else name for name in names]
+
+
+def load_monitor(path: str) -> tdn.Monitor:
+    if Path(path).is_dir():
+        raise TdnError(
+            f"{path} is a folder, and this command takes one monitor. Give one of a fleet's .tdn "
+            f"files, with that asset's data. They are listed by: tdn inspect {path}"
+        )
+    return tdn.load(path)
+
+
 def check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
     """Before any work: no output may replace an input or another output."""
-    taken = [Path(name) for name in inputs if name != "-"]
+    taken = [Path(file) for name in inputs if name != "-" for file in find_sources(name).sources]
     for path in (Path(name) for name in outputs if name and name != "-"):
         if path.is_dir():
             raise TdnError(f"Cannot write {path}: it is a folder. Give a file name.")

@@ -11,7 +11,7 @@ import numpy as np
 from tdn.data.screening import choose_tags
 from tdn.errors import TdnError, require_count, warn
 from tdn.readers.options import read_options
-from tdn.readers.reading import name_of, read_table
+from tdn.readers.reading import name_of, read_runs, read_table
 from tdn.readers.times.periods import Period, within
 from tdn.tables.runs import Run, Split
 from tdn.tables.table import SECOND, Table, run_starts, usual_step
@@ -38,18 +38,10 @@ class TableFiles:
             raise TdnError("settle needs a running condition. Add one such as 'power > 50'.")
         if not (sources := _listed(self.train)):
             raise TdnError("No data was given. Give a file or a frame of normal operation.")
-        names = [
-            name_of(x) if name_of(x) != name_of(None) or len(sources) == 1 else f"table {i + 1}"
-            for i, x in enumerate(sources)
-        ]
-        tables, breaks = zip(*(self._normal(source) for source in sources), strict=True)
+        names, tables, breaks = zip(*self._normal_runs(sources), strict=True)
         if not any(len(table.times) for table in tables):
             raise TdnError("No row is left to fit on. Check the data, and the periods asked for.")
-        notes = [
-            f"{name}: {note}" if len(names) > 1 else note
-            for name, table in zip(names, tables, strict=True)
-            for note in table.notes
-        ]
+        notes = [note for table in tables for note in table.notes]
         exclude = [
             *_listed(self.exclude),
             *(
@@ -90,10 +82,20 @@ class TableFiles:
             )
         ]
 
-    def _normal(self, source: Any) -> tuple[Table, np.ndarray]:
+    def _normal_runs(self, sources: list[Any]) -> list[tuple[str, Table, np.ndarray]]:
+        runs = read_runs(sources, read_options(self.read))
+        normal = []
+        for name, whole in runs:
+            label = f"{name}: " if len(runs) > 1 else ""
+            of_reading, whole.notes = whole.notes, []
+            table, breaks = self._normal(whole)
+            table.notes = [*of_reading, *(label + note for note in table.notes)]
+            normal.append((name, table, breaks))
+        return normal
+
+    def _normal(self, table: Table) -> tuple[Table, np.ndarray]:
         """The rows to fit on, and which of them follow one that was left out."""
         options = read_options(self.read)
-        table = read_table(source, options)
         kept = ~np.isnan(table.values).all(axis=1)
         kept &= ~within(table, self.exclude_periods, options.timezone)
         if self.periods:

@@ -1,163 +1,60 @@
-"""Reading a whole table, or one of any length a part at a time."""
+"""Reading a whole table, or one of any length a part at a time, from one source or several."""
 
 import dataclasses
-import os
-import tempfile
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
+from tdn.readers.options import ReadOptions
+from tdn.readers.several.finding import Found, find_sources, name_of
+from tdn.readers.several.joining import Join
+from tdn.readers.several.runs import as_runs
+from tdn.readers.several.shelving import shelved
+from tdn.readers.single import in_parts, read_one, read_one_in_parts
+from tdn.tables.table import Table
 
-from tdn.errors import TdnError
-from tdn.progress import progress
-from tdn.readers.formats.sources import RowSource, Source, open_source
-from tdn.readers.layouts.converter import Piece
-from tdn.readers.options import Ambiguous, ReadOptions
-from tdn.readers.pile import Pile
-from tdn.readers.times.ordering import Ordering
-from tdn.tables.table import HOUR, NO_TIME, Table
+__all__ = ["name_of", "read_parts", "read_runs", "read_table"]
 
 
 def read_table(data: Any, options: ReadOptions | None = None) -> Table:
-    """Read a path, a DataFrame or an array."""
-    pile = Pile()
-    reading = _Reading(data, options, pile.add, pile.clear)
-    with _naming(data):
-        table = reading.table(pile.whole())
-    table.notes = reading.notes()
+    """Read a path, a frame or an array; or join by time a list of them, a glob or a folder."""
+    if isinstance(data, Table):
+        return dataclasses.replace(data, notes=list(data.notes))
+    found = find_sources(data)
+    if len(found.sources) == 1:
+        table = read_one(found.sources[0], options)
+    else:
+        with shelved(found.sources, options) as shelf:
+            table = Join(shelf.blocks, shelf.notes).whole()
+    table.notes = [*found.notes, *table.notes]
     return table
 
 
 def read_parts(data: Any, options: ReadOptions | None = None) -> Iterator[Table]:
     """The same rows in parts, and last of all an empty part with the notes.
 
-    The whole file is converted first, into a temporary file, so no row is given out from a file
-    that turns out to be faulty. A wide table in time order then needs constant memory.
+    Everything is converted first, so no row is given out if a file turns out to be faulty.
     """
-    with tempfile.TemporaryFile() as spool:
-
-        def keep(piece: Piece) -> None:
-            for array in piece[: 2 if piece.codes is None else 3]:
-                np.save(spool, np.asarray(array))
-
-        def restart() -> None:
-            spool.seek(0)
-            spool.truncate()
-
-        reading = _Reading(data, options, keep, restart)
-        end, arrays = spool.tell(), 3 if reading.source.converter.long else 2
-        spool.seek(0)
-
-        def replay() -> Iterator[Piece]:
-            while spool.tell() < end:
-                yield Piece(*(np.load(spool) for _ in range(arrays)))
-
-        whole = (
-            arrays == 3
-            or reading.lateness > HOUR
-            or (reading.lateness and reading.ordering.clock == "number")
-        )
-        with _naming(data):
-            for piece in (
-                [_joined(list(replay()))] if whole else _settled(replay(), reading.lateness)
-            ):
-                table = reading.table(piece)
-                for start in range(0, len(table.times), 8192):
-                    rows = slice(start, start + 8192)
-                    yield dataclasses.replace(
-                        table, times=table.times[rows], values=table.values[rows]
-                    )
-        yield dataclasses.replace(
-            table, times=table.times[:0], values=table.values[:0], notes=reading.notes()
-        )
+    found = find_sources(data)
+    if len(found.sources) == 1:
+        for part in read_one_in_parts(found.sources[0], options):
+            last = not len(part.times)
+            yield dataclasses.replace(part, notes=[*found.notes, *part.notes]) if last else part
+        return
+    with shelved(found.sources, options) as shelf:
+        join = Join(shelf.blocks, [*found.notes, *shelf.notes])
+        for stretch in join.stretches():
+            yield from in_parts(stretch)
+        yield join.ending()
 
 
-class _Reading:
-    """Converts all rows, and learns how far they are from being in order."""
-
-    def __init__(
-        self,
-        data: Any,
-        options: ReadOptions | None,
-        keep: Callable[[Piece], None],
-        restart: Callable[[], None],
-    ) -> None:
-        options = options or ReadOptions()
-        path = Path(data) if isinstance(data, os.PathLike) else data
-        with (
-            _naming(data),
-            progress(f"Reading {name_of(data)}") as advance,
-            open_source(path, options, advance) as start,
-        ):
-            try:
-                repeats = self._convert(start(), keep)
-            except Ambiguous:
-                restart()
-                source = start()
-                source.survey()
-                source.converter.settle()
-                repeats = self._convert(source, keep)
-        clock = self.source.converter.clock.kind or "row"
-        self.ordering = Ordering(clock, options.timezone, repeats)
-
-    def _convert(self, source: Source, keep: Callable[[Piece], None]) -> bool:
-        """Returns whether times repeat so often that they must be rounded, not duplicated."""
-        self.source, self.lateness = source, 0
-        newest, rows, clashes = NO_TIME, 0, 0
-        for piece in source.pieces():
-            keep(piece)
-            if len(piece.times):
-                reached = np.maximum(np.maximum.accumulate(piece.times), newest)
-                self.lateness = max(self.lateness, int((reached - piece.times).max()))
-                newest, rows = int(reached[-1]), rows + len(piece.times)
-                same = np.flatnonzero(np.diff(piece.times) == 0)
-                clashes += int(
-                    (np.abs(piece.values[same] - piece.values[same + 1]) > 0).any(axis=1).sum()
-                )
-        if not rows and isinstance(source, RowSource):
-            raise TdnError("It holds no row with a readable time and values. Check the export.")
-        return clashes > max(0.4 * rows, 3) and not source.converter.long
-
-    def table(self, piece: Piece) -> Table:
-        converter = self.source.converter
-        table = converter.table(*self.ordering.arrange(piece, len(converter.codes)))
-        table.clock = self.ordering.clock
-        return table
-
-    def notes(self) -> list[str]:
-        return [*self.source.notes(), *self.ordering.notes(), *self.source.converter.all_notes()]
-
-
-def _settled(pieces: Iterable[Piece], lateness: int) -> Iterator[Piece]:
-    """Holds back the rows that a later one may precede or repeat."""
-    held: list[Piece] = []
-    for piece in pieces:
-        times, values, _ = _joined([*held, piece])
-        if len(times):
-            limit = times.max() - lateness
-            done = times < (limit // HOUR * HOUR if lateness >= HOUR // 2 else limit)
-            held = [Piece(times[~done], values[~done])]
-            yield Piece(times[done], values[done])
-    yield from held or [piece]
-
-
-def _joined(pieces: list[Piece]) -> Piece:
-    if len(pieces) == 1:
-        return pieces[0]
-    return Piece(
-        *(np.concatenate(parts) for parts in zip(*pieces, strict=True) if parts[0] is not None)
-    )
-
-
-def name_of(data: Any) -> str:
-    return os.fspath(data) if isinstance(data, str | os.PathLike) else "the data"
-
-
-@contextmanager
-def _naming(data: Any) -> Iterator[None]:
-    try:
-        yield
-    except TdnError as error:
-        raise TdnError(f"Cannot read {name_of(data)}. {error}") from error
+def read_runs(sources: list[Any], options: ReadOptions | None = None) -> list[tuple[str, Table]]:
+    """Named tables to fit on: one if the sources are parts of one record, or else one for each."""
+    each = [find_sources(source) for source in sources]
+    found = Found([x for one in each for x in one.sources], [x for one in each for x in one.notes])
+    if len(found.sources) == 1:
+        runs = [(name_of(found.sources[0]), read_table(found.sources[0], options))]
+    else:
+        with shelved(found.sources, options) as shelf:
+            runs = as_runs(shelf, name_of(sources))
+    runs[0][1].notes[:0] = found.notes
+    return runs

@@ -82,13 +82,14 @@ class AcceptCommand:
     """Writes `tdn accept` for a POSIX shell, to read the file as it was read here."""
 
     monitor: str = "X.tdn"
-    file: str = "FILE"
+    file: str | Sequence[str] = "FILE"
     reading: ReadOptions = dataclasses.field(default_factory=ReadOptions)
     allow_absent: bool = False
 
     def for_change(self, table: Table, change: Change) -> str:
-        file = "FILE" if self.file == "-" else self.file
-        paths = [_no_option(self.monitor), _no_option(file)]
+        given = [self.file] if isinstance(self.file, str) else self.file
+        files = ["FILE" if file == "-" else file for file in given]
+        paths = [_no_option(path) for path in (self.monitor, *files)]
         period = ["--period", *_period(table, change)]
         output = ["-o", _no_option(self._unused_name())]
         return shlex.join(["tdn", "accept", *paths, *period, *self._options(), *output])

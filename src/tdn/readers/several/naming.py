@@ -1,0 +1,57 @@
+"""One file a tag, where every file calls its column "value": the tag is in the file's name."""
+
+import dataclasses
+import itertools
+import re
+from pathlib import Path
+
+from tdn.readers.several.blocks import Block
+from tdn.readers.text.cells import is_named
+
+_SUFFIX = re.compile(r"\.(?:csv|tsv|txt|dat|xlsx|parquet|jsonl?|ndjson)?(?:\.?gz)?$", re.IGNORECASE)
+_DAY = r"(?:19|20)\d\d(?:[-_.][01]\d(?:[-_.][0-3]\d)?|[01]\d[0-3]\d)"
+_DATE = re.compile(rf"^{_DAY}(?:[-_. ]+|$)|[-_. ]+{_DAY}$")
+
+
+def named_by_file(blocks: list[Block], files: set[str]) -> list[Block]:
+    """Files that follow one another in time are days of one tag, and keep its name."""
+    generic = [block for block in blocks if block.source in files and _is_generic(block)]
+    tags = {block.source: _stem(block.source) for block in generic}
+    if len(set(tags.values())) < len(generic) and not _side_by_side(generic, tags):
+        tags = {block.source: Path(block.source).resolve().parent.name for block in generic}
+    if len(generic) == len(blocks) and not _side_by_side(generic, tags):
+        return blocks
+    return [_renamed(b, tags[b.source]) if tags.get(b.source) else b for b in blocks]
+
+
+def _is_generic(block: Block) -> bool:
+    heading = block.heading
+    if block.long or len(heading.tags) != 1 or heading.clock == "row":
+        return False
+    return not heading.named or is_named(heading.tags[0], "value")
+
+
+def _stem(source: str) -> str:
+    return _DATE.sub("", _SUFFIX.sub("", Path(source).name))
+
+
+def _side_by_side(blocks: list[Block], tags: dict[str, str]) -> bool:
+    """Whether files of different names cover mostly the same time."""
+    for one, other in itertools.pairwise(sorted(blocks, key=lambda block: block.first)):
+        shared = min(one.last, other.last) - other.first
+        shorter = min(one.last - one.first, other.last - other.first)
+        if tags[one.source] != tags[other.source] and 2 * shared >= shorter:
+            return True
+    return False
+
+
+def _renamed(block: Block, tag: str) -> Block:
+    old = block.heading
+    heading = dataclasses.replace(
+        old,
+        tags=[tag],
+        named=True,
+        units={tag: text for text in old.units.values()},
+        descriptions={tag: text for text in old.descriptions.values()},
+    )
+    return dataclasses.replace(block, heading=heading)
