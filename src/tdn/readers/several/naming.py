@@ -47,11 +47,12 @@ def _side_by_side(blocks: list[Block], tags: dict[str, str]) -> bool:
 
 def _renamed(block: Block, tag: str) -> Block:
     old = block.heading
+    (name,) = old.tags
     heading = dataclasses.replace(
         old,
         tags=[tag],
         named=True,
-        units={tag: text for text in old.units.values()},
-        descriptions={tag: text for text in old.descriptions.values()},
+        units={tag: old.units[name]} if name in old.units else {},
+        descriptions={tag: old.descriptions[name]} if name in old.descriptions else {},
     )
     return dataclasses.replace(block, heading=heading)
