@@ -8,6 +8,7 @@ from tdn.readers.several.blocks import Block
 from tdn.readers.several.joining import Join, require_shared_tags
 from tdn.readers.several.shelving import Shelf
 from tdn.tables.table import Table
+from tdn.tables.tags import tag_key
 
 # Exports may differ on a row or two where they meet. Separate runs differ all along.
 LEAST_DIFFERING_ROWS = 10
@@ -47,5 +48,8 @@ def _mostly_disagree(join: Join) -> bool:
 
 
 def _share_a_tag(by_source: dict[str, list[Block]]) -> bool:
-    tags = [{tag for b in blocks for tag in b.heading.tags} for blocks in by_source.values()]
+    tags = [
+        {tag_key(tag) for block in blocks for tag in block.heading.tags}
+        for blocks in by_source.values()
+    ]
     return bool(set.intersection(*tags))
