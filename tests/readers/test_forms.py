@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tdn import TdnError
-from tdn.readers.formats import workbooks
+from tdn.readers.formats import limits
 from tdn.readers.live import read_live
 from tdn.readers.options import MAX_LINE, MAX_TAGS, ReadOptions
 from tdn.readers.reading import read_parts, read_table
@@ -210,7 +210,7 @@ def test_times_rounded_to_the_minute_lose_no_rows():
         (b"time,a\n2025-01-01,1\ntime,b\n2025-01-02,2\n", "other columns"),
         (b"1," * MAX_LINE, "limit"),
         (b"1," * (MAX_TAGS + 1), "limit"),
-        (b"\x1f\x8b....", "Unpack"),
+        (b"\x1f\x8b....", "gzip"),
         (b"PK\x03\x04 cut", "damaged"),
         (b"PAR1 cut", "damaged"),
     ],
@@ -233,7 +233,7 @@ def test_workbooks_that_unpack_too_far_are_refused(monkeypatch):
     book.save("far.xlsx")
     with pytest.raises(TdnError, match="limit"):
         read_table("far.xlsx")
-    monkeypatch.setattr(workbooks, "MAX_UNPACKED", 10**6)
+    monkeypatch.setattr(limits, "MAX_UNPACKED", 10**6)
     with zipfile.ZipFile("big.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", bytes(10**6 + 1))
     with pytest.raises(TdnError, match="unpacks"):

@@ -8,10 +8,9 @@ from contextlib import contextmanager
 from typing import BinaryIO
 
 from tdn.errors import TdnError
+from tdn.readers.formats.limits import check_ratio
 
 GZIP_MARK = b"\x1f\x8b"
-MAX_RATIO = 250  # Measurements pack some 3 to 30 times, and one repeated byte 1,000 times.
-ANY_RATIO_UP_TO = 128 * 2**20  # Bytes. So few do no harm, however well they pack.
 _BLOCK = 2**20
 
 
@@ -39,11 +38,7 @@ def _blocks(file: BinaryIO) -> Iterator[bytes]:
         with gzip.GzipFile(fileobj=file, mode="rb") as members:
             while block := members.read(_BLOCK):
                 size += len(block)
-                if size > max(ANY_RATIO_UP_TO, MAX_RATIO * file.tell()):
-                    raise TdnError(
-                        f"It unpacks to over the limit of {MAX_RATIO} times its size. If it is "
-                        "a table, unpack it first."
-                    )
+                check_ratio(size, file.tell())
                 yield block
     except EOFError as error:
         raise TdnError("It is a gzip file that is cut short. Copy or export it again.") from error

@@ -14,13 +14,19 @@ from tdn.arrays import Array, Indices
 from tdn.errors import TdnError
 from tdn.readers.formats import frames
 from tdn.readers.formats.compressed import GZIP_MARK, unpacked
+from tdn.readers.formats.damage import decoding
+from tdn.readers.formats.json_text import is_json
+from tdn.readers.formats.matlab import read_mat
+from tdn.readers.formats.npy import read_npy
+from tdn.readers.formats.parquet import read_parquet
+from tdn.readers.formats.records import RecordSource, open_records
 from tdn.readers.formats.text import open_text, turned
 from tdn.readers.layouts.converter import Converter, Piece
 from tdn.readers.options import ReadOptions
 from tdn.readers.text.rows import RowSource
 from tdn.tables.table import NO_TIME
 
-_TYPED = {b"PAR1": frames.read_parquet, b"\x93NUMPY": frames.read_npy, b"MATLAB ": frames.read_mat}
+_TYPED = {b"PAR1": read_parquet, b"\x93NUMPY": read_npy, b"MATLAB ": read_mat}
 _REFUSED = {
     b"\xfd7zXZ": "It is packed with xz. Unpack it first, or pack it with gzip.",
     b"\x28\xb5\x2f\xfd": "It is packed with zstd. Unpack it first, or pack it with gzip.",
@@ -80,7 +86,7 @@ class ColumnSource:
         return list(dict.fromkeys(self.table.notes))
 
 
-Source = RowSource | ColumnSource
+Source = RowSource | ColumnSource | RecordSource
 
 
 @contextmanager
@@ -121,26 +127,13 @@ def _opener(
             raise TdnError(advice)
     for mark, read in _TYPED.items():
         if start.startswith(mark):
-            with _decoding():
+            with decoding():
                 return functools.partial(ColumnSource, read(file, options), options)
     if start.startswith(b"PK\x03\x04"):
         from tdn.readers.formats.workbooks import workbook_rows
 
-        with _decoding():
-            rows = list(workbook_rows(file, options.sheet, notes))
+        rows = workbook_rows(file, options.sheet, notes)
         return functools.partial(RowSource, turned(rows.__iter__, options), options, "\t", notes)
+    if is_json(file, options.encoding):
+        return open_records(file, options, advance)
     return open_text(file, options, advance)
-
-
-@contextmanager
-def _decoding() -> Iterator[None]:
-    """Each library fails on a damaged file in ways of its own, a panic in Rust among them."""
-    try:
-        yield
-    except (TdnError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:
-        reason = (str(error) or type(error).__name__).splitlines()[0][:200]
-        raise TdnError(
-            f"It is damaged or of an unknown kind ({reason}). Export it again."
-        ) from error
