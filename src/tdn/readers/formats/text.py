@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
 from tdn.errors import TdnError
-from tdn.readers.options import ReadOptions
+from tdn.readers.formats.limits import is_too_sparse
+from tdn.readers.options import ReadOptions, check_size
 from tdn.readers.text.body import HEAD_ROWS, is_blank
 from tdn.readers.text.clean_blocks import ENCODINGS, PlainFile
 from tdn.readers.text.decoding import BLOCK, detect_encoding, line_blocks
@@ -44,7 +45,12 @@ def turned(rows: Callable[[], Iterator[Row]], options: ReadOptions) -> Callable[
     """The rows as they are, or the columns in their place if the user asks to transpose."""
     if not options.transpose:
         return rows
-    columns = itertools.zip_longest(
-        *(cells for _, cells in rows() if not is_blank(cells)), fillvalue=""
-    )
+    kept, longest, filled = list[list[str]](), 0, 0
+    for cells in (cells for _, cells in rows() if not is_blank(cells)):
+        kept.append(cells)
+        longest, filled = max(longest, len(cells)), filled + len(cells)
+        check_size(longest, len(kept))
+        if is_too_sparse(longest * len(kept), filled):
+            raise TdnError("Transposed, it is over the limit of empty cells. Even out its rows.")
+    columns = itertools.zip_longest(*kept, fillvalue="")
     return list(enumerate(map(list, columns), 1)).__iter__
