@@ -67,6 +67,10 @@ def test_exports(name):
         ("Date;Hour Ending", "03/14/2025;23", "03/14/2025;24"),
         ("Date;Hour;Minute", "2025-03-14;23;0", "2025-03-15;0;0"),
         ("Date;Time;AM/PM", "3/14/2025;11:00:00;PM", "3/15/2025;12:00:00;AM"),
+        ("Date;Time", "2025-03-14;11 PM", "2025-03-15;12 AM"),
+        ("Date;Time", "2025-03-14;下午 11.00.00", "2025-03-15;上午 12.00.00"),
+        ("Time", "20250314 23", "20250315 00"),
+        ("MTU", "14.03.2025 23:00 - 15.03.2025 00:00", "15.03.2025 00:00 - 15.03.2025 01:00"),
         ("Jahr;Monat;Tag;Stunde", "2025;3;14;23", "2025;3;15;0"),
         ("YY;MM;DD;hh;mm", "25;03;14;23;00", "25;03;15;00;00"),
         ("Year;Month;Day;Time", "2025;3;14;23:00", "2025;3;15;00:00"),
@@ -102,6 +106,8 @@ def test_a_pattern_in_the_header_settles_the_order():
         ("All times are in UTC-3\nTime", {}, "15:00:00+00:00"),
         ("Time zone: (UTC+01:00) Amsterdam\nTime", {}, "12:00:00"),
         ("Exported at 09:00 UTC\nTime", {}, "12:00:00"),
+        ("# UTC offset: -6\nTime", {}, "18:00:00+00:00"),
+        ("Date.Time..GMT.06.00", {}, "12:00:00"),
         ("Time (IST)", {}, "12:00:00"),
     ],
 )
@@ -178,3 +184,26 @@ def test_row_names(labels, separator):
 def test_beside_daily_dates_small_numbers_are_a_tag():
     table = read("Date,HR,A\n" + "".join(f"2025-03-1{i},{20 + i},1.5\n" for i in range(5)))
     assert (table.tags, times(table)[1][:10]) == (["HR", "A"], "2025-03-11")
+
+
+def test_a_column_of_zones():
+    table = two_rows("Time;tz_cd", "2025-11-02 01:30;EDT", "2025-11-02 01:30;EST")
+    assert times(table) == ["2025-11-02T05:30:00+00:00", "2025-11-02T06:30:00+00:00"]
+
+
+def test_a_dotted_clock_without_a_date():
+    assert (two_rows("Time", "10.00.12", "10.01.12").times / 1e9).tolist() == [36012, 36072]
+
+
+def test_row_numbers_before_a_count_of_seconds():
+    table = read("time A\n1 0.0 1.5\n2 0.5 1.6\n3 1.0 1.7\n")
+    assert (table.tags, (table.times / 1e9).tolist()) == (["A"], [0, 0.5, 1])
+
+
+@pytest.mark.parametrize(
+    "header",
+    ['"TOACI1","Rig"\n"TMSTAMP","A"\n', '"TOA5","Rig","{}"\n"TIMESTAMP","A"\n"TS","V"\n"","Avg"\n'],
+)
+def test_a_logger_that_appends_to_its_file(header):
+    table = read("".join(f'{header.format(i)}"{t}",{i}.5\n' for i, t in enumerate(EVENING)))
+    assert (table.tags, times(table), table.values.tolist()) == (["A"], EVENING, [[0.5], [1.5]])

@@ -131,6 +131,8 @@ class Body:
 
     def _is_header(self, line: int, cells: list[str]) -> bool:
         names, time = self.header.names, self._time
+        if cells[0] == "TOA5":  # A logger's line, which changes with its program.
+            return True
         timed = time is not None and time < len(cells) and cells[time].strip() == names[time]
         if not (timed or cells[0].strip() in self._firsts or cells[0] in self._firsts):
             return False

@@ -12,6 +12,7 @@ from tdn.readers.options import check_size
 from tdn.readers.text.cells import is_named, is_time, kind_of
 from tdn.readers.text.dialects import Row
 from tdn.readers.text.head import UNIT, Head, NoData, extent, filled
+from tdn.readers.text.numbers import readings
 from tdn.readers.text.stacked import stacked_names
 from tdn.spreadsheets import from_text
 
@@ -82,7 +83,14 @@ def _campbell(cells: Sequence[list[str]]) -> Header | None:
     return Header(names, start=4, units=units)
 
 
-_INSTRUMENTS = (_labview, _campbell)
+def _campbell_short(cells: Sequence[list[str]]) -> Header | None:
+    """TOACI1 has only the logger and the names."""
+    if cells[0][0] != "TOACI1" or len(cells) < 2:
+        return None
+    return Header([clean_name(cell) for cell in cells[1]], start=2)
+
+
+_INSTRUMENTS = (_labview, _campbell, _campbell_short)
 
 
 def _row_of(rows: Sequence[Row], line: int) -> int | None:
@@ -116,10 +124,21 @@ def _lacks_first_name(head: Head, names: list[str]) -> bool:
         return False
     firsts = [row[0].strip() for row in head.body]
     if is_named(names[0], "time"):
+        if head.clock is None:
+            return _numbers_rows(head)
         return head.clock == 1 and not any(map(is_time, firsts))
     distinct = len(set(firsts)) == len(firsts) > 1
     labels = distinct and (not any(map(kind_of, firsts)) or _counts_up(firsts))
     return labels or all(map(is_time, firsts))
+
+
+def _numbers_rows(head: Head) -> bool:
+    """Whether the first column is 1, 2, 3, and the second rises as a time does."""
+    rows = list(itertools.compress(head.cells, head.data))
+    if len(rows) < 3 or [row[0] for row in rows] != [str(i + 1) for i in range(len(rows))]:
+        return False
+    times = [max(readings("".join(row[1:2])).values(), default=0) for row in rows]
+    return all(a < b for a, b in itertools.pairwise(times))
 
 
 def _counts_up(cells: list[str]) -> bool:
@@ -133,7 +152,9 @@ def _without_row_names(head: Head, header: Header, at: int) -> Header:
     if len(header.names) <= len(head.cells[at]):
         return header
     firsts = [row[0].strip() for row in head.cells[header.start :]]
-    if head.clock == 0 or _counts_up(firsts) or (head.clock is None and kind_of(firsts[0])):
+    if head.clock is None and not is_named(header.names[1], "time") and kind_of(firsts[0]):
+        return header  # They are the only count of time that there is.
+    if head.clock == 0 or (head.clock is not None and _counts_up(firsts)):
         return header
     return replace(header, names=header.names[1:], reshaper=lambda: lambda cells: cells[1:])
 

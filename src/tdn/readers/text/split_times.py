@@ -7,6 +7,7 @@ from datetime import date, timedelta
 
 from tdn.errors import TdnError
 from tdn.readers.text.cells import is_named, kind_of
+from tdn.readers.times.dates import parse_stamp
 from tdn.readers.times.wording import half_of_day
 
 Columns = Sequence[Sequence[str]]  # The first filled cells of each column.
@@ -24,6 +25,7 @@ _PARTS = {
     "minute": ("minute|min|mi|mn|mm|minuto|minuut|分", r"[0-5]?\d"),
     "second": ("second|sec|ss|sekunde|seconde|segundo|秒", r"[0-5]?\d(?:[.,]\d+)?"),
 }
+_ZONE_NAME = re.compile("tz(?:cd)?|(?:time)?zone|(?:utc|gmt|tz)offset")
 _FEW_ROWS = 3  # So few may each have another date by chance.
 _CLOCK_NAME = re.compile("hhmm(?:ss)?|hourminute(?:rtm)?|hrmn|hour|ora|klo|aika|tid|[cč]as")
 _DOTTED = re.compile(r"([01]?\d|2[0-4])[.h-]([0-5]\d)(?:[.-]([0-5]\d(?:[.,]\d+)?))?( ?[^\d]+)?")
@@ -56,12 +58,15 @@ class SplitTime:
         return [cell for j, cell in enumerate(cells) if j not in taken]
 
     def joined(self, cells: list[str]) -> list[str]:
-        return [f"{self.day.text(cells)} {self.clock.text(cells)}", *self.others(cells)]
+        time = f"{self.day.text(cells)} {self.clock.text(cells)}"
+        return [time.strip(), *self.others(cells)]
 
 
 def find_split_time(names: Sequence[str], columns: Columns) -> SplitTime | None:
     """None if the time needs no joining, or is simply a column of dates and one of clocks."""
     table = _Table(names, columns)
+    if split := _stamp_and_zone(table) or _dotted_clock_alone(table):
+        return split
     if any(not re.search("[T ]00:00:00$", cell) for j in table.of("stamp") for cell in columns[j]):
         return None
     day = _date_column(table) or _year_month_day(table) or _day_of_year(table)
@@ -116,6 +121,29 @@ class _Table:
         return [j for j in beside if is_named(keys[j], "time") or _CLOCK_NAME.fullmatch(keys[j])]
 
 
+def _stamp_and_zone(table: _Table) -> SplitTime | None:
+    def is_clear(column: int, cell: str) -> bool:
+        stamp = parse_stamp(f"{table.columns[column][0]} {cell}")
+        return stamp is not None and isinstance(stamp.zone, int)
+
+    for j in table.of("stamp")[:1]:
+        named = j + 1 in table.free() and _ZONE_NAME.fullmatch(table.keys[j + 1])
+        if named and all(is_clear(j, cell) for cell in table.columns[j + 1]):
+            return SplitTime(Part([j]), Part([j + 1]))
+    return None
+
+
+def _dotted_clock_alone(table: _Table) -> SplitTime | None:
+    """10.11.12 may be a date, so some of the cells must be none."""
+    if not table.columns or not table.columns[0] or not is_named(table.keys[0], "time"):
+        return None
+    cells = table.columns[0]
+    dotted = all(cell.count(".") == 2 and _DOTTED.fullmatch(cell) for cell in cells)
+    if not dotted or all(map(kind_of, cells)) or set(table.of("date")) - {0}:
+        return None
+    return SplitTime(Part([], lambda: ""), Part([0], _with_colons))
+
+
 def _date_column(table: _Table) -> Part | None:
     packed = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d").fullmatch
     named = [j for j in table.free() if is_named(table.keys[j], "time")]
@@ -168,12 +196,23 @@ def _hour_minute_second(table: _Table) -> Part | None:
 
 
 def _dotted_clock(table: _Table) -> Part | None:
-    def write(cell: str) -> str:
-        found = _DOTTED.fullmatch(cell)
-        return f"{found[1]}:{found[2]}:{found[3] or '00'}{found[4] or ''}" if found else "?"
-
     found = [j for j in table.called_clock() if table.mostly(j, _DOTTED.fullmatch)]
-    return Part(found[:1], write) if found else None
+    return Part(found[:1], _with_colons) if found else None
+
+
+def _with_colons(cell: str) -> str:
+    found = _DOTTED.fullmatch(cell)
+    return f"{found[1]}:{found[2]}:{found[3] or '00'}{found[4] or ''}" if found else "?"
+
+
+def _worded_clock(table: _Table) -> Part | None:
+    """Such as 10 PM or 22h, which is a time only after a date."""
+
+    def is_clock(cell: str) -> bool:
+        return kind_of(cell) != "number" and kind_of(f"2000-01-01 {cell}") == "stamp"
+
+    found = [j for j in table.called_clock() if table.mostly(j, is_clock)]
+    return Part(found[:1], str.strip) if found else None
 
 
 def _packed_clock(table: _Table) -> Part | None:
@@ -197,7 +236,14 @@ def _packed_clock(table: _Table) -> Part | None:
     return None
 
 
-_CLOCK_RULES = (_span, _clock_column, _hour_minute_second, _dotted_clock, _packed_clock)
+_CLOCK_RULES = (
+    _span,
+    _clock_column,
+    _hour_minute_second,
+    _dotted_clock,
+    _packed_clock,
+    _worded_clock,
+)
 
 
 def _with_half_of_day(table: _Table, clock: Part) -> Part:

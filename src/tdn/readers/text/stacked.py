@@ -14,7 +14,7 @@ def stacked_names(rows: Sequence[list[str]], columns: Sequence[int]) -> dict[int
     """By column, from the fewest rows that tell these columns apart. None if no rows do."""
     levels = [_spread(row, columns) for row in rows[-_MOST_ROWS:]]
     levels = [level for level in levels if not all(map(_KIND.fullmatch, level))]
-    levels = [level for level in levels if not any(_repeats(level, other) for other in levels)]
+    levels = [next((bare for bare in levels if _repeats(level, bare)), level) for level in levels]
     for count in range(1, len(levels) + 1):
         for chosen in itertools.combinations(levels, count):
             names = [_joined(words) for words in zip(*chosen, strict=True)]

@@ -9,6 +9,8 @@ _OFFSET = re.compile(
     r"(?i)(?<![a-z])(?:UTC|GMT) ?([+\u2212-] ?(?:1[0-4]|0?\d)(?::?[0-5]\d)?)(?!\d)"
 )
 _BARE_OFFSET = re.compile(r"(?<![\d:])[+-](?:1[0-4]|0\d):[0-5]\d(?![\d:])")
+# R and others replace a name's signs: GMT.06.00 may be east or west.
+_UNSIGNED_OFFSET = re.compile(r"(?i)(?<![a-z])(?:UTC|GMT)[\W_]*0*[1-9][\d._:]*")
 _REGION = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Z][A-Za-z_]+(?:-[A-Za-z]+)*(?:[+-]\d+)?){1,2}")
 _LABEL = re.compile(
     r"(?i)time[ _]?zone|\btz\b|zeitzone|fuseau|zona horaria|(?:utc|gmt)[ _]offset"
@@ -53,6 +55,8 @@ def zone_in_name(name: str) -> Zone | None:
         return Zone(found[0], int(zone_offset(offset)), firm=True)
     if found := _BARE_OFFSET.search(name):
         return Zone(found[0], int(zone_offset(found[0])), firm=True)
+    if found := _UNSIGNED_OFFSET.search(name):
+        return Zone(found[0])
     return _abbreviated_zone(name)
 
 
@@ -61,6 +65,8 @@ def zone_in_title(line: str) -> Zone | None:
     if not (label := _LABEL.search(line)):
         return None
     words = line[label.end() :].strip(" :=,;")
+    if re.fullmatch(r"[+-]\d\d?(?::?\d\d)?", words):
+        words = f"UTC{words}"
     zone = zone_in_name(words) or (Zone(words[:60]) if words else None)
     return zone and zone._replace(firm=False)
 

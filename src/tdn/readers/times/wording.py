@@ -33,6 +33,7 @@ _HALVES = [
     ("πμ", "μμ"),  # Greek
     ("дп", "пп"),  # Russian, Ukrainian
     ("sa", "ch"),  # Vietnamese
+    ("pd", "md"),  # Albanian
     ("pg", "ptg"),  # Malay
     ("ص", "م"),  # Arabic
     ("上午", "下午"),  # Chinese
@@ -47,9 +48,10 @@ _MARK_AFTER = re.compile(rf"(?i)(?<!\d)(?P<clock>{_DIGITS}) ?(?P<mark>{_MARK})\.
 _MARK_BEFORE = re.compile(rf"(?i)(?<![a-z])(?P<mark>{_MARK})\.? ?(?P<clock>{_DIGITS})$")
 _EASTERN_CLOCK = re.compile(r"(\d\d?) ?[時时点시](?: ?(\d\d?) ?[分분])?(?: ?(\d\d?) ?[秒초])?")
 _FILLERS = re.compile(r"(?i)(?<= )(?:klo?\.?|um|à) (?=\d)|(?<=\d) ?(?:uhr|uur|hrs?|h)\.?$")
+_SPAN_END = re.compile(r"(?<=\d:\d\d) [-\u2013] (?:\d+[-/.]\d+[-/.]\d+ )?\d\d?:\d\d(?::\d\d)?$")
 # After a date: 22.00.00, 9.30, 22h30, or an hour alone.
 _LOOSE_CLOCK = re.compile(
-    r"(?P<date>\d+[-/.] ?\w+[-/.] ?\d+\.?,?[ T_-]+|.*[^\W\d_]{3}.* \d{4},? +)"
+    r"(?P<date>\d+[-/.] ?\w+[-/.] ?\d+\.?,?[ T_-]+|.*[^\W\d_]{3}.* \d{4},? +|\d{8}[ T])"
     r"(?P<mark>[^\W\d_]{2}\.? ?)?"
     r"(?P<hour>\d\d?)(?:[.h](?P<minute>\d\d)(?:[.m](?P<second>\d\d(?:[.,]\d+)?)s?)?)?"
     r"(?P<rest>(?: ?[^\W\d_]| ?\+| -).*)?"
@@ -68,9 +70,9 @@ def half_of_day(mark: str) -> str | None:
 
 
 def plain_clock(cell: str) -> str:
-    """The same stamp, with colons in its clock and AM or PM after it."""
+    """The same stamp, with colons in its clock and AM or PM after it. A span's start."""
     cell = _EASTERN_CLOCK.sub(lambda found: ":".join(found.groups("00")), cell)
-    cell = _FILLERS.sub("", cell)
+    cell = _SPAN_END.sub("", _FILLERS.sub("", cell))
     if found := _LOOSE_CLOCK.fullmatch(cell):
         clock = f"{found['hour']}:{found['minute'] or '00'}:{found['second'] or '00'}"
         cell = f"{found['date']}{found['mark'] or ''}{clock}{found['rest'] or ''}"
