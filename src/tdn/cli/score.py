@@ -1,32 +1,27 @@
 """`tdn score`."""
 
 import argparse
-import signal
 import sys
-import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import TextIO
-
-import numpy as np
 
 import tdn
 from tdn.cli import options, paths
-from tdn.cli.output import text_cell, text_line, text_output
+from tdn.cli.event_lines import event_lines, write_events
+from tdn.cli.feed import score_feed
+from tdn.cli.output import text_line, text_output
 from tdn.cli.score_lines import score_lines
 from tdn.errors import warn
-from tdn.monitoring.events import COLUMNS, TIMES, EventLog
+from tdn.monitoring.events import EventLog
 from tdn.monitoring.scores import HEAD
 from tdn.monitoring.stream import Stream
 from tdn.readers.live import read_live
 from tdn.readers.options import ReadOptions
-from tdn.readers.reading import read_parts
-from tdn.tables.table import Table, time_texts
+from tdn.readers.reading import name_of, read_parts
+from tdn.tables.table import Table
 from tdn.tables.tags import TagMatcher
 
 HELP = "score a file or a live feed: one CSV row for each sample"
-SAVE_EVERY = 1.0  # Seconds between saves of a feed's state.
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -51,91 +46,62 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     outputs = [arguments.output, arguments.events, arguments.state]
     paths.check_outputs(outputs, [arguments.monitor, arguments.file])
-    monitor, live, state = tdn.load(arguments.monitor), arguments.file == "-", arguments.state
+    monitor, state = tdn.load(arguments.monitor), arguments.state
     stream = monitor.stream(
         state if state and Path(state).exists() else None, k_of_n=arguments.k_of_n
     )
+    kinds = ["fault", "margin"][: 1 + arguments.intervals]
+    sizes = [f"{kind}:{tag}" for kind in kinds for tag in monitor.tags]
+    header = text_line([*HEAD, *sizes, "state"])
+    score = score_feed if _is_feed(arguments) else _score_file
+    score(monitor, stream, _tables(monitor, arguments), header, arguments)
+
+
+def _is_feed(arguments: argparse.Namespace) -> bool:
+    return arguments.file in ("-", ["-"])
+
+
+def _score_file(
+    monitor: tdn.Monitor,
+    stream: Stream,
+    tables: Iterator[Table],
+    header: str,
+    arguments: argparse.Namespace,
+) -> None:
     log = EventLog(monitor) if arguments.events else None
-    answered: Stream | None = None  # As it was after the last line that was written.
-    saved = -np.inf
-    try:
-        with _destination(arguments.output, live) as file:
-            for number, table in enumerate(_tables(monitor, arguments)):
-                if not number:
-                    kinds = ["fault", "margin"][: 1 + arguments.intervals]
-                    sizes = [f"{kind}:{tag}" for kind in kinds for tag in monitor.tags]
-                    file.write(text_line([*HEAD, *sizes, "state"]))
+    overlaps = True  # Only the start of a file can repeat what the state has seen.
+    with text_output(arguments.output) as file:
+        for number, table in enumerate(tables):
+            if not number:
+                file.write(header)
+            if not len(table.times):
+                continue
+            overlaps = overlaps and stream.overlaps(table)
+            if overlaps:
+                scores, _ = stream.follow(table, arguments.intervals)
+            else:
                 scores = stream.score_table(table, arguments.intervals)
-                lines = "".join(score_lines(table, scores, monitor.threshold, arguments.intervals))
-                with _uninterrupted():  # The state must match what the reader has been told.
-                    file.write(lines)
-                    file.flush()
-                    answered = stream.copy() if state and live else None
-                if log:
-                    log.add(table, scores)
-                if answered and time.monotonic() > saved + SAVE_EVERY:
-                    answered.save(state)
-                    saved = time.monotonic()
-        answered = stream
-    finally:
-        if state and answered:
-            answered.save(state)
-        if log and (answered is stream or (live and not Path(arguments.events).exists())):
-            _write_events(log, arguments.events)
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """A first signal to stop waits for the end of the block. A second one does not."""
-    waiting: list[int] = []
-
-    def restore() -> None:
-        for number, handler in usual.items():
-            signal.signal(number, handler)
-        if waiting:
-            signal.raise_signal(waiting.pop())
-
-    def hold(number: int, _: object) -> None:
-        waiting.append(number)
-        if len(waiting) > 1:
-            waiting.pop()
-            restore()
-
-    usual = {number: signal.signal(number, hold) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        restore()
-
-
-def _destination(path: str | None, live: bool) -> AbstractContextManager[TextIO]:
-    """A feed writes straight to a new file, so that it can be followed. An old one is kept safe."""
-    if live and path and path != "-" and not Path(path).exists():
-        return Path(path).open("w", encoding="utf-8", newline="")
-    return text_output(path)
+            file.writelines(score_lines(table, scores, monitor.threshold, arguments.intervals))
+            if log:
+                log.add(table, scores)
+        file.flush()
+    if arguments.state:
+        stream.save(arguments.state)
+    if log:
+        write_events(event_lines(log), arguments.events)
 
 
 def _tables(monitor: tdn.Monitor, arguments: argparse.Namespace) -> Iterator[Table]:
-    reading, name = ReadOptions(**options.reading(arguments)), arguments.file
-    if name == "-":
-        parts, name = read_live(sys.stdin.buffer.read1, monitor.tags, reading), "the feed"  # type: ignore[union-attr]
+    reading = ReadOptions(**options.reading(arguments))
+    if _is_feed(arguments):
+        parts = read_live(sys.stdin.buffer.read1, monitor.tags, reading)  # type: ignore[union-attr]
+        name, period = "the feed", None  # The stream watches a feed's rate.
     else:
-        parts = read_parts(name, reading)
-    matcher = TagMatcher(monitor.tags, name, arguments.allow_absent, monitor.period)
+        parts = read_parts(arguments.file, reading)
+        name, period = name_of(arguments.file), monitor.period
+    matcher = TagMatcher(monitor.tags, name, arguments.allow_absent, period)
     for part in parts:
         table = matcher.select(part)
         warn(*matcher.notes, *part.notes)
         matcher.notes.clear()
         yield table
-
-
-def _write_events(log: EventLog, path: str) -> None:
-    with text_output(path) as file:
-        file.write(text_line(COLUMNS))
-        for record in log.records():
-            times = time_texts(np.array([record.pop(name) for name in TIMES]), log.clock)
-            cells = [
-                text_cell(x) if isinstance(x, str) else f"{x:.10g}".replace("nan", "")
-                for x in record.values()
-            ]
-            file.write(",".join(times + cells) + "\n")

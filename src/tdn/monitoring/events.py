@@ -1,13 +1,15 @@
 """Alarms, grouped into events."""
 
+import copy
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tdn.arrays import Array
+from tdn.arrays import Indices
+from tdn.monitoring.open_event import EventMemory, OpenEvent
 from tdn.monitoring.pipeline import Pipeline
-from tdn.monitoring.scores import Scores, time_column
+from tdn.monitoring.scores import NO_DATA, Scores, time_column
 from tdn.monitoring.stages import PAUSE
 from tdn.tables.table import Table
 
@@ -37,42 +39,75 @@ class Event:
 class EventLog:
     """Takes scores a part at a time, and keeps sums for the open event alone."""
 
-    def __init__(self, monitor: Pipeline) -> None:
-        self.monitor, self.clock = monitor, "row"
-        self.events: list[Event] = []
-        self._sums = np.zeros((3, len(monitor.tags)))  # Times on top, faults, rows with a fault.
-        self._rows, self._last = 0, -2 * PAUSE
+    def __init__(self, monitor: Pipeline, memory: EventMemory | None = None) -> None:
+        """With the `memory` of an earlier log, its open event goes on."""
+        self.monitor = monitor
+        self.memory = copy.deepcopy(memory) or EventMemory()
+        self.closed: list[Event] = []  # A caller that has stored these may clear the list.
+
+    @property
+    def clock(self) -> str:
+        return self.memory.clock
+
+    @property
+    def events(self) -> list[Event]:
+        """The closed events, and then the open one."""
+        event = self.memory.open
+        return self.closed + ([] if event is None else [self._summary(event)])
 
     def add(self, table: Table, scores: Scores) -> None:
-        self.clock = table.clock if len(table.times) else self.clock
-        places = self._rows + np.cumsum(1 + PAUSE * scores.starts)  # A gap counts as a pause.
+        if not len(table.times):
+            return
+        memory = self.memory
+        memory.clock = table.clock
+        # A gap counts as a pause. A row without data says nothing, so it counts for nothing.
+        places = np.cumsum((1 + PAUSE * scores.starts) * (scores.state != NO_DATA))
+        last_alarm = -PAUSE if memory.open is None else -memory.open.quiet
         rows = np.flatnonzero(scores.alarm)
-        opens = np.diff(places[rows], prepend=self._last) > PAUSE
+        opens = np.diff(places[rows], prepend=last_alarm) > PAUSE
         for number, part in enumerate(np.split(rows, np.flatnonzero(opens))):
             if not len(part):
                 continue
             if number:
-                self.events.append(Event(int(table.times[part[0]]), 0, 0, -np.inf, 0, []))
-                self._sums[:] = 0
-            self._extend(self.events[-1], table, scores, part)
-            self._last = int(places[part[-1]])
-        self._rows = int(places[-1]) if len(places) else self._rows
+                self._close()
+            memory.open = memory.open or self._opened(int(table.times[part[0]]))
+            _extend(memory.open, table, scores, part)
+            last_alarm = int(places[part[-1]])
+        if memory.open is not None:
+            memory.open.quiet = int(places[-1]) - last_alarm
+            if memory.open.quiet >= PAUSE:
+                self._close()
 
-    def _extend(self, event: Event, table: Table, scores: Scores, rows: Any) -> None:
-        event.end, event.alarms = int(table.times[rows[-1]]), event.alarms + len(rows)
-        peak = rows[np.nan_to_num(scores.score[rows]).argmax()]
-        if scores.score[peak] > event.peak_score:
-            event.peak_time, event.peak_score = int(table.times[peak]), float(scores.score[peak])
-        top, faults = scores.top[rows], scores.faults[rows]
-        votes = np.bincount(top[top >= 0], minlength=faults.shape[1])
-        self._sums += [votes, np.nansum(faults, axis=0), (np.abs(faults) > 0).sum(axis=0)]
-        event.causes = self._causes(*self._sums)
+    def _opened(self, time: int) -> OpenEvent:
+        tags = len(self.monitor.tags)
+        return OpenEvent(
+            start=time,
+            end=time,
+            peak_time=time,
+            peak_score=-np.inf,
+            alarms=0,
+            times_on_top=np.zeros(tags),
+            fault_sums=np.zeros(tags),
+            fault_rows=np.zeros(tags),
+        )
 
-    def _causes(self, votes: Array, totals: Array, counts: Array) -> list[tuple[int, float]]:
+    def _close(self) -> None:
+        if self.memory.open is not None:
+            self.closed.append(self._summary(self.memory.open))
+            self.memory.open = None
+
+    def _summary(self, event: OpenEvent) -> Event:
+        causes = self._causes(event)
+        return Event(
+            event.start, event.end, event.peak_time, event.peak_score, event.alarms, causes
+        )
+
+    def _causes(self, event: OpenEvent) -> list[tuple[int, float]]:
         """The tag most often on top; then those often on top, or with a fault half as large.
 
         A size leaves out the rows without a fault, as while an alarm is clearing.
         """
+        votes, totals, counts = event.times_on_top, event.fault_sums, event.fault_rows
         spread, sizes = self.monitor.scaling.spread, totals / np.maximum(counts, 1)
         weight = np.abs(totals) / max(votes.sum(), 1) / np.where(spread > 0, spread, np.inf)
         order = np.lexsort((-weight, -votes))
@@ -98,3 +133,15 @@ class EventLog:
         return frame.assign(
             **{x: time_column(frame[x].to_numpy(np.int64), self.clock) for x in TIMES}
         )
+
+
+def _extend(event: OpenEvent, table: Table, scores: Scores, rows: Indices) -> None:
+    event.end = int(table.times[rows[-1]])
+    event.alarms += len(rows)
+    peak = rows[np.nan_to_num(scores.score[rows]).argmax()]
+    if scores.score[peak] > event.peak_score:
+        event.peak_time, event.peak_score = int(table.times[peak]), float(scores.score[peak])
+    top, faults = scores.top[rows], scores.faults[rows]
+    event.times_on_top += np.bincount(top[top >= 0], minlength=faults.shape[1])
+    event.fault_sums += np.nansum(faults, axis=0)
+    event.fault_rows += (np.abs(faults) > 0).sum(axis=0)

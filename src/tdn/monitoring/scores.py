@@ -25,7 +25,7 @@ class Scores(NamedTuple):
     top: Indices
     faults: Array  # (rows, tags), in engineering units.
     margins: Array | None  # Half-widths of the 95 % intervals, where the estimator has them.
-    starts: Mask
+    starts: Mask  # The rows after a gap or a stop. A feed that is merely slow has no gaps.
     state: NDArray[np.int8]  # Positions in STATES.
 
     @classmethod
@@ -53,6 +53,10 @@ class Scores(NamedTuple):
         for whole, piece in zip(self, part, strict=True):
             if whole is not None:
                 whole[rows] = np.nan if piece is None else piece
+
+    def take(self, rows: slice | Mask) -> "Scores":
+        columns: list[Any] = [None if column is None else column[rows] for column in self]
+        return Scores(*columns)
 
     def frame(self, table: Table, threshold: float, intervals: bool) -> "pd.DataFrame":
         import pandas as pd
@@ -84,7 +88,10 @@ def time_column(times: Indices, clock: str) -> Any:
 
 
 class Result:
-    """The answer to one sample. `faults` and `margins` map each tag to a size in its own units."""
+    """The answer to one sample. `faults` and `margins` map each tag to a size in its own units.
+
+    `skipped` is "repeated" or "late" for a row that did not move the stream on, or else empty.
+    """
 
     __slots__ = (
         "_scores",
@@ -92,12 +99,16 @@ class Result:
         "alarm",
         "missing",
         "score",
+        "skipped",
         "threshold",
         "time",
         "top_variable",
     )
 
-    def __init__(self, tags: list[str], time: Any, threshold: float, scores: Scores) -> None:
+    def __init__(
+        self, tags: list[str], time: Any, threshold: float, scores: Scores, skipped: str = ""
+    ) -> None:
+        self.skipped = skipped
         self._tags, self._scores, self.time, self.threshold = tags, scores, time, threshold
         self.score: float = scores.score.item()
         self.alarm: bool = scores.alarm.item()

@@ -5,13 +5,13 @@ import numpy as np
 from tdn.arrays import Array, Indices, Mask
 from tdn.errors import warn
 from tdn.monitoring.intake.constants import Moves
-from tdn.monitoring.intake.intake import Intake, IntakeMemory
+from tdn.monitoring.intake.intake import Intake
 from tdn.monitoring.judging import judge
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import ALARM, NO_DATA, OFF, UNFAMILIAR, Scores
 from tdn.monitoring.state import State
 from tdn.monitoring.statistics.holes import has_holes
-from tdn.monitoring.voting import vote
+from tdn.monitoring.voting import vote, vote_among
 
 MOVED = 2  # Thresholds: the least score of a row that alarms for a constant tag or a counter.
 
@@ -24,32 +24,38 @@ class Scorer:
         self._intake: Intake = pipeline.known_intake()
         self._told: set[int] = set()  # The constant tags whose move has been warned of.
 
-    def score(self, values: Array, times: Indices | None, starts: Mask, state: State) -> Scores:
+    def score(
+        self, values: Array, times: Indices | None, starts: Mask, breaks: Mask, state: State
+    ) -> Scores:
+        """The stages' memory is dropped before each of `starts`, and votes before `breaks`."""
         running, memory = self._intake.running, state.intake
         if running is None:
-            scores = self._score_running(values, starts, state)
+            scores = self._score_running(values, starts, breaks, state)
         else:
             assert memory is not None and memory.running is not None
             off = running.off(values, times, starts, memory.running)
-            scores = self._score_with_stops(values, starts, off, state, memory)
+            scores = self._score_with_stops(values, starts, breaks, off, state)
         state.rows += len(values)
         return scores
 
     def _score_with_stops(
-        self, values: Array, starts: Mask, off: Mask, state: State, memory: IntakeMemory
+        self, values: Array, starts: Mask, breaks: Mask, off: Mask, state: State
     ) -> Scores:
+        memory = state.intake
+        assert memory is not None
         if not memory.was_off and not off.any():
-            return self._score_running(values, starts, state)
+            return self._score_running(values, starts, breaks, state)
         resumed = np.append(memory.was_off, off[:-1]) & ~off
-        starts, memory.was_off = starts | resumed, bool(off[-1])
+        starts, breaks = starts | resumed, breaks | resumed
+        memory.was_off = bool(off[-1])
         missing = np.isnan(values).sum(axis=1)
-        scores = Scores.blank(missing, values.shape[1], starts)
+        scores = Scores.blank(missing, values.shape[1], breaks)
         scores.state[missing < values.shape[1]] = OFF
         if not off.all():
-            scores.put(~off, self._score_running(values[~off], starts[~off], state))
+            scores.put(~off, self._score_running(values[~off], starts[~off], breaks[~off], state))
         return scores
 
-    def _score_running(self, values: Array, starts: Mask, state: State) -> Scores:
+    def _score_running(self, values: Array, starts: Mask, breaks: Mask, state: State) -> Scores:
         pipeline, scaling = self._pipeline, self._pipeline.scaling
         missing = np.zeros(len(values), np.int64)
         if holes := has_holes(values):
@@ -72,7 +78,7 @@ class Scorer:
             self._blame_counters(values, starts, state, score, top, faults)
         if holes and (constants := self._intake.constants):
             faults[:, constants.columns] += 0 * values[:, constants.columns]  # NaN if missing.
-        alarm = self._alarms(score, starts, state)
+        alarm = self._alarms(score, breaks, state, holes)
         states = alarm.astype(np.int8)
         if holes:
             states[np.isnan(score)] = NO_DATA
@@ -80,15 +86,15 @@ class Scorer:
             states[unfamiliar] = UNFAMILIAR
         if holes or moves:
             states[alarm] = ALARM
-        return Scores(score, alarm, missing, top, faults, margins, starts, states)
+        return Scores(score, alarm, missing, top, faults, margins, breaks, states)
 
-    def _alarms(self, score: Array, starts: Mask, state: State) -> Mask:
+    def _alarms(self, score: Array, breaks: Mask, state: State, holes: bool) -> Mask:
         over = score > self._pipeline.detector.threshold
         if not len(state.recent):
             return over
-        alarm = vote(over, starts, state.recent, self._k)
-        # Without an intake, the vote alone decides, even for a row that has no score.
-        return alarm if self._pipeline.intake is None else alarm & ~np.isnan(score)
+        if holes:
+            return vote_among(~np.isnan(score), over, breaks, state.recent, self._k)
+        return vote(over, breaks, state.recent, self._k)
 
     def _moves(self, values: Array, state: State) -> Moves | None:
         constants = self._intake.constants

@@ -4,7 +4,21 @@ from dataclasses import dataclass
 
 from tdn.arrays import Array
 from tdn.monitoring.intake.intake import IntakeMemory
+from tdn.monitoring.open_event import EventMemory
 from tdn.monitoring.storage.parts import Part, added
+from tdn.monitoring.timeline import Timeline
+
+
+@dataclass(eq=False)
+class Progress(Part, kind="feed progress"):
+    """What a feed is about to write. It is saved first, so a restart can finish the writing."""
+
+    events: EventMemory
+    event_lines: list[str]  # Of the events that the latest rows changed.
+    score_file: str  # The name of the file of scores, or empty.
+    score_offset: int  # In bytes: where `score_lines` belong.
+    score_lines: str
+    ahead_from: int | None  # From this byte on, the file has rows that the stream has yet to see.
 
 
 @dataclass(eq=False)
@@ -17,3 +31,6 @@ class State(Part, kind="stream state"):
     monitor: str = ""  # Its fingerprint, once saved.
     baselines: Array | None = added()  # How well each accepted state fits the latest rows.
     intake: IntakeMemory | None = added()
+    timeline: Timeline | None = added()
+    before_gap: "State | None" = added()  # Kept for one row, in case that row's time was wild.
+    progress: Progress | None = added()

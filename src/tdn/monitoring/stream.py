@@ -2,7 +2,7 @@
 
 import copy
 import dataclasses
-import math
+import itertools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,19 +14,30 @@ from tdn.monitoring.judging import forget
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import Result, Scores
 from tdn.monitoring.scoring import Scorer
-from tdn.monitoring.state import State
+from tdn.monitoring.state import Progress, State
 from tdn.monitoring.storage.file import fingerprint, load_part, save_part
+from tdn.monitoring.timeline import (
+    PACE_STEPS,
+    Place,
+    Timeline,
+    breaks_among,
+    checksum,
+    longest_step,
+)
 from tdn.readers.options import read_options
 from tdn.readers.reading import name_of, read_table
-from tdn.readers.samples import SampleReader, sample_time
-from tdn.tables.table import GAP, SECOND, Table, run_starts
-from tdn.tables.tags import TagMatcher
+from tdn.readers.samples import SampleReader, is_milestone, sample_time
+from tdn.tables.table import SECOND, Table, run_starts, usual_step
+from tdn.tables.tags import TagMatcher, rate_notes
 
 if TYPE_CHECKING:
     import pandas as pd
 
 CELLS_AT_ONCE = 2**16  # Keeps each step's arrays in the processor's cache.
 _START, _GO_ON = np.ones(1, bool), np.zeros(1, bool)
+RATE_ROWS = 8  # It takes this many rows to tell a feed's rate.
+RATE_EVERY = 64  # Rows between later looks at it.
+SKIPPED = {Place.REPEATED: "repeated", Place.LATE: "late"}
 
 
 class Stream:
@@ -48,24 +59,48 @@ class Stream:
                 raise TdnError(f"{state} is the state of another monitor. Delete it to start anew.")
             recent = self._state.recent  # It may have been saved under another n.
             self._state.recent = np.concatenate([np.zeros(n), recent])[len(recent) + 1 :]
+        self.progress, self._state.progress = self._state.progress, None  # As it was saved.
+        self._timeline, self._state.timeline = self._state.timeline or Timeline(), None
+        if self._state.time is not None and not self._timeline.marks:  # An older state has none.
+            self._timeline.place(self._state.time, 0, None, np.inf)
+        self._longest = longest_step(monitor.period)
+        self._rate_due = RATE_ROWS if monitor.period else np.inf
+        self._aside: State | None = None  # Scores the rows that are skipped.
+        self._answer: Scores | None = None  # To the newest row.
+        self._told: set[Place] = set()
+        self._fingerprint = ""
+
+    @property
+    def repeated_rows(self) -> int:
+        """How many rows were skipped because they had come before."""
+        return self._timeline.repeated
+
+    @property
+    def late_rows(self) -> int:
+        """How many other rows were skipped because a later one had come before them."""
+        return self._timeline.late
 
     def update(self, row: Any, time: Any = None) -> Result:
         """Score one sample: a mapping of tag to value, or an array in the order of the tags.
 
-        With a `time`, given here or in the mapping, a gap starts a new run.
+        With a `time`, given here or in the mapping, a gap starts a new run. A repeated or late row
+        is answered, but leaves the stream's memory as it was.
         """
-        monitor, state = self._monitor, self._state
+        monitor = self._monitor
         values, own_time = self._samples.read(row)
         time = own_time if time is None else time
-        start, now = state.rows == 0, None if time is None else sample_time(time)
-        if now is not None and state.time is not None:
-            start = not 0 <= now - state.time <= GAP * SECOND * (monitor.period or math.inf)
-        times = None if now is None else np.array([now])
-        scores = self._scorer.score(values, times, _START if start else _GO_ON, state)
-        state.time = now
-        return Result(
-            monitor.tags, state.rows - 1 if time is None else time, monitor.threshold, scores
-        )
+        if time is None:
+            scores = self._next(values, None)
+            return Result(monitor.tags, self._state.rows - 1, monitor.threshold, scores)
+        now = sample_time(time)
+        place = self._timeline.place(now, checksum(values), monitor.period, self._longest)
+        if place is Place.NEXT:
+            scores, skipped = self._next(values, np.array([now])), ""
+        else:
+            scores, skipped = self._out_of_step(place, values, now), SKIPPED.get(place, "")
+        if self._timeline.rows >= self._rate_due:
+            self._check_rate()
+        return Result(monitor.tags, time, monitor.threshold, scores, skipped)
 
     def score(self, data: Any, *, intervals: bool = False, **options: Any) -> "pd.DataFrame":
         """Score the next rows. `intervals` adds the half-width of each fault's 95 % interval.
@@ -74,7 +109,13 @@ class Stream:
         read it, as in docs/files.md.
         """
         table = self.read(data, **options)
-        return self.score_table(table, intervals).frame(table, self._monitor.threshold, intervals)
+        if self.overlaps(table):
+            scores, _ = self.follow(table, intervals)
+        else:
+            scores = self.score_table(table, intervals)
+            if len(table.times) < RATE_ROWS and self._timeline.rows >= self._rate_due:
+                self._check_rate()  # Reading checks that of a longer table.
+        return scores.frame(table, self._monitor.threshold, intervals)
 
     def reset(self) -> None:
         """Forget all earlier rows, as after a gap."""
@@ -82,13 +123,20 @@ class Stream:
         self._state.recent[:] = 0
         if self._monitor.intake is not None:
             self._state.intake = self._monitor.intake.start()
+        self._forget_times()
 
-    def save(self, path: PathLike) -> None:
-        save_part(dataclasses.replace(self._state, monitor=fingerprint(self._monitor)), path)
+    def save(self, path: PathLike, progress: Progress | None = None) -> None:
+        """`progress` is stored in the same write, and is the `progress` of the next stream."""
+        self._fingerprint = self._fingerprint or fingerprint(self._monitor)
+        whole = dataclasses.replace(
+            self._state, monitor=self._fingerprint, timeline=self._timeline, progress=progress
+        )
+        save_part(whole, path)
 
     def copy(self) -> "Stream":
         twin = copy.copy(self)
-        twin._state = copy.deepcopy(self._state)
+        memory = self._state, self._timeline, self._aside, self._told
+        twin._state, twin._timeline, twin._aside, twin._told = copy.deepcopy(memory)
         return twin
 
     def read(self, data: Any, allow_absent: bool = False, **options: Any) -> Table:
@@ -98,27 +146,155 @@ class Stream:
         warn(*matcher.notes, *table.notes)
         return table
 
+    def overlaps(self, table: Table) -> bool:
+        """Whether a table in time order starts among the rows that were scored already."""
+        newest = self._state.time
+        if table.clock == "row" or newest is None or not len(table.times):
+            return False
+        if table.times[0] == newest:  # Rows may share a time, if the reader has kept them so.
+            return bool(np.diff(table.times).all())
+        return bool(table.times[0] < newest)
+
     def score_table(self, table: Table, intervals: bool = True) -> Scores:
-        """Score a table that has the monitor's tags. Row numbers in it are made to count on."""
+        """Score a table that has the monitor's tags, taking the order of its rows to be right.
+
+        Row numbers in it are made to count on.
+        """
         state = self._state
+        if not len(table.times):
+            return Scores.empty(0, len(table.tags), intervals)
         if table.clock == "row":
             table.times = state.rows + np.arange(len(table.times))
-            starts = table.times == 0
-        else:
-            starts = run_starts(table.times, self._monitor.period, state.time)
-            starts[:1] &= state.time is not None or state.rows == 0
-        if len(table.times):
-            state.time = None if table.clock == "row" else int(table.times[-1])
-        times = None if table.clock == "row" else table.times
-        return self.score_rows(table.values, starts, intervals, times)
+            self._forget_times()
+            return self.score_rows(table.values, table.times == 0, intervals)
+        starts = run_starts(table.times, self._monitor.period, state.time)
+        starts[:1] &= state.time is not None or state.rows == 0
+        breaks = breaks_among(starts, table.times, self._timeline.latest_times(PACE_STEPS + 1))
+        self._timeline.extend(table.times, table.values)
+        scores = self._in_steps(table.values, table.times, starts, breaks, intervals)
+        state.time, state.before_gap, self._aside = int(table.times[-1]), None, None
+        self._answer = copy.deepcopy(scores.take(slice(-1, None)))
+        return scores
+
+    def follow(self, table: Table, intervals: bool = True) -> tuple[Scores, Mask]:
+        """Score rows in the order of their arrival, as `update` does. Also says which were new."""
+        new = np.ones(len(table.times), bool)
+        if table.clock == "row":
+            return self.score_table(table, intervals), new
+        scores = Scores.empty(*table.values.shape, intervals)
+        steps = np.diff(table.times)
+        uneven = np.flatnonzero((steps <= 0) | (steps > self._longest)) + 1
+        for first, end in itertools.pairwise([0, *uneven.tolist(), len(new)]):
+            for row in range(first, end):
+                values, now = table.values[row : row + 1], int(table.times[row])
+                if self._is_next(now):  # Then so are the others of this even stretch.
+                    rest = slice(row, end)
+                    scores.put(rest, self.score_table(table.take(rest), intervals))
+                    break
+                period = self._monitor.period
+                place = self._timeline.place(now, checksum(values), period, self._longest)
+                scores.put(slice(row, row + 1), self._out_of_step(place, values, now))
+                new[row] = place not in SKIPPED
+        if self._timeline.rows >= self._rate_due:
+            self._check_rate()
+        return scores, new
 
     def score_rows(
         self, values: Array, starts: Mask, intervals: bool = True, times: Indices | None = None
+    ) -> Scores:
+        return self._in_steps(values, times, starts, starts, intervals)
+
+    def _in_steps(
+        self, values: Array, times: Indices | None, starts: Mask, breaks: Mask, intervals: bool
     ) -> Scores:
         scores = Scores.empty(len(values), values.shape[1], intervals)
         step = max(CELLS_AT_ONCE // values.shape[1], 256)
         for first in range(0, len(values), step):
             rows = slice(first, first + step)
             when = None if times is None else times[rows]
-            scores.put(rows, self._scorer.score(values[rows], when, starts[rows], self._state))
+            part = self._scorer.score(values[rows], when, starts[rows], breaks[rows], self._state)
+            scores.put(rows, part)
         return scores
+
+    def _is_next(self, time: int) -> bool:
+        return self._state.time is None or 0 < time - self._state.time <= self._longest
+
+    def _next(self, values: Array, times: Indices | None) -> Scores:
+        """One row that simply follows the last."""
+        state = self._state
+        start = _GO_ON if state.rows else _START
+        self._answer = self._scorer.score(values, times, start, start, state)
+        if times is not None:
+            state.time, state.before_gap, self._aside = times.item(), None, None
+        elif state.time is not None:
+            self._forget_times()
+        return self._answer
+
+    def _out_of_step(self, place: Place, values: Array, now: int) -> Scores:
+        """One row that the timeline has just placed."""
+        self._tell(place)
+        if place in SKIPPED:
+            return self._skip(place, values, now)
+        rows, before_gap = self._state.rows, None
+        if place is Place.AFTER_GAP:
+            before_gap = self._memory()
+        elif place is Place.AFTER_WILD_TIME:
+            self._state = self._state.before_gap or self._state
+        elif place is Place.CLOCK_PUT_BACK:
+            self._state = self._aside or self._state  # It has followed the new clock so far.
+        self._answer = self._score_one(values, now, self._state, place is Place.AFTER_GAP)
+        self._state.rows, self._state.before_gap, self._aside = rows + 1, before_gap, None
+        return self._answer
+
+    def _skip(self, place: Place, values: Array, now: int) -> Scores:
+        """A repeat of the newest row gets its answer again. Others are scored on a copy."""
+        _, newest, check = self._timeline.marks[-1]
+        if now == newest and check == checksum(values) and self._answer is not None:
+            return self._answer
+        if self._aside is None:
+            self._aside = self._memory()
+            if newest - now <= self._longest:
+                self._aside.time = now  # So near that the stream's memory holds for it too.
+        return self._score_one(values, now, self._aside, is_newest=False)
+
+    def _score_one(self, values: Array, now: int, state: State, is_newest: bool) -> Scores:
+        goes_on = state.time is not None and 0 <= now - state.time <= self._longest
+        times = np.array([now])
+        starts = breaks = _GO_ON if goes_on else _START
+        if is_newest:
+            breaks = breaks_among(starts, times, self._timeline.latest_times(PACE_STEPS + 2)[:-1])
+        state.time = now
+        return self._scorer.score(values, times, starts, breaks, state)
+
+    def _memory(self) -> State:
+        return copy.deepcopy(dataclasses.replace(self._state, before_gap=None))
+
+    def _forget_times(self) -> None:
+        self._timeline = Timeline(repeated=self.repeated_rows, late=self.late_rows)
+        self._state.time = self._state.before_gap = self._aside = None
+
+    def _tell(self, place: Place) -> None:
+        """Warn the first time, and of skipped rows again at each tenfold count."""
+        first = place not in self._told
+        self._told.add(place)
+        if place in SKIPPED:
+            count = self.late_rows if place is Place.LATE else self.repeated_rows
+            if first or is_milestone(count):
+                warn(
+                    f"A {SKIPPED[place]} row was skipped ({count:,} so far): the stream had "
+                    "reached its time already. To score old rows afresh, start a new stream."
+                )
+        elif first and place is Place.AFTER_WILD_TIME:
+            warn("One row's time was far ahead of the next. The stream goes on from before it.")
+        elif first and place is Place.CLOCK_PUT_BACK:
+            warn("The clock was put back. The stream follows the new times, as a new run.")
+
+    def _check_rate(self) -> None:
+        times = self._timeline.latest_times()
+        if len(times) < RATE_ROWS:
+            return
+        self._rate_due = self._timeline.rows + RATE_EVERY
+        step, period = usual_step(times), self._monitor.period
+        if step and period and (notes := rate_notes("The feed", step / SECOND, period)):
+            self._rate_due = np.inf
+            warn(*notes)

@@ -13,3 +13,15 @@ def vote(over: Mask, starts: Mask, recent: Array, k: int) -> Mask:
     history[: first[-1]] = 0
     recent[:] = history[len(over) :]
     return counts[rows + len(recent) + 1] - counts[first] >= k
+
+
+def vote_among(scored: Mask, over: Mask, starts: Mask, recent: Array, k: int) -> Mask:
+    """The same, where a row without a score neither alarms nor counts as one of the n."""
+    alarm = np.zeros(len(over), bool)
+    runs = np.cumsum(starts)
+    scored_runs = runs[scored]
+    if len(scored_runs):
+        alarm[scored] = vote(over[scored], np.diff(scored_runs, prepend=0) > 0, recent, k)
+    if runs[-1] > scored_runs.max(initial=0):
+        recent[:] = 0
+    return alarm

@@ -7,6 +7,7 @@ import numpy as np
 from tdn.errors import TdnError, warn
 from tdn.readers.layouts.converter import Piece
 from tdn.readers.options import Ambiguous, ReadOptions
+from tdn.readers.samples import is_milestone
 from tdn.readers.text.body import HEAD_ROWS, Body
 from tdn.readers.text.decoding import line_blocks
 from tdn.readers.text.dialects import Row, detect_separator, split_rows
@@ -68,6 +69,7 @@ class _Feed:
         self.started = False
         self.recent = np.zeros(0, np.int64)  # Local times, to notice the clock being put back.
         self.pending: tuple[int, dict[int, float]] | None = None  # A long feed's unfinished row.
+        self.late_values = self.late_in_a_row = 0
 
     def names(self) -> list[str]:
         return self.tags if self.converter.long else list(self.converter.codes)
@@ -115,7 +117,7 @@ class _Feed:
         codes = match_tags(self.tags, list(self.converter.codes))
         places = {code: j for j, code in enumerate(codes) if code is not None}
         for time, (value,), code in zip(*(array.tolist() for array in piece), strict=True):  # type: ignore[union-attr]
-            if code not in places:
+            if code not in places or self._is_late(time):
                 continue
             if self.pending and self.pending[0] != time:
                 yield from self.flush()
@@ -123,6 +125,17 @@ class _Feed:
             self.pending[1][places[code]] = value
             if len(self.pending[1]) == len(self.tags):
                 yield from self.flush()
+
+    def _is_late(self, time: int) -> bool:
+        """A late value must not cut the unfinished row short. More than a row of them is let in."""
+        late = self.pending is not None and time < self.pending[0]
+        self.late_in_a_row = self.late_in_a_row + 1 if late else 0
+        if not 0 < self.late_in_a_row <= len(self.tags):
+            return False
+        self.late_values += 1
+        if is_milestone(self.late_values):
+            warn(f"A value came after its row, and was left out ({self.late_values:,} so far).")
+        return True
 
     def flush(self) -> Iterator[Table]:
         if self.pending:

@@ -29,6 +29,8 @@ class SampleReader:
     def read(self, row: Any) -> tuple[Array, Any]:
         """The values as (1, tags), and the row's own time if it has one."""
         time = None
+        if type(row) not in (dict, np.ndarray):
+            row = _plain(row)
         if hasattr(row, "keys"):
             if (keys := tuple(row.keys())) != self._keys:
                 self._learn(keys)
@@ -82,8 +84,36 @@ class SampleReader:
         self._keys = keys
 
 
+def is_milestone(count: int) -> bool:
+    """1, 10, 100 and so on: when to warn again of what keeps happening to a feed."""
+    return str(count).rstrip("0") == "1"
+
+
+def _plain(row: Any) -> Any:
+    """A masked array with holes for its mask, and a table of one row as a mapping."""
+    kind = type(row)  # Asking a pandas row itself for what it lacks is slow.
+    if hasattr(kind, "filled"):
+        return np.where(np.ma.getmaskarray(row), None, np.ma.getdata(row))
+    if hasattr(kind, "as_py"):  # An Arrow struct.
+        return row.as_py()
+    if not hasattr(kind, "columns"):
+        return row
+    if len(row) != 1:
+        raise TdnError(f"The table has {len(row)} rows. Give update one, or give them to score.")
+    if hasattr(kind, "to_dicts"):  # Polars.
+        return row.to_dicts()[0]
+    return row.to_pylist()[0] if hasattr(kind, "to_pylist") else row.to_dict("records")[0]
+
+
 def sample_time(time: Any) -> int:
     """Nanoseconds, from a datetime, text, or a number of seconds."""
+    nanoseconds = _nanoseconds(time)
+    if not -(2**63) < nanoseconds < 2**63:
+        raise TdnError(f"The time {time} is not between 1678 and 2262. Check the source's clock.")
+    return nanoseconds
+
+
+def _nanoseconds(time: Any) -> int:
     if isinstance(time, datetime.datetime) and time == time:
         naive = time.replace(tzinfo=None) - (time.utcoffset() or datetime.timedelta())
         return (naive - _EPOCH) // _MICROSECOND * 1000

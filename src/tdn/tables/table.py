@@ -1,6 +1,6 @@
 """A file, as it was understood."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -34,6 +34,9 @@ class Table:
         """The usual step between rows, in seconds."""
         step = None if self.clock == "row" else usual_step(self.times)
         return step and step / SECOND
+
+    def take(self, rows: slice | Mask) -> "Table":
+        return replace(self, values=self.values[rows], times=self.times[rows])
 
 
 def usual_step(times: Indices) -> int | None:

@@ -42,6 +42,16 @@ def listing(names: Sequence[str], most: int = 12) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
 
 
+def rate_notes(name: str, step: float, period: float) -> list[str]:
+    """A note if rows come at another rate than the normal data's. Both are in seconds."""
+    if 1 / 1.5 < step / period < 1.5:
+        return []
+    return [
+        f"{name} has a row every {step:g} s, and the normal data every "
+        f"{period:g} s. False alarms may be more frequent. Export both alike."
+    ]
+
+
 class TagMatcher:
     """Gives each part of one table the wanted tags, in their order, and notes what did not fit."""
 
@@ -62,11 +72,7 @@ class TagMatcher:
         if self._places is None:
             self._places = self._match(table)
         if self.period and len(table.times) >= 8 and (step := table.period):
-            if not 1 / 1.5 < step / self.period < 1.5:
-                self.notes.append(
-                    f"{self.name} has a row every {step:g} s, and the normal data every "
-                    f"{self.period:g} s. False alarms may be more frequent. Export both alike."
-                )
+            self.notes += rate_notes(self.name, step, self.period)
             self.period = None
         values, places = table.values, self._places
         if places != list(range(len(table.tags))):

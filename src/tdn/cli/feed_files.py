@@ -1,0 +1,135 @@
+"""The files that a feed writes, which a restart carries on and never loses."""
+
+import itertools
+import os
+import re
+from collections import Counter, deque
+from pathlib import Path
+
+from tdn.cli.event_lines import EVENT_HEADER, write_events
+from tdn.errors import warn
+from tdn.files import write_atomically
+from tdn.monitoring.state import Progress
+
+MOST_AHEAD = 100_000  # The most rows of a file that are compared with a replay.
+_IDLE_DECIMALS = re.compile(r"(\.\d*[1-9])0+(?!\d)|\.0+(?!\d)")
+
+
+def is_plain_file(path: str | None) -> bool:
+    """Not stdout, a pipe or a device, none of which can be read back."""
+    return (
+        bool(path) and path != "-" and (Path(str(path)).is_file() or not Path(str(path)).exists())
+    )
+
+
+class ScoreFile:
+    """Rows are only ever added."""
+
+    def __init__(self, path: str, header: str, resume: bool, progress: Progress | None) -> None:
+        self.path = Path(path)
+        known = None
+        if progress is not None and progress.score_file == self.path.name:
+            known = self._finish(progress)
+        if not _carries_on(self.path, header, resume):
+            write_atomically(self.path, header)
+            known = None
+        self.ahead_from: int | None = len(header.encode()) if known is None else known
+        self._ahead = self._times_from(self.ahead_from)
+
+    @property
+    def size(self) -> int:
+        return self.path.stat().st_size if self.path.exists() else 0
+
+    def unwritten(self, lines: list[str]) -> list[str]:
+        """Without the leading lines that the file has already."""
+        for number, line in enumerate(lines):
+            time = _time_of(line)
+            if not self._ahead[time]:
+                self._ahead.clear()
+                self.ahead_from = None
+                return lines[number:]
+            self._ahead[time] -= 1
+        return []
+
+    def append(self, content: bytes) -> None:
+        with self.path.open("ab") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())  # The next state will take these rows as written.
+
+    def _finish(self, progress: Progress) -> int | None:
+        """End the last write. Gives the byte up to which the state knows the file, if it does."""
+        if self.size < progress.score_offset or not self.size:
+            return None
+        intended = progress.score_lines.encode()
+        with self.path.open("rb") as file:
+            file.seek(progress.score_offset)
+            written = file.read(len(intended))
+        if not intended.startswith(written):
+            return None
+        self.append(intended[len(written) :])
+        return progress.ahead_from or progress.score_offset + len(intended)
+
+    def _times_from(self, offset: int) -> Counter[str]:
+        """The times of the rows from this byte on. A torn last line is cut off."""
+        times: deque[str] = deque(maxlen=MOST_AHEAD)
+        with self.path.open("rb+") as file:
+            file.seek(offset)
+            for line in file:
+                if line.endswith(b"\n"):
+                    times.append(_time_of(line.decode(errors="replace")))
+                else:
+                    file.truncate(self.size - len(line))
+        return Counter(times)
+
+
+class EventFile:
+    """Replaced whole at each change. An event keeps its line, which is known by its start."""
+
+    def __init__(self, path: str, resume: bool) -> None:
+        self._path = path
+        self._lines: list[str] = []
+        if is_plain_file(path) and _carries_on(Path(path), EVENT_HEADER, resume):
+            _, *lines, _torn = Path(path).read_text("utf-8", errors="replace").split("\n")
+            self._lines = [f"{line}\n" for line in lines]
+        self._places = {_time_of(line): at for at, line in enumerate(self._lines)}
+        if is_plain_file(path):
+            write_events(self._lines, path)
+
+    def update(self, lines: list[str]) -> None:
+        changed = False
+        for line in lines:
+            at = self._places.setdefault(_time_of(line), len(self._lines))
+            changed |= self._lines[at : at + 1] != [line]
+            self._lines[at : at + 1] = [line]
+        if changed and is_plain_file(self._path):
+            write_events(self._lines, self._path)
+
+    def close(self) -> None:
+        if not is_plain_file(self._path):
+            write_events(self._lines, self._path)
+
+
+def _time_of(line: str) -> str:
+    """The first cell, however many decimals its batch was written with."""
+    return _IDLE_DECIMALS.sub(r"\1", line.partition(",")[0])
+
+
+def _carries_on(path: Path, header: str, resume: bool) -> bool:
+    """Whether to add to the file. If not, what it holds is kept under another name."""
+    if not path.exists():
+        return False
+    expected = header.encode()
+    with path.open("rb") as file:
+        found = file.read(len(expected) + 1)
+    if expected.startswith(found):  # No more than a header, so there is nothing to keep.
+        return found == expected
+    if resume and found.startswith(expected):
+        return True
+    path = path.resolve()
+    names = (path.with_name(f"{path.stem}.{n}{path.suffix}") for n in itertools.count(1))
+    kept = next(name for name in names if not name.exists())
+    path.rename(kept)
+    reason = "has other columns" if resume else "is not carried on, which takes --state and times"
+    warn(f"The old {path.name} {reason}. It was kept as {kept.name}.")
+    return False
