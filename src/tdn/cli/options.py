@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import re
 from typing import Any
 
 from tdn.readers.options import ReadOptions
@@ -34,6 +35,9 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--tag-column", metavar="NAME", help="in a long table, the column of tag names")
     add("--value-column", metavar="NAME", help="in a long table, the column of values")
     add("--good-quality", metavar="CODES", help="the quality codes of good values, such as 0,192")
+    add("--missing-codes", metavar="CODES", help="what stands for no value, such as -1,9999,Off")
+    # Before Python 3.14, argparse takes -1,-2 and -1e30 for flags.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
 
 
 def reading(arguments: argparse.Namespace) -> dict[str, Any]:

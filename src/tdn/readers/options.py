@@ -1,7 +1,7 @@
 """What the user can say about a file where the file does not say it, and the limits on files."""
 
 import codecs
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -32,8 +32,11 @@ class ReadOptions:
     value_column: str | None = None
     good_quality: str | None = None
     by: str | None = None  # The column that names the asset. Each tag then starts with its asset.
+    missing_codes: Sequence[str] | None = None  # Numbers, or text with commas, are taken too.
 
     def __post_init__(self) -> None:
+        if self.missing_codes is not None:
+            object.__setattr__(self, "missing_codes", _codes(self.missing_codes))
         if self.date_order not in (None, "dmy", "mdy", "ymd"):
             raise TdnError(f"The date order is {self.date_order!r}. Give dmy, mdy or ymd.")
         if self.decimal not in (None, ".", ","):
@@ -56,6 +59,15 @@ class ReadOptions:
                 raise TdnError(
                     f"No time zone {self.timezone!r}. Give a name such as Europe/Berlin or UTC."
                 ) from None
+
+
+def _codes(given: Any) -> tuple[str, ...]:
+    if isinstance(given, str):
+        given = given.split(",")
+    codes = [str(code).strip() for code in (given if isinstance(given, Iterable) else [given])]
+    if "" in codes:
+        raise TdnError("A missing code is empty. Give numbers or words, such as -9999,Off.")
+    return tuple(codes)
 
 
 def read_options(given: Mapping[str, Any]) -> ReadOptions:

@@ -6,12 +6,67 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from tdn.arrays import Mask
+from tdn.readers.layouts.sample import Sample
 from tdn.readers.options import Ambiguous
+from tdn.readers.text.cells import is_named
 from tdn.readers.text.numbers import readings
 from tdn.tables.tags import listing, tag_key
 
+QUALITY_NAME = re.compile(r"(?i)(.*?)[\W_]*(quality|status|confidence)[\W\d_]*")
 _GOOD = re.compile(r"good.*|gut|bon|bueno|bom|ok|true|valid|normal|yes|g|")
 _BAD = re.compile(r"bad.*|uncertain.*|questionable|false|invalid|no|b|u")
+
+
+def ranked_qualities(sample: Sample, columns: list[int]) -> list[int]:
+    """Of a long table, the clearest first. OPC's codes are standard; a status may be anything."""
+
+    def rank(j: int) -> tuple[bool, ...]:
+        name = sample.names[j].lower()
+        return "opc" not in name, not shows_quality(sample.filled[j]), "status" in name
+
+    return sorted(sample.called("quality", columns), key=rank)
+
+
+def paired_qualities(sample: Sample, columns: list[int]) -> dict[int, int]:
+    """Of a wide table. Unless it is called "<tag> quality", the cells must show that it is one.
+
+    Several that name no tag each belong to the column before. A lone one may be a row's label.
+    """
+    names = sample.names
+    stems = {tag_key(re.sub(r"(?i)[\W_]*value\W*$", "", names[j])): j for j in columns}
+    found, bare = {}, []
+    for j in columns:
+        if not (named := QUALITY_NAME.fullmatch(names[j])):
+            continue
+        stem, shown = tag_key(named[1]), shows_quality(sample.filled[j])
+        called = names[j].lower().rstrip(")]").endswith("quality")
+        shown |= named[2].lower() == "confidence" and _shows_confidence(sample.filled[j])
+        if stem and stem in stems and (shown or called):
+            found[stems[stem]] = j
+        elif shown and is_named(named[1] + named[2], "quality"):
+            bare.append(j)
+    values = [j for j in columns if j not in bare and j not in found.values()]
+    paired = len(bare) > 1 or len(values) == 1
+    return {j - 1: j for j in bare if paired and j - 1 in values} | found
+
+
+def vetoes(name: str, cells: Sequence[str]) -> Mask:
+    """The rows that a further column of quality plainly marks as bad."""
+    marks = {"true", "1", "yes"} if is_named(name, "doubt") else set()
+    if not marks and re.search("valid|good", name.lower()):
+        marks = {"0"}
+    bad = {
+        cell
+        for cell in set(cells)
+        if _code(cell) in marks or (not is_named(name, "doubt") and _BAD.fullmatch(_code(cell)))
+    }
+    return np.array([cell in bad for cell in cells], bool)
+
+
+def _shows_confidence(cells: Iterable[str]) -> bool:
+    """In per cent, with -1 for no value."""
+    codes = set(map(_code, set(cells)))
+    return "100" in codes and codes <= {str(percent) for percent in range(-1, 101)}
 
 
 def shows_quality(cells: Iterable[str]) -> bool:

@@ -6,6 +6,8 @@ import re
 from tdn.readers.text.numbers import readings
 from tdn.readers.times.dates import parse_stamp
 
+_TEXTS = "string|str|text"
+_TYPES = f"int|integer|long|float|double|dbl|real|num|numeric|analog|bool|boolean|digital|{_TEXTS}"
 _NAMES = {
     "time": "(?:utc|local|unix|elapsed|sample|event)?(?:time|date|datetime|dateandtime|timestamp|"
     "datetimestamp|tstamp|ts|epoch|timestring|zeit|uhrzeit|zeitstempel|datum|datumzeit|tijd|fecha|"
@@ -13,13 +15,24 @@ _NAMES = {
     "(?:utc|local|unix|s|sec|seconds|ms|us|ns|min|minutes|h|hours)?",
     "ms": "millitm|msecs?|millis(?:ec|econds?)?",
     "counter": "|t|index|idx|row|no|nr|n|sample|step|id|unnamed0",
+    "record": "(?:record|rec|row|scan|seq|sequence)(?:no|nr|num|number|id|index)|record|seq|rownames?|"
+    "(?:sample|line)(?:no|nr|num|number)|entryid|lfdnr|datensatz",
+    "row": "index|idx|row|no|nr|id|sample|scan|sweep|sequence|unnamed0",
+    "asset": "(?:asset|machine|device|equipment|(?:wind)?turbine|wtg?|inverter|station|site|plant|"
+    "well|meter|host|unit|engine|anlage|maschine)(?:name|id|no|nr|number|code)?|serial(?:no|number)?",
+    "numbered": ".*id|(?:pump|motor|line|tank|compressor|sensor|channel)(?:no|nr|number)?",
+    "remark": "comments?|remarks?|notes?|annotations?|message|text|vvalue",
+    "typed value": f"(?:{_TYPES})(?:value|val|v)|(?:value|val)(?:{_TYPES})",
+    "text value": f"(?:{_TEXTS})(?:value|val|v)|(?:value|val)(?:{_TEXTS})",
+    "date value": "date(?:time)?value|valuedate",
+    "doubt": "(?:is)?(?:questionable|bad|invalid|suspect)",
     "tag": "(?:tag|var|variable|point|item|signal|sensor|channel|parameter|metric|measurement)"
-    "(?:name|path|s)?|names?|field|messstelle",
+    "(?:name|path|s)?|names?|field|messstelle|fqn|fullyqualifiedname|key|topic",
     "identifier": "(?:tag|point|item|signal|sensor|channel|node)(?:id|index)",
     "value": "(?:var|tag|raw|numeric|float|sample)?(?:value|val)|reading|wert|messwert|valeur|"
     "valor",
     "quality": "(?:opc|data)?(?:quality|qualitat|status)(?:code|flag)?|validity|(?:is)?(?:valid|"
-    "good)",
+    "good)|(?:data)?integrity|confidence|qualitydetail",
     "unit": "(?:eng|engineering)?units?|uom|eu|einheit|unite|unidade?",
     "description": "desc|descriptions?|descriptor|beschreibung|descricao|descripcion",
     "type": "(?:data)?types?",

@@ -1,9 +1,11 @@
-"""Numbers as people write them. Anything else in a cell is a status, and so a missing value."""
+"""Numbers as people write them. They may have a unit, or be a word such as On."""
 
+import functools
 import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +24,64 @@ _FORMS = {
 }
 _PLAIN = str.maketrans("\u2212\u2013\u2019", "--'")
 _BOOLEANS = {"true": 1.0, "false": 0.0}
+# Only known units, since the digits of a status such as "404 Error" are no value.
+_SCALED = "[pnuμmcdhkKMGT]?(?:m|g|s|l|L|A|V|W|Wh|Ah|VA|VAr|var|VAR|Hz|Pa|bar[ag]?|N|Nm|J|S|Ω|B|t)"
+_UNSCALED = (
+    "[°o] ?[CFK]?|[CFK]|%(?: ?[A-Za-z]{1,3})?|‰|(?i:deg(?:rees?)? ?[CFK]?|psi[agd]?|bar[ag]?|rpm|"
+    "pp[mb]|ph|ntu|[gl]p[mh]|s?cfm|m?mscfd|bbl|bpd|gal|lbs?|ft|in|inhg|inh2o|mmhg|mmh2o|mmwc|atm|"
+    "torr|hp|btu|db[am]?|lux|lx|mol|ohms?|sec|min|h|hrs?|d|day|rh|mph|tph|cp|cst|kw|kwh|amps?|"
+    "volts?|sm|u)"
+)
+_FACTOR = rf"(?:{_SCALED}|{_UNSCALED})(?:\^?[23])?"
+_QUANTITY = re.compile(
+    rf"([-+\u2212]?[\d.,][\d.,' ]*?(?:[eE][-+]?\d+)?) ?((?:{_FACTOR}|(?=/))(?:[/·*]{_FACTOR}){{0,3}})"
+)
+_FAMILIES = {  # The words for 1, and those for 0.
+    "running": (
+        "on run running start started active enabled energized energised online ein an marche",
+        "off stop stopped inactive disabled deenergized deenergised offline aus arrêt arret",
+    ),
+    "open": (
+        "open opened offen auf ouvert abierto",
+        "closed close shut geschlossen zu fermé cerrado",
+    ),
+    "yes": ("yes ja oui wahr vrai", "no nein non falsch faux"),
+    "mode": ("auto automatic", "manual man hand"),
+    "place": ("remote", "local"),
+    "level": ("high", "low"),
+    "alarm": ("alarm", "normal"),
+}
+
+
+class State(NamedTuple):
+    family: str
+    value: float
+
+
+_STATES = {
+    word: State(family, value)
+    for family, (ones, zeros) in _FAMILIES.items()
+    for words, value in [(ones, 1.0), (zeros, 0.0)]
+    for word in words.split()
+}
+
+
+def state_of(cell: str) -> State | None:
+    return _STATES.get(cell.strip().lower().replace("-", ""))
+
+
+def quantity(cell: str) -> tuple[str, str] | None:
+    """The number and the unit of a cell such as "61.2 °C"."""
+    plain = cell.replace(".", "", 1).isdecimal()
+    return None if plain or len(cell) > 60 else _quantity(cell)
+
+
+@functools.lru_cache(4096)
+def _quantity(cell: str) -> tuple[str, str] | None:
+    found = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", cell.replace("º", "°")).strip())
+    if not found or not found[2] or not readings(found[1]):
+        return None
+    return found[1].strip(), found[2]
 
 
 def _tidy(cell: str) -> str:
