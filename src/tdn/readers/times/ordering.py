@@ -6,6 +6,7 @@ import numpy as np
 
 from tdn.arrays import Array, Indices
 from tdn.readers.layouts.converter import Piece
+from tdn.readers.layouts.on_change import logged_on_change
 from tdn.readers.options import check_size
 from tdn.readers.times.zones import second_pass, to_utc
 from tdn.tables.table import HOUR, SECOND, usual_step
@@ -18,6 +19,8 @@ NOTES = {
     "repeated hour": "The clock goes back an hour, as when daylight saving ends. Both hours were "
     "kept in the order of the file. Add --timezone to convert the times to UTC.",
     "held": "{} values are a tag's earlier reading, held because that tag is sampled less often.",
+    "on change": "{} tags seem to be logged only when they change. Each reading of theirs was held "
+    "until the next.",
     "grid": "The tags are sampled at different times. Each row has the latest reading of each, "
     "every {:g} s.",
 }
@@ -93,9 +96,13 @@ class Ordering:
 
     def _align(self, series: list[tuple[Indices, Array]]) -> tuple[Indices, Array]:
         """docs/files.md states the rule."""
-        rows = np.unique(np.concatenate([times for times, _ in series]))
-        steps = sorted(step for times, _ in series if (step := usual_step(times)))
-        shared = not steps or 2 * sum(len(times) for times, _ in series) > len(rows) * len(series)
+        lasting = logged_on_change(series)
+        self.done["on change"] = sum(lasting)
+        polled = [times for (times, _), lasts in zip(series, lasting, strict=True) if not lasts]
+        polled = polled or [times for times, _ in series]
+        rows = np.unique(np.concatenate(polled))
+        steps = sorted(step for times in polled if (step := usual_step(times)))
+        shared = not steps or 2 * sum(map(len, polled)) > len(rows) * len(polled)
         if not shared:
             step = steps[(len(steps) - 1) // 2]
             grain = 10 ** max(len(str(step)) - 2, 0) if step < 10 * SECOND else SECOND
@@ -104,7 +111,7 @@ class Ordering:
             rows = np.unique(-(-rows // step)) * step
         check_size(len(rows), len(series))
         table = np.full((len(rows), len(series)), np.nan)
-        for column, (times, values) in zip(table.T, series, strict=True):
+        for column, (times, values), lasts in zip(table.T, series, lasting, strict=True):
             if not len(times):
                 continue
             gaps = np.diff(times) if len(times) > 1 else np.array([1 if shared else step])
@@ -115,7 +122,7 @@ class Ordering:
             )
             latest = np.searchsorted(times, rows, "right") - 1
             age = rows - times[latest]
-            fresh = (latest >= 0) & (age < life)
+            fresh = (latest >= 0) & (lasts | (age < life))
             column[fresh] = values[latest[fresh], 0]
-            self.done["held"] += int((fresh & (age > 0)).sum()) * shared
+            self.done["held"] += int((fresh & (age > 0)).sum()) * (shared and not lasts)
         return rows, table
