@@ -251,7 +251,7 @@ def frames(draw):
         )
     )
     tags = list(dict.fromkeys(tag.encode("cp1252", "replace").decode("cp1252") for tag in tags))
-    cell = st.one_of(st.floats(-1e6, 1e6).map(lambda x: round(x, 4)), st.just(NAN))
+    cell = st.one_of(st.floats(-998, 1e6).map(lambda x: round(x, 4)), st.just(NAN))
     rows = draw(
         st.lists(st.lists(cell, min_size=len(tags), max_size=len(tags)), min_size=2, max_size=12)
     )

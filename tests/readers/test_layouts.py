@@ -131,7 +131,11 @@ def test_a_feed_skips_the_rows_of_another_machine():
 
 
 @pytest.mark.parametrize(
-    "text", ["time,u,a|@0,1,5|@0,2,6|@1,1,7|@1,2,8", "time,u,tag,value|@0,1,a,5|@0,2,a,6|@1,1,a,7|@1,2,a,8"]
+    "text",
+    [
+        "time,u,a|@0,1,5|@0,2,6|@1,1,7|@1,2,8",
+        "time,u,tag,value|@0,1,a,5|@0,2,a,6|@1,1,a,7|@1,2,a,8",
+    ],
 )
 def test_by_names_the_asset(text):
     assert_holds(read(text, by="u"), {f"1{ASSET_MARK}a": [5, 7], f"2{ASSET_MARK}a": [6, 8]})

@@ -94,7 +94,6 @@ class Converter:
             self._adopt(assign_roles(self._sample, self.options, self._keys))
             self.numbers = self._values.numbers = numbers
             self.quality = {j: quality.get(j, new) for j, new in self.quality.items()}
-        self._search = KeySearch(self._sample, self.roles)
         self._surveyed = self.clock.surveyed = self._values.surveyed = True
         for each in self.quality.values():
             each.surveyed = True

@@ -14,6 +14,7 @@ from tdn.tables.table import NO_TIME
 
 EXPLAINED = 0.9  # Keys tell nearly all differing rows apart. Rounded times and a remark do not.
 SHARED = 0.05  # Fewer rows than this share a time by accident, as when the clock is put back.
+FEW_NAMES = 20  # A column with more, most of them new, is a tag that began with status text.
 _DIGIT = re.compile(r"\d")
 
 
@@ -45,10 +46,18 @@ class KeySearch:
                 parts.append(np.array([hash(c.strip()) for c in texts(column)], np.int64)[timed])
 
     def keys(self) -> list[int]:
-        """Among the rows observed."""
+        """Among the rows observed, which are then forgotten."""
+        keys = self._keys()
+        for parts in self._hashes.values():
+            parts.clear()
+        return keys
+
+    def _keys(self) -> list[int]:
         if not self.roles.labels or not self._hashes[self.time[0]]:
             return []
         known = self.roles.all_keys
+        most = max(FEW_NAMES, self._distinct(self.time + self.value) // 2)
+        self.machines = [j for j in self.machines if self._distinct([j]) <= most]
         named = [j for j in self.machines if self._distinct([*known, j]) > self._distinct(known)]
         return sorted(named + self._separating([*self.time, *known, *named]))
 
@@ -60,7 +69,7 @@ class KeySearch:
         separated = self._distinct(known + labels)
         if separated < EXPLAINED * rows:
             return []
-        for j in sorted(reversed(labels), key=lambda j: is_named(self.names[j], "asset")):
+        for j in sorted(labels, key=lambda j: (is_named(self.names[j], "asset"), -j)):
             rest = [other for other in labels if other != j]
             accidents = 0 if is_named(self.names[j], "asset") else SHARED * rows
             if self._distinct(known + rest) >= separated - accidents:
@@ -75,9 +84,9 @@ class KeySearch:
 
     def check(self, columns: Sequence[Column], times: Indices, surveyed: bool) -> None:
         """Stops at a sign of a key that the first rows did not show, as when sorted by machine."""
-        labels = self.machines if surveyed else self.roles.labels
-        if not labels:
+        if not (self.machines if surveyed else self.roles.labels):
             return
+        labels = self.machines if surveyed or self._changed else self.roles.labels
         kept = times != NO_TIME
         keys = [texts(columns[j]) for j in self.roles.all_keys]
         for j in labels:

@@ -44,7 +44,7 @@ class MissingCodes:
 
 def doubtful_codes(values: Array, series: np.ndarray) -> dict[int, float]:
     """By series, a number that is often a code and lies far from that series' other values."""
-    high = values >= min(_DOUBTFUL)
+    high = values >= min(_DOUBTFUL)  # Most tables have none.
     if not high.any():
         return {}
     high[high] = np.isin(values[high], _DOUBTFUL)

@@ -41,7 +41,7 @@ class Roles:
 
 def may_have_role(name: str, position: int, options: ReadOptions) -> bool:
     """Whether a column of numbers may be a time, a key, a count or a quality: it needs a look."""
-    roles = ("time", "tag", "identifier", "record", "row", "quality")
+    roles = ("time", "tag", "identifier", "record", "row", "quality", "asset", "numbered")
     named = any(is_named(name, role) for role in roles) or QUALITY_NAME.fullmatch(name)
     given = options.time_column or options.tag_column
     return bool(not position or named or given or tag_key(name) in time_columns.PARTS)
@@ -114,6 +114,7 @@ def _words(sample: Sample, columns: list[int]) -> list[int]:
 def _labels(sample: Sample, columns: list[int]) -> list[int]:
     """The columns that may yet prove to be keys. A unit may be a machine, as in Unit 2."""
     named = [j for role in ("asset", "numbered") for j in sample.called(role, columns)]
+    named = [j for j in named if sample.kinds[j] != "number" or sample.is_whole(j)]
     return sorted({*_words(sample, columns), *named})
 
 

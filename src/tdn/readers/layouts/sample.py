@@ -8,7 +8,7 @@ import numpy as np
 
 from tdn.errors import TdnError
 from tdn.readers.text.cells import is_named, kind_of
-from tdn.readers.text.numbers import quantity, state_of
+from tdn.readers.text.numbers import quantity, readings, state_of
 from tdn.tables.tags import listing, match_tags
 
 Column = Sequence[str] | np.ndarray  # An array holds numbers or times, never text.
@@ -42,6 +42,9 @@ class Sample:
 
     def of_kind(self, kind: str | None, among: Sequence[int]) -> list[int]:
         return [j for j in among if self.kinds[j] == kind]
+
+    def is_whole(self, j: int) -> bool:
+        return not any(value % 1 for cell in self.filled[j] for value in readings(cell).values())
 
     def shown(self, columns: Sequence[int]) -> str:
         return listing([self.names[j] or f"column {j + 1}" for j in columns])

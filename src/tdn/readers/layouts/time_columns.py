@@ -103,9 +103,9 @@ def _is_record_number(sample: Sample, j: int) -> bool:
     name = sample.names[j]
     if not (is_named(name, "record") or (j and is_named(name, "row"))):
         return False
-    values, steps = _values_and_steps(sample, j)
-    if any(value % 1 for value in values):
+    if not sample.is_whole(j):
         return False
+    _, steps = _values_and_steps(sample, j)
     if is_named(name, "record"):
         return 2 * steps.count(0) <= len(steps)
     return len(steps) > 2 and set(steps) in ({1}, {-1})

@@ -53,7 +53,7 @@ class Values:
         words = _words(columns, values, series)
         self._read_quantities(words, values, series)
         self._drop_codes(columns, values, series)
-        self._find_measurements(columns, values, series)
+        self._find_measurements(values, series)
         for (i, row), word in words.items():
             values[i, row] = self._state(int(series[i, row]), word)
         for code, value in doubtful_codes(values, series).items():
@@ -130,22 +130,22 @@ class Values:
                 self._count(code, f"code {value:.8g}")
             values[coded] = np.nan
 
-    def _find_measurements(self, columns: Sequence[Column], values: Array, series: Indices) -> None:
+    def _find_measurements(self, values: Array, series: Indices) -> None:
         """Among measurements, Off or Open tells of the sensor, and is no 0 or 1."""
         if self._measured.issuperset(range(len(self.codes))):
             return
-        for codes, column in zip(series, values, strict=True):
-            self._measured.update(np.unique(codes[_is_measurement(column)]).tolist())
+        found = _is_measurement(values) & (series >= 0)
+        self._measured.update(np.flatnonzero(np.bincount(series[found])).tolist())
         if not self.surveyed and self._measured & self._states.keys():
             raise Ambiguous("A tag has both state words and numbers. Add --missing-codes.")
 
     def _state(self, code: int, word: str) -> float:
         """A tag keeps to one family of words, so that Low and Normal are never the same 0."""
         state = state_of(word)
-        if state and code not in self._measured and tag_key(word) not in self.missing.words:
-            if self._families.setdefault(code, state.family) == state.family:
-                self._states.setdefault(code, {})[word] = state.value
-                return state.value
+        allowed = code not in self._measured and tag_key(word) not in self.missing.words
+        if state and allowed and self._families.setdefault(code, state.family) == state.family:
+            self._states.setdefault(code, {})[word] = state.value
+            return state.value
         self._count(code, word)
         return math.nan
 

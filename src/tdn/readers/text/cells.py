@@ -15,8 +15,8 @@ _NAMES = {
     "(?:utc|local|unix|s|sec|seconds|ms|us|ns|min|minutes|h|hours)?",
     "ms": "millitm|msecs?|millis(?:ec|econds?)?",
     "counter": "|t|index|idx|row|no|nr|n|sample|step|id|unnamed0",
-    "record": "(?:record|rec|row|scan|seq|sequence)(?:no|nr|num|number|id|index)|record|seq|rownames?|"
-    "(?:sample|line)(?:no|nr|num|number)|entryid|lfdnr|datensatz",
+    "record": "(?:record|rec|row|scan|seq|sequence)(?:no|nr|num|number|id|index)|record|seq|"
+    "rownames?|(?:sample|line)(?:no|nr|num|number)|entryid|lfdnr|datensatz",
     "row": "index|idx|row|no|nr|id|sample|scan|sweep|sequence|unnamed0",
     "asset": "(?:asset|machine|device|equipment|(?:wind)?turbine|wtg?|inverter|station|site|plant|"
     "well|meter|host|unit|engine|anlage|maschine)(?:name|id|no|nr|number|code)?|serial(?:no|number)?",

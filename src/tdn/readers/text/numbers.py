@@ -34,7 +34,8 @@ _UNSCALED = (
 )
 _FACTOR = rf"(?:{_SCALED}|{_UNSCALED})(?:\^?[23])?"
 _QUANTITY = re.compile(
-    rf"([-+\u2212]?[\d.,][\d.,' ]*?(?:[eE][-+]?\d+)?) ?((?:{_FACTOR}|(?=/))(?:[/·*]{_FACTOR}){{0,3}})"
+    rf"([-+\u2212]?[\d.,][\d.,' ]*?(?:[eE][-+]?\d+)?) ?"
+    rf"((?:{_FACTOR}|(?=/))(?:[/·*]{_FACTOR}){{0,3}})"
 )
 _FAMILIES = {  # The words for 1, and those for 0.
     "running": (
