@@ -69,6 +69,7 @@ LONG = [{"time": r["time"], "tag": tag, "value": r[tag]} for r in RECORDS for ta
 JSON_FORMS = {
     "lines": lines(RECORDS),
     "windows": lines(RECORDS).replace("\n", "\r\n\r\n").encode("utf-16"),
+    "commented": "# Compressor 1\n" + lines(RECORDS) + "// The end",
     "array": json.dumps(RECORDS),
     "indented": json.dumps(RECORDS, indent=2).encode("utf-8-sig"),
     "wrapped": json.dumps({"items": RECORDS}),
@@ -131,6 +132,10 @@ def test_bad_json_is_named(content, message):
 def test_json_refuses_an_option_that_it_cannot_honour():
     with pytest.raises(TdnError, match="--transpose"):
         read_table(written(lines(RECORDS)), ReadOptions(transpose=True))
+
+
+def test_a_line_of_json_may_stand_above_text():
+    assert_reads_as(written('{"logger": "north"}\n' + CLEAN.to_csv()), header_line=2)
 
 
 def put(sheet, rows, top=1, left=1):

@@ -13,6 +13,7 @@ from tdn.readers.text.decoding import detect_encoding
 MAX_RECORD = 2**23  # Characters.
 _BLOCK = 2**18
 _START = re.compile(r'\s*(?:\{\s*["}]|\[\s*(?:\{|\[\s*["\d-]|\]\s*$))')
+_COMMENTS = re.compile(r"(?:\s*(?:#|//|```).*\n)*")
 _BETWEEN = re.compile(r"[\s,\ufeff\0\x1a]*")
 # An object is a tuple of pairs, so that a repeated key is seen. Numbers become cells of text.
 _DECODER = json.JSONDecoder(
@@ -33,7 +34,7 @@ def is_json(file: BinaryIO, encoding: str | None) -> bool:
         text = head.decode(encoding or detect_encoding(head, []), "replace")
     except UnicodeError:
         return False
-    return bool(_START.match(text.lstrip("\ufeff")))
+    return bool(_START.match(_COMMENTS.sub("", text.lstrip("\ufeff"), count=1)))
 
 
 def json_records(
@@ -48,6 +49,8 @@ def json_records(
         elif letter == ("]" if in_array else "["):
             in_array = not in_array
             text.move_to(text.at + 1)
+        elif letter in "#/`":
+            text.skip_line()
         else:
             raise TdnError(
                 f"Line {text.line} holds something other than a JSON record. Give one object "
@@ -94,6 +97,13 @@ class _Text:
                 ) from None
             self.move_to(end)
             return record
+
+    def skip_line(self) -> None:
+        while (end := self._window.find("\n", self.at)) < 0:
+            self.at = len(self._window)
+            if not self._read_more():
+                return
+        self.move_to(end)
 
     def move_to(self, position: int) -> None:
         self.line += self._window.count("\n", self.at, position)

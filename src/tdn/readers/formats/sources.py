@@ -134,6 +134,7 @@ def _opener(
 
         rows = workbook_rows(file, options.sheet, notes)
         return functools.partial(RowSource, turned(rows.__iter__, options), options, "\t", notes)
-    if is_json(file, options.encoding):
+    below_a_title = (options.header_line or 0) > 1  # A logger's settings, in JSON, above CSV.
+    if not below_a_title and is_json(file, options.encoding):
         return open_records(file, options, advance)
     return open_text(file, options, advance)
