@@ -174,9 +174,11 @@ def test_stacked_names(header):
 
 @pytest.mark.parametrize("labels", [("3", "7"), ("7", "3"), ("first", "second")])
 @pytest.mark.parametrize("separator", [",", " ", "\t"])
-def test_row_names(labels, separator):
+@pytest.mark.parametrize("closed", [False, True])
+def test_row_names(labels, separator, closed):
+    end = separator * closed + "\n"
     rows = [[f'"{a}"', f'"{b}"', "1.5", "2"] for a, b in zip(labels, EVENING, strict=True)]
-    table = read("".join(separator.join(row) + "\n" for row in [['"date"', '"A"', '"B"'], *rows]))
+    table = read("".join(separator.join(row) + end for row in [['"date"', '"A"', '"B"'], *rows]))
     assert (table.tags, times(table)) == (["A", "B"], EVENING)
     assert table.values.tolist() == [[1.5, 2]] * 2
 

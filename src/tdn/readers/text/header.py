@@ -120,16 +120,16 @@ def _fitted(head: Head, at: int) -> list[str]:
 
 def _lacks_first_name(head: Head, names: list[str]) -> bool:
     """R and pandas leave out the name of the column that names the rows."""
-    if len(names) != head.width - 1 or head.used < head.width:
+    if len(names) != head.width - 1:
         return False
     firsts = [row[0].strip() for row in head.body]
     if is_named(names[0], "time"):
         if head.clock is None:
-            return _numbers_rows(head)
+            return extent(names) < head.used and _numbers_rows(head)
         return head.clock == 1 and not any(map(is_time, firsts))
     distinct = len(set(firsts)) == len(firsts) > 1
     labels = distinct and (not any(map(kind_of, firsts)) or _counts_up(firsts))
-    return labels or all(map(is_time, firsts))
+    return extent(names) < head.used and (labels or all(map(is_time, firsts)))
 
 
 def _numbers_rows(head: Head) -> bool:

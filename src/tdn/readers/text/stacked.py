@@ -25,7 +25,9 @@ def stacked_names(rows: Sequence[list[str]], columns: Sequence[int]) -> dict[int
 
 def _spread(row: list[str], columns: Sequence[int]) -> list[str]:
     """A merged cell is saved in the first of its columns only."""
-    cells = list(itertools.accumulate(row, lambda before, cell: cell or before))
+    cells = row[:1]
+    for cell in row[1:]:
+        cells.append(cell or cells[-1])
     return [cells[j] for j in columns]
 
 

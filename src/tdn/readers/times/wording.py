@@ -19,8 +19,9 @@ _MONTHS = [
     "dec dez dic des joulu gru ara дек",
 ]
 _MONTH_STARTS = {start: month for month, row in enumerate(_MONTHS, 1) for start in row.split()}
-WEEKDAY_STARTS = ("mo", "di", "mi", "do", "fr", "sa", "so", "lun", "mar", "mer", "jeu", "jue")
-WEEKDAY_STARTS += ("ven", "vie", "gio")
+# In German, French, Spanish and Italian.
+_WEEKDAYS = "mo di mi do fr sa so lun mar mer jeu jue ven vie gio"
+WEEKDAY_STARTS = tuple(_WEEKDAYS.split())
 # The marks for before and after noon.
 _HALVES = [
     ("dop", "odp"),  # Czech
