@@ -11,6 +11,7 @@ from tdn.arrays import Array, Indices, Mask
 from tdn.errors import TdnError, require_count, warn
 from tdn.files import PathLike
 from tdn.monitoring.judging import forget
+from tdn.monitoring.notices import RATE_ROWS, Notices
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import Result, Scores
 from tdn.monitoring.scoring import Scorer
@@ -18,6 +19,7 @@ from tdn.monitoring.state import Progress, State
 from tdn.monitoring.storage.file import fingerprint, load_part, save_part
 from tdn.monitoring.timeline import (
     PACE_STEPS,
+    SKIPPED,
     Place,
     Timeline,
     breaks_among,
@@ -26,18 +28,15 @@ from tdn.monitoring.timeline import (
 )
 from tdn.readers.options import read_options
 from tdn.readers.reading import name_of, read_table
-from tdn.readers.samples import SampleReader, is_milestone, sample_time
-from tdn.tables.table import SECOND, Table, run_starts, usual_step
-from tdn.tables.tags import TagMatcher, rate_notes
+from tdn.readers.samples import SampleReader, sample_time
+from tdn.tables.table import Table, run_starts
+from tdn.tables.tags import TagMatcher
 
 if TYPE_CHECKING:
     import pandas as pd
 
 CELLS_AT_ONCE = 2**16  # Keeps each step's arrays in the processor's cache.
 _START, _GO_ON = np.ones(1, bool), np.zeros(1, bool)
-RATE_ROWS = 8  # It takes this many rows to tell a feed's rate.
-RATE_EVERY = 64  # Rows between later looks at it.
-SKIPPED = {Place.REPEATED: "repeated", Place.LATE: "late"}
 
 
 class Stream:
@@ -62,12 +61,11 @@ class Stream:
         self.progress, self._state.progress = self._state.progress, None  # As it was saved.
         self._timeline, self._state.timeline = self._state.timeline or Timeline(), None
         if self._state.time is not None and not self._timeline.marks:  # An older state has none.
-            self._timeline.place(self._state.time, 0, None, np.inf)
+            self._timeline.add(self._state.time, 0)
         self._longest = longest_step(monitor.period)
-        self._rate_due = RATE_ROWS if monitor.period else np.inf
+        self._notices = Notices(monitor.period)
         self._aside: State | None = None  # Scores the rows that are skipped.
         self._answer: Scores | None = None  # To the newest row.
-        self._told: set[Place] = set()
         self._fingerprint = ""
 
     @property
@@ -92,14 +90,15 @@ class Stream:
         if time is None:
             scores = self._next(values, None)
             return Result(monitor.tags, self._state.rows - 1, monitor.threshold, scores)
-        now = sample_time(time)
-        place = self._timeline.place(now, checksum(values), monitor.period, self._longest)
-        if place is Place.NEXT:
+        now, timeline = sample_time(time), self._timeline
+        if self._is_next(now):
+            timeline.add(now, checksum(values))
             scores, skipped = self._next(values, np.array([now])), ""
         else:
+            place = timeline.place(now, checksum(values), monitor.period, self._longest)
             scores, skipped = self._out_of_step(place, values, now), SKIPPED.get(place, "")
-        if self._timeline.rows >= self._rate_due:
-            self._check_rate()
+        if timeline.rows >= self._notices.rate_due:
+            self._notices.check_rate(timeline)
         return Result(monitor.tags, time, monitor.threshold, scores, skipped)
 
     def score(self, data: Any, *, intervals: bool = False, **options: Any) -> "pd.DataFrame":
@@ -113,8 +112,8 @@ class Stream:
             scores, _ = self.follow(table, intervals)
         else:
             scores = self.score_table(table, intervals)
-            if len(table.times) < RATE_ROWS and self._timeline.rows >= self._rate_due:
-                self._check_rate()  # Reading checks that of a longer table.
+            if len(table.times) < RATE_ROWS:
+                self._notices.check_rate(self._timeline)  # Reading checks that of a longer table.
         return scores.frame(table, self._monitor.threshold, intervals)
 
     def reset(self) -> None:
@@ -124,6 +123,7 @@ class Stream:
         if self._monitor.intake is not None:
             self._state.intake = self._monitor.intake.start()
         self._forget_times()
+        self._notices = Notices(self._monitor.period)
 
     def save(self, path: PathLike, progress: Progress | None = None) -> None:
         """`progress` is stored in the same write, and is the `progress` of the next stream."""
@@ -135,8 +135,8 @@ class Stream:
 
     def copy(self) -> "Stream":
         twin = copy.copy(self)
-        memory = self._state, self._timeline, self._aside, self._told
-        twin._state, twin._timeline, twin._aside, twin._told = copy.deepcopy(memory)
+        memory = self._state, self._timeline, self._aside, self._notices
+        twin._state, twin._timeline, twin._aside, twin._notices = copy.deepcopy(memory)
         return twin
 
     def read(self, data: Any, allow_absent: bool = False, **options: Any) -> Table:
@@ -195,8 +195,7 @@ class Stream:
                 place = self._timeline.place(now, checksum(values), period, self._longest)
                 scores.put(slice(row, row + 1), self._out_of_step(place, values, now))
                 new[row] = place not in SKIPPED
-        if self._timeline.rows >= self._rate_due:
-            self._check_rate()
+        self._notices.check_rate(self._timeline)
         return scores, new
 
     def score_rows(
@@ -232,7 +231,7 @@ class Stream:
 
     def _out_of_step(self, place: Place, values: Array, now: int) -> Scores:
         """One row that the timeline has just placed."""
-        self._tell(place)
+        self._notices.tell(place, self._timeline)
         if place in SKIPPED:
             return self._skip(place, values, now)
         rows, before_gap = self._state.rows, None
@@ -272,29 +271,3 @@ class Stream:
     def _forget_times(self) -> None:
         self._timeline = Timeline(repeated=self.repeated_rows, late=self.late_rows)
         self._state.time = self._state.before_gap = self._aside = None
-
-    def _tell(self, place: Place) -> None:
-        """Warn the first time, and of skipped rows again at each tenfold count."""
-        first = place not in self._told
-        self._told.add(place)
-        if place in SKIPPED:
-            count = self.late_rows if place is Place.LATE else self.repeated_rows
-            if first or is_milestone(count):
-                warn(
-                    f"A {SKIPPED[place]} row was skipped ({count:,} so far): the stream had "
-                    "reached its time already. To score old rows afresh, start a new stream."
-                )
-        elif first and place is Place.AFTER_WILD_TIME:
-            warn("One row's time was far ahead of the next. The stream goes on from before it.")
-        elif first and place is Place.CLOCK_PUT_BACK:
-            warn("The clock was put back. The stream follows the new times, as a new run.")
-
-    def _check_rate(self) -> None:
-        times = self._timeline.latest_times()
-        if len(times) < RATE_ROWS:
-            return
-        self._rate_due = self._timeline.rows + RATE_EVERY
-        step, period = usual_step(times), self._monitor.period
-        if step and period and (notes := rate_notes("The feed", step / SECOND, period)):
-            self._rate_due = np.inf
-            warn(*notes)

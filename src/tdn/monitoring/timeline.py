@@ -39,6 +39,9 @@ class Place(enum.Enum):
     LATE = enum.auto()
 
 
+SKIPPED = {Place.REPEATED: "repeated", Place.LATE: "late"}
+
+
 def checksum(row: Array) -> int:
     return zlib.crc32(row.tobytes())
 
@@ -80,15 +83,19 @@ class Timeline(Part, kind="timeline"):
             place = self._behind(time, check, period) if step else self._same_time(check)
             self.repeated += place is Place.REPEATED
             self.late += place is Place.LATE
-            if place in (Place.REPEATED, Place.LATE):
+            if place in SKIPPED:
                 return place
             del self.marks[bisect.bisect_right(self.marks, time, key=_time_of) :]
+        self.add(time, check)
+        return place
+
+    def add(self, time: int, check: int) -> None:
+        """Take a row as the newest."""
         self.marks.append((self.rows, time, check))
         self.rows += 1
         self.streak = None
         if not self.rows % 256:
             self._thin()
-        return place
 
     def extend(self, times: Indices, values: Array) -> None:
         """Take rows that are in their right order already."""

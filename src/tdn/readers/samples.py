@@ -93,7 +93,7 @@ def _plain(row: Any) -> Any:
     """A masked array with holes for its mask, and a table of one row as a mapping."""
     kind = type(row)  # Asking a pandas row itself for what it lacks is slow.
     if hasattr(kind, "filled"):
-        return np.where(np.ma.getmaskarray(row), None, np.ma.getdata(row))
+        return row.tolist()  # With None for each masked cell.
     if hasattr(kind, "as_py"):  # An Arrow struct.
         return row.as_py()
     if not hasattr(kind, "columns"):
@@ -107,7 +107,10 @@ def _plain(row: Any) -> Any:
 
 def sample_time(time: Any) -> int:
     """Nanoseconds, from a datetime, text, or a number of seconds."""
-    nanoseconds = _nanoseconds(time)
+    if type(time) is datetime.datetime and time.tzinfo is None:
+        nanoseconds = (time - _EPOCH) // _MICROSECOND * 1000
+    else:
+        nanoseconds = _nanoseconds(time)
     if not -(2**63) < nanoseconds < 2**63:
         raise TdnError(f"The time {time} is not between 1678 and 2262. Check the source's clock.")
     return nanoseconds
