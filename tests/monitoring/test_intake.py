@@ -242,6 +242,6 @@ def test_long_data_is_sampled_among_the_running_rows():
 
 def test_a_tag_of_error_codes_has_no_level_to_leave():
     frame = plant(600)[["a", "b", "d"]]
-    monitor = tdn.fit(frame.assign(dead=32767.0), model="hotelling")
+    monitor = tdn.fit(frame.assign(dead=-9999.0), model="hotelling", missing_codes="none")
     assert (monitor.score(frame.assign(dead=3.0)).state == "ok").mean() > 0.95
     assert "Not watched, as no usable value is left: dead." in monitor.notes

@@ -61,6 +61,11 @@ FORMS = {
         "datetime,machineID,a,b|@0,1,5,6|@1,1,7,8|@0,2,1,2|@1,2,3,4",
         {"1 a": [5, 7], "1 b": [6, 8], "2 a": [1, 3], "2 b": [2, 4]},
     ),
+    "numbers saved as floats": ("tagid,time,value|11.0,@0,5|11,@1,6", {"11": [5, 6]}),
+    "a tag called Meter that starts with status text": (
+        "time,Meter,b|@0,Bad,1|@1,Bad,2|@2,5.5,3",
+        {"Meter": [NAN, NAN, 5.5], "b": [1, 2, 3]},
+    ),
     "a device that only describes its tag": (
         "time,device,tag,value|@0,x,a,1|@0,y,b,2|@1,x,a,3|@1,y,b,4",
         {"a": [1, 3], "b": [2, 4]},

@@ -24,7 +24,9 @@ class KeySearch:
     def __init__(self, sample: Sample, roles: Roles) -> None:
         self.roles, self.names = roles, sample.names
         self.machines = sample.called("asset", sample.of_kind(None, roles.labels))
-        self.machines = [j for j in self.machines if not is_named(self.names[j], "unit")]
+        self.machines = [
+            j for j in self.machines if not is_named(self.names[j], "unit") and sample.is_whole(j)
+        ]
         self.time = [j for j in (*roles.time, roles.milliseconds) if j is not None]
         self.value = [j for j in roles.values if j not in roles.labels][:1]
         watched = [*self.time, *roles.all_keys, *roles.labels, *self.value]

@@ -26,17 +26,12 @@ class MissingCodes:
         own = [number for number in numbers.values() if number is not None]
         self.words = {tag_key(code) for code in given or () if numbers.get(code) is None}
         self.usual = "none" not in self.words
-        self._own, self._usual = _in_both_widths(own), _in_both_widths(_USUAL)
+        self._exact = _in_both_widths([*own, *_USUAL] if self.usual else own)
 
     def found(self, values: Array) -> Mask:
-        found = np.isin(values, self._own) if len(self._own) else np.zeros(values.shape, bool)
-        if not self.usual or not values.size:
-            return found
-        least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-        if least <= max(_USUAL):
-            low = values <= max(_USUAL)
-            found[low] |= np.isin(values[low], self._usual)
-        if max(-least, most) > min(_HUGE) / 2:
+        least, most = _range(values)
+        found = _among(values, self._exact, least, most)
+        if self.usual and max(-least, most) > min(_HUGE) / 2:
             for code in _HUGE:
                 found |= np.abs(np.abs(values) / code - 1) < _PRINTED
         return found
@@ -44,10 +39,9 @@ class MissingCodes:
 
 def doubtful_codes(values: Array, series: np.ndarray) -> dict[int, float]:
     """By series, a number that is often a code and lies far from that series' other values."""
-    high = values >= min(_DOUBTFUL)  # Most tables have none.
+    high = _among(values, np.array(_DOUBTFUL), *_range(values))
     if not high.any():
         return {}
-    high[high] = np.isin(values[high], _DOUBTFUL)
     found = {}
     for code, value in dict(zip(series[high].tolist(), values[high].tolist(), strict=True)).items():
         others = values[(series == code) & ~high & np.isfinite(values)]
@@ -56,9 +50,23 @@ def doubtful_codes(values: Array, series: np.ndarray) -> dict[int, float]:
     return found
 
 
+def _range(values: Array) -> tuple[float, float]:
+    least = np.fmin.reduce(values, axis=None, initial=np.inf)
+    most = np.fmax.reduce(values, axis=None, initial=-np.inf)
+    return least, most
+
+
+def _among(values: Array, codes: Array, least: float, most: float) -> Mask:
+    """Most codes lie outside the values' range, and need no search."""
+    found = np.zeros(values.shape, bool)
+    for code in codes[(least <= codes) & (codes <= most)]:
+        found |= values == code
+    return found
+
+
 def _in_both_widths(codes: Iterable[float]) -> Array:
     """A code that was stored as a single float is no longer quite the same number."""
     exact = np.array(list(codes), float)
     with np.errstate(over="ignore"):
         single = exact.astype(np.float32).astype(float)
-    return np.concatenate([exact, single[np.isfinite(single)]])
+    return np.union1d(exact, single[np.isfinite(single)])

@@ -13,6 +13,7 @@ from tdn.readers.options import check_size
 from tdn.readers.text.header import Header, clean_name
 from tdn.tables.tags import ASSET_MARK, listing
 
+_WHOLE = re.compile(r"^(\d+)\.0$")  # A number that names something, saved as a float.
 _MARKER = re.compile(r"\$.*\$")  # WinCC logs its own starts and stops under such names.
 
 
@@ -62,7 +63,7 @@ class Names:
 
     def _add_key(self, key: tuple[str, ...], columns: Sequence[Column], row: int) -> list[int]:
         roles = self.roles
-        parts = [clean_name(cell) for cell in key]
+        parts = [_WHOLE.sub(r"\1", clean_name(cell)) for cell in key]
         if roles.asset is not None and not parts[0]:
             return self._leave_out("Rows that name no asset were left out.")
         if roles.tag is not None and (not parts[-1] or _MARKER.fullmatch(parts[-1])):

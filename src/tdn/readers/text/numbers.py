@@ -68,12 +68,13 @@ _STATES = {
 
 
 def state_of(cell: str) -> State | None:
-    return _STATES.get(cell.strip().lower().replace("-", ""))
+    word = unicodedata.normalize("NFKC", cell).strip().lower()
+    return _STATES.get(word.replace("-", "").removesuffix("."))
 
 
 def quantity(cell: str) -> tuple[str, str] | None:
     """The number and the unit of a cell such as "61.2 °C"."""
-    plain = cell.replace(".", "", 1).isdecimal()
+    plain = not cell.strip("0123456789.,+- ")
     return None if plain or len(cell) > 60 else _quantity(cell)
 
 
