@@ -2,12 +2,14 @@
 
 import argparse
 import re
-import sys
 from pathlib import Path
+from typing import Any
 
 import tdn
 from tdn.cli import options, paths
+from tdn.errors import TdnError
 from tdn.progress import showing_progress
+from tdn.readers.options import ReadOptions
 
 HELP = "learn normal operation from one or more files, and save a monitor"
 
@@ -18,9 +20,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="files of normal operation, then any overrides such as far=0.01 or model=tdn_plus",
+        help="files, globs or folders of normal operation, then any overrides such as far=0.01",
     )
-    add("-o", "--output", required=True, metavar="X.tdn", help="where to save the monitor")
+    add(
+        "-o",
+        "--output",
+        required=True,
+        metavar="X.tdn",
+        help="where to save the monitor; with --by, a folder",
+    )
     add("--far", type=float, help="the share of normal rows that may alarm (default: 0.005)")
     add(
         "--tags",
@@ -52,22 +60,49 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     overrides = [text for text in arguments.files if _is_override(text)]
     files = [text for text in arguments.files if text not in overrides]
-    paths.check_outputs([arguments.output], files)
     if arguments.far is not None:
         overrides.append(f"far={arguments.far}")
     with showing_progress("progress=false" not in overrides):
-        monitor = tdn.fit(
-            [sys.stdin.buffer if name == "-" else name for name in files],
-            tags=arguments.tags,
-            exclude=arguments.exclude,
-            periods=arguments.period,
-            exclude_periods=arguments.exclude_period,
-            inputs=arguments.inputs,
-            running=arguments.running,
-            settle=arguments.settle,
-            overrides=["progress=true", *overrides],
-            **options.reading(arguments),
-        )
+        if arguments.by is None:
+            _fit_one(arguments, files, overrides)
+        else:
+            _fit_fleet(arguments, files, overrides)
+
+
+def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {
+        "tags": arguments.tags,
+        "exclude": arguments.exclude,
+        "periods": arguments.period,
+        "exclude_periods": arguments.exclude_period,
+        "inputs": arguments.inputs,
+        "running": arguments.running,
+        "settle": arguments.settle,
+    }
+
+
+def _fit_fleet(arguments: argparse.Namespace, files: list[str], overrides: list[str]) -> None:
+    from tdn.fleets.fitting import fit_fleet
+
+    if not files:
+        raise TdnError("No data was given. Give the files of the fleet's normal operation.")
+    reading = ReadOptions(**options.reading(arguments))
+    folder = Path(arguments.output)
+    fleet = fit_fleet(paths.data_of(files), folder, reading, overrides, **_settings(arguments))
+    count = len(fleet.monitors) + len(fleet.failed)
+    print(f"Saved {folder}: monitors for {len(fleet.monitors)} of {count} assets.")
+
+
+def _fit_one(arguments: argparse.Namespace, files: list[str], overrides: list[str]) -> None:
+    if launcher := [text for text in overrides if re.match(r"[+~]*hydra[./]launcher", text)]:
+        raise TdnError(f"{launcher[0]} is for fitting a fleet. Add --by, or leave it out.")
+    paths.check_outputs([arguments.output], files)
+    monitor = tdn.fit(
+        paths.data_of(files),
+        overrides=["progress=true", *overrides],
+        **_settings(arguments),
+        **options.reading(arguments),
+    )
     monitor.save(arguments.output)
     print(f"Saved {arguments.output}: a monitor of {len(monitor.tags)} tags.")
     if monitor.choice:
@@ -78,6 +113,6 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _is_override(text: str) -> bool:
     """A file that exists is a file, even if its name holds an equals sign."""
-    keyed = re.match(r"[+~]*[A-Za-z_][\w.]*=", text) is not None
-    named = re.search(r"\.(?:csv|tsv|txt|dat|xlsx|parquet|npy|mat)$", text, re.IGNORECASE)
+    keyed = re.match(r"[+~]*(?:hydra/)?[A-Za-z_][\w.]*=", text) is not None
+    named = re.search(r"\.(?:csv|tsv|txt|dat|xlsx|parquet|npy|mat|gz|jsonl)$", text, re.IGNORECASE)
     return keyed and not named and not Path(text).exists()

@@ -1,6 +1,8 @@
 """`tdn inspect`."""
 
 import argparse
+import dataclasses
+from pathlib import Path
 
 import numpy as np
 
@@ -8,10 +10,12 @@ import tdn
 from tdn.cli import options, paths
 from tdn.cli.output import number_cells, text_line, text_output
 from tdn.errors import TdnError, warn
+from tdn.fleets.folder import is_fleet, load_fleet
 from tdn.monitoring.intake.tag_types import tag_type
 from tdn.readers.options import ReadOptions
 from tdn.readers.reading import read_table
 from tdn.tables.table import Table, run_starts, time_texts
+from tdn.tables.tags import ASSET_MARK
 
 HELP = "show what is understood of a file, and write it clean; or show what a monitor holds"
 
@@ -25,11 +29,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if len(arguments.file) == 1 and is_fleet(Path(arguments.file[0])):
+        return _show_fleet(arguments)
     paths.check_outputs([arguments.to], arguments.file)
     if len(arguments.file) == 1 and arguments.file[0].lower().endswith(".tdn"):
         return _show_monitor(arguments)
     source = paths.data_of(arguments.file)
     table = read_table(source, ReadOptions(**options.reading(arguments)))
+    table = _with_assets_shown(table)
     if arguments.to:
         with text_output(arguments.to) as file:
             file.write(text_line(["time", *table.tags]))
@@ -46,6 +53,32 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         with text_output(None) as screen:
             screen.write(_summary(table))
+
+
+def _with_assets_shown(table: Table) -> Table:
+    """With --by, a tag is shown as asset/tag."""
+
+    def shown(text: str) -> str:
+        return text.replace(ASSET_MARK, "/")
+
+    return dataclasses.replace(
+        table,
+        tags=list(map(shown, table.tags)),
+        units={shown(tag): unit for tag, unit in table.units.items()},
+        descriptions={shown(tag): text for tag, text in table.descriptions.items()},
+        notes=list(map(shown, table.notes)),
+    )
+
+
+def _show_fleet(arguments: argparse.Namespace) -> None:
+    if arguments.to or options.reading(arguments):
+        raise TdnError(f"{arguments.file[0]} is a fleet, not a table. Give it without options.")
+    fleet = load_fleet(Path(arguments.file[0]))
+    lines = [f"A fleet of {len(fleet.monitors)} monitors, by {fleet.by}"]
+    rows = [["asset", "monitor"], *map(list, fleet.monitors.items())]
+    notes = [f"{asset} was not fitted: {reason}" for asset, reason in fleet.failed.items()]
+    with text_output(None) as screen:
+        screen.write(_page(lines, rows, notes))
 
 
 def _show_monitor(arguments: argparse.Namespace) -> None:

@@ -5,7 +5,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from tdn.cli import accept, evaluate, fit, inspect, report, score, tables
+from tdn.cli import accept, evaluate, fit, fleet_score, inspect, report, score, tables
 from tdn.cli.messages import reporting_errors
 
 COMMANDS = {
@@ -35,8 +35,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if not arguments or arguments[0] not in COMMANDS:
         parser.parse_args(arguments)  # Prints the help or the mistake, and exits.
     options = parsers[arguments[0]].parse_intermixed_args(arguments[1:])
-    if arguments[0] == "score" and len(options.file) == 1:
-        (options.file,) = options.file
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that scratch files are removed.
     with reporting_errors():
-        COMMANDS[arguments[0]].run(options)
+        if arguments[0] == "score" and fleet_score.is_wanted(options):
+            fleet_score.run(options)
+        else:
+            COMMANDS[arguments[0]].run(options)

@@ -6,9 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import tdn
-from tdn.cli.options import add_allow_absent
+from tdn.cli.options import add_allow_absent, reading
 from tdn.errors import TdnError
+from tdn.fleets.folder import asset_of
+from tdn.readers.options import ReadOptions
+from tdn.readers.several.assets import read_assets
 from tdn.readers.several.finding import find_sources
+from tdn.readers.several.joining import Join
+from tdn.tables.tags import listing
 
 
 def add_scoring(parser: argparse.ArgumentParser, file_help: str) -> None:
@@ -36,11 +41,23 @@ def data_of(names: list[str]) -> list[Any]:
     return [sys.stdin.buffer if name == "-" else name for name in names]
 
 
+def data_for_monitor(arguments: argparse.Namespace) -> Any:
+    """With --by, only the rows of the asset whose monitor was given."""
+    data = data_of(arguments.file)
+    if arguments.by is None:
+        return data
+    asset = asset_of(Path(arguments.monitor))
+    with read_assets(data, ReadOptions(**reading(arguments))) as assets:
+        if asset not in assets:
+            raise TdnError(f"The data has no rows of {asset}, only of: {listing(list(assets))}.")
+        return Join(assets[asset], []).whole()
+
+
 def load_monitor(path: str) -> tdn.Monitor:
     if Path(path).is_dir():
         raise TdnError(
             f"{path} is a folder, and this command takes one monitor. Give one of a fleet's .tdn "
-            f"files, with that asset's data. They are listed by: tdn inspect {path}"
+            f"files, and --by if the data has several assets. They are listed by: tdn inspect {path}"
         )
     return tdn.load(path)
 

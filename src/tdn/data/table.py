@@ -83,6 +83,8 @@ class TableFiles:
         ]
 
     def _normal_runs(self, sources: list[Any]) -> list[tuple[str, Table, np.ndarray]]:
+        if self.read.get("by") is not None:
+            raise TdnError("This fits one monitor. For one for each asset, use: tdn fit --by")
         runs = read_runs(sources, read_options(self.read))
         normal = []
         for name, whole in runs:

@@ -39,16 +39,20 @@ def is_search(sweeper: DictConfig) -> bool:
     return str(sweeper._target_).endswith(".OptunaSweeper")
 
 
+def start_ray_if_local(config: DictConfig) -> None:
+    if config.hydra.launcher._target_.endswith(".RayLauncher"):
+        options: Any = OmegaConf.to_container(config.hydra.launcher.ray.init, resolve=True)
+        if (options.get("address") or os.environ.get("RAY_ADDRESS") or "local") == "local":
+            try:
+                start_local_ray(options)
+            except Exception as error:  # Hydra would carry on, with Ray's own defaults.
+                raise SystemExit(f"error: Ray did not start: {error}") from error
+
+
 class Sweep(Callback):
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         print(f"Sweep folder: {config.hydra.sweep.dir}", file=sys.stderr)
-        if config.hydra.launcher._target_.endswith(".RayLauncher"):
-            options: Any = OmegaConf.to_container(config.hydra.launcher.ray.init, resolve=True)
-            if (options.get("address") or os.environ.get("RAY_ADDRESS") or "local") == "local":
-                try:
-                    start_local_ray(options)
-                except Exception as error:  # Hydra would carry on, with Ray's own defaults.
-                    raise SystemExit(f"error: Ray did not start: {error}") from error
+        start_ray_if_local(config)
 
     def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
         folder = Path(config.hydra.sweep.dir)

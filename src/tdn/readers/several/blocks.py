@@ -1,6 +1,6 @@
 """Converted rows that wait on disk, with what is needed to plan how they join."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import IO
 
 import numpy as np
@@ -27,6 +27,16 @@ class Block:
     def load(self) -> tuple[Indices, Array]:
         self.spool.seek(self.position)
         return np.load(self.spool), np.load(self.spool)
+
+    def renamed(self, tag: str) -> "Block":
+        """Of a block with one tag."""
+        old = self.heading
+        (name,) = old.tags
+        units, descriptions = (
+            {tag: texts[name]} if name in texts else {} for texts in (old.units, old.descriptions)
+        )
+        heading = replace(old, tags=[tag], named=True, units=units, descriptions=descriptions)
+        return replace(self, heading=heading)
 
 
 def store(source: str, table: Table, long: bool, spool: IO[bytes]) -> Block:

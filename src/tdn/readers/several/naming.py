@@ -1,6 +1,5 @@
 """One file a tag, where every file calls its column "value": the tag is in the file's name."""
 
-import dataclasses
 import itertools
 import re
 from pathlib import Path
@@ -21,7 +20,7 @@ def named_by_file(blocks: list[Block], files: set[str]) -> list[Block]:
         tags = {block.source: Path(block.source).resolve().parent.name for block in generic}
     if len(generic) == len(blocks) and not _side_by_side(generic, tags):
         return blocks
-    return [_renamed(b, tags[b.source]) if tags.get(b.source) else b for b in blocks]
+    return [b.renamed(tags[b.source]) if tags.get(b.source) else b for b in blocks]
 
 
 def _is_generic(block: Block) -> bool:
@@ -43,16 +42,3 @@ def _side_by_side(blocks: list[Block], tags: dict[str, str]) -> bool:
         if tags[one.source] != tags[other.source] and 2 * shared >= shorter:
             return True
     return False
-
-
-def _renamed(block: Block, tag: str) -> Block:
-    old = block.heading
-    (name,) = old.tags
-    heading = dataclasses.replace(
-        old,
-        tags=[tag],
-        named=True,
-        units={tag: old.units[name]} if name in old.units else {},
-        descriptions={tag: old.descriptions[name]} if name in old.descriptions else {},
-    )
-    return dataclasses.replace(block, heading=heading)

@@ -1,0 +1,136 @@
+"""`tdn score` on a fleet: each asset's rows by its own monitor, one asset after another."""
+
+import argparse
+import dataclasses
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+import tdn
+from tdn.arrays import Array
+from tdn.cli import options, paths
+from tdn.cli.event_lines import event_lines
+from tdn.cli.output import text_cell, text_line, text_output
+from tdn.cli.score_lines import score_lines
+from tdn.errors import TdnError, warn
+from tdn.fleets.folder import Fleet, asset_of, load_fleet
+from tdn.monitoring.events import COLUMNS, EventLog
+from tdn.monitoring.scores import HEAD, Scores
+from tdn.readers.options import ReadOptions
+from tdn.readers.several.assets import read_assets
+from tdn.readers.several.blocks import Block
+from tdn.readers.several.finding import FLEET_INDEX
+from tdn.readers.several.joining import Join
+from tdn.readers.single import in_parts
+from tdn.tables.tags import TagMatcher, listing
+
+
+def is_wanted(arguments: argparse.Namespace) -> bool:
+    return arguments.by is not None or Path(arguments.monitor).is_dir()
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.state or "-" in arguments.file:
+        raise TdnError(
+            "A fleet is scored from files, without --state. For a feed or a state, give one "
+            "asset's monitor and its own data."
+        )
+    folder, fleet = _fleet(arguments)
+    stored = [str(folder / name) for name in (FLEET_INDEX, *fleet.monitors.values())]
+    paths.check_outputs([arguments.output, arguments.events], [*stored, *arguments.file])
+    reading = ReadOptions(**{"by": fleet.by, **options.reading(arguments)})
+    tags = _all_tags(folder, fleet)
+    events: list[str] = []
+    with (
+        read_assets(arguments.file, reading, lambda error: warn(str(error))) as assets,
+        text_output(arguments.output) as file,
+    ):
+        if not Path(arguments.monitor).is_dir():
+            assets = {asset: assets[asset] for asset in fleet.monitors if asset in assets}
+        kinds = ["fault", "margin"][: 1 + arguments.intervals]
+        sizes = [f"{kind}:{tag}" for kind in kinds for tag in tags]
+        file.write(text_line([*HEAD, *sizes, "state", "asset"]))
+        scorer, scored = _Scorer(file, tags, arguments), 0
+        for asset, blocks in assets.items():
+            try:
+                events += scorer.score(asset, _monitor(folder, fleet, asset), blocks)
+                scored += 1
+            except TdnError as error:
+                warn(f"{asset} was not scored: {error}")
+        if absent := [asset for asset in fleet.monitors if asset not in assets]:
+            warn(f"These assets have a monitor, but no rows: {listing(absent)}.")
+        if not scored:
+            raise TdnError("No asset could be scored. Mend what the lines above name.")
+    if arguments.events:
+        with text_output(arguments.events) as file:
+            file.writelines([text_line([*COLUMNS, "asset"]), *events])
+
+
+def _fleet(arguments: argparse.Namespace) -> tuple[Path, Fleet]:
+    """One monitor out of a fleet's folder is a fleet of one."""
+    path = Path(arguments.monitor)
+    if path.is_dir():
+        return path, load_fleet(path)
+    return path.parent, Fleet(arguments.by, {asset_of(path): path.name}, {})
+
+
+def _monitor(folder: Path, fleet: Fleet, asset: str) -> tdn.Monitor:
+    if asset not in fleet.monitors:
+        raise TdnError(f"It has no monitor. {fleet.failed.get(asset, 'Fit the fleet with it.')}")
+    return tdn.load(folder / fleet.monitors[asset])
+
+
+def _all_tags(folder: Path, fleet: Fleet) -> list[str]:
+    """Monitors are loaded again when their turn comes, so that only one is held at a time."""
+    tags: dict[str, None] = {}
+    for asset in fleet.monitors:
+        try:
+            tags |= dict.fromkeys(_monitor(folder, fleet, asset).tags)
+        except TdnError:
+            continue  # Reported when its turn comes.
+    return list(tags)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Scorer:
+    file: TextIO
+    tags: list[str]  # Of the whole fleet.
+    arguments: argparse.Namespace
+
+    def score(self, asset: str, monitor: tdn.Monitor, blocks: list[Block]) -> list[str]:
+        """Writes the asset's scores, and returns the lines of its events."""
+        intervals = self.arguments.intervals
+        matcher = TagMatcher(monitor.tags, "its data", self.arguments.allow_absent, monitor.period)
+        table = matcher.select(Join(blocks, []).whole())
+        warn(*(f"{asset}: {note}" for note in (*matcher.notes, *table.notes)))
+        stream, log = monitor.stream(k_of_n=self.arguments.k_of_n), EventLog(monitor)
+        for part in in_parts(table):
+            scores = stream.score_table(part, intervals)
+            log.add(part, scores)
+            wide = dataclasses.replace(part, tags=self.tags)
+            lines = score_lines(
+                wide, self._widened(scores, part.tags), monitor.threshold, intervals
+            )
+            self.file.write(_with_asset("".join(lines), asset))
+        return [_with_asset(line, asset) for line in event_lines(log)]
+
+    def _widened(self, scores: Scores, own: list[str]) -> Scores:
+        """With a column for each of the fleet's tags, empty where this asset lacks the tag."""
+        places = np.array([self.tags.index(tag) for tag in own])
+
+        def spread(values: Array) -> Array:
+            wide = np.full((len(values), len(self.tags)), np.nan)
+            wide[:, places] = values
+            return wide
+
+        return dataclasses.replace(
+            scores,
+            top=np.where(scores.top >= 0, places[scores.top], -1),
+            faults=spread(scores.faults),
+            margins=None if scores.margins is None else spread(scores.margins),
+        )
+
+
+def _with_asset(lines: str, asset: str) -> str:
+    return lines.replace("\n", f",{text_cell(asset)}\n")

@@ -1,0 +1,1 @@
+"""A monitor for each of many assets: the folder that holds them, and fitting them in parallel."""
