@@ -124,8 +124,7 @@ class _Scorer:
             wide[:, places] = values
             return wide
 
-        return dataclasses.replace(
-            scores,
+        return scores._replace(
             top=np.where(scores.top >= 0, places[scores.top], -1),
             faults=spread(scores.faults),
             margins=None if scores.margins is None else spread(scores.margins),

@@ -57,7 +57,7 @@ def load_monitor(path: str) -> tdn.Monitor:
     if Path(path).is_dir():
         raise TdnError(
             f"{path} is a folder, and this command takes one monitor. Give one of a fleet's .tdn "
-            f"files, and --by if the data has several assets. They are listed by: tdn inspect {path}"
+            f"files, and --by if the data has several assets. To list them: tdn inspect {path}"
         )
     return tdn.load(path)
 

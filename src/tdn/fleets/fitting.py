@@ -62,7 +62,9 @@ def fit_fleet(
     _check_folder(folder)
     launcher = [override for override in overrides if is_for_launcher(override)]
     fitting = ["progress=false", *(x for x in overrides if not is_for_launcher(x))]
-    compose_config(["experiment=plant", "data.train=null", *fitting])  # Fail once, and at once.
+    config = compose_config(["experiment=plant", "data.train=null", *fitting])  # Fail at once.
+    if config["data"].get("read"):
+        raise TdnError("A fleet is not read by data.read. Use the flags, such as --day-first.")
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".fitting-", dir=folder) as work:
         settings |= {"overrides": fitting, "timezone": reading.timezone}
