@@ -118,7 +118,7 @@ class Join:
             values[:, columns] = stored
         else:
             values = stored[:, [columns.index(column)]]
-        origins = np.broadcast_to(np.int32(self._numbers[block.source]), values.shape)
+        origins = np.broadcast_to(np.int64(self._numbers[block.source]), values.shape)
         return Rows(self._keys(block, times), times, values, origins)
 
     def _keys(self, block: Block, times: Indices) -> Indices:
