@@ -29,6 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="X.tdn",
         help="where to save the monitor; with --by, a folder",
     )
+    add("--by", metavar="COLUMN", help="fit a monitor for each asset that this column names")
     add("--far", type=float, help="the share of normal rows that may alarm (default: 0.005)")
     add(
         "--tags",

@@ -17,7 +17,9 @@ from tdn.tables.tags import listing
 
 
 def add_scoring(parser: argparse.ArgumentParser, file_help: str) -> None:
-    parser.add_argument("monitor", metavar="X.tdn", help="a monitor from tdn fit")
+    parser.add_argument(
+        "monitor", metavar="X.tdn", help="a monitor from tdn fit, or a fleet to score"
+    )
     add_files(parser, file_help)
     parser.add_argument(
         "--k-of-n",
@@ -32,6 +34,7 @@ def add_scoring(parser: argparse.ArgumentParser, file_help: str) -> None:
 def add_files(parser: argparse.ArgumentParser, file_help: str) -> None:
     several = "; several files, a glob or a folder are joined by time"
     parser.add_argument("file", nargs="+", metavar="FILE", help=file_help + several)
+    parser.add_argument("--by", metavar="COLUMN", help="in a fleet's data, the column of assets")
 
 
 def data_of(names: list[str]) -> list[Any]:
