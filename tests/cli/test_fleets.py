@@ -13,8 +13,10 @@ from two_causes import TAGS, plant
 import tdn
 from tdn.cli.main import main
 from tdn.fleets.folder import file_names
+from tdn.monitoring.scores import HEAD
 
 ODD = "=../b, 2"
+pytestmark = pytest.mark.filterwarnings("ignore::tdn.errors.TdnWarning")
 FIT = ["--by", "unit", "model=hotelling"]
 
 
@@ -65,7 +67,7 @@ def test_each_asset_is_scored_as_it_is_alone(capsys):
         rows = scores[scores.asset.str.lstrip("'") == asset]
         for column in ("score", "fault:speed"):
             np.testing.assert_allclose(rows[column], alone[column], rtol=1e-9)
-        assert rows.top_tag.fillna("").tolist() == alone.top_tag.fillna("").tolist()
+        assert rows[HEAD[-1]].fillna("").tolist() == alone[HEAD[-1]].fillna("").tolist()
     main(["score", "f", "later.csv", "--by", "unit", "-o", "again.csv", "--intervals"])
     assert Path("again.csv").read_bytes() == Path("s.csv").read_bytes()
 

@@ -13,6 +13,10 @@ MAX_UNPACKED = 2 * 1024**3  # Bytes of an xlsx or .mat file.
 MAX_CELLS = 500_000_000  # Of a table that has to be held whole.
 
 
+class NoRows(TdnError):
+    """A file with nothing under its header. Among many files, that is a day without data."""
+
+
 class Ambiguous(TdnError):
     """What was seen so far can be read in two ways. The rest of the file may settle it."""
 

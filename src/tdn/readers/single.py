@@ -14,17 +14,13 @@ from tdn.errors import TdnError
 from tdn.progress import progress
 from tdn.readers.formats.sources import RowSource, Source, open_source
 from tdn.readers.layouts.converter import Piece
-from tdn.readers.options import Ambiguous, ReadOptions
+from tdn.readers.options import Ambiguous, NoRows, ReadOptions
 from tdn.readers.pile import Pile
 from tdn.readers.several.finding import name_of
 from tdn.readers.times.ordering import Ordering
 from tdn.tables.table import HOUR, NO_TIME, Table
 
 PART_ROWS = 8192  # Enough to spread the cost of a call, and few enough to stay in the cache.
-
-
-class NoRows(TdnError):
-    """A file with nothing under its header. Among many files, that is a day without data."""
 
 
 def read_one(data: Any, options: ReadOptions | None) -> Table:

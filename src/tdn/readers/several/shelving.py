@@ -13,12 +13,12 @@ import numpy as np
 from tdn.errors import TdnError
 from tdn.progress import progress, showing_progress
 from tdn.readers.layouts.converter import Piece
-from tdn.readers.options import Ambiguous, ReadOptions
+from tdn.readers.options import Ambiguous, NoRows, ReadOptions
 from tdn.readers.pile import Pile
 from tdn.readers.several.blocks import Block, store
 from tdn.readers.several.finding import is_path, name_of
 from tdn.readers.several.naming import named_by_file
-from tdn.readers.single import NoRows, Reading, naming
+from tdn.readers.single import Reading, naming
 from tdn.tables.table import Table
 from tdn.tables.tags import listing
 
