@@ -33,8 +33,7 @@ def read_parquet(file: BinaryIO, options: ReadOptions) -> Columns:
 
 
 def _check_declared(metadata: Any, size: int) -> None:
-    """A row group counts its own rows. Its columns' metadata is left alone: where that is damaged,
-    asking for it aborts the process."""
+    """Arrow reads as many rows as each row group declares, whatever the total says."""
     groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
     check_size(metadata.num_rows, metadata.num_columns)
     counts = [group.num_rows for group in groups]
