@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tdn.errors import TdnError
+from tdn.readers.options import NoRows
 from tdn.readers.text.cells import is_named, is_time, kind_of
 
 UNIT = re.compile(
@@ -14,7 +14,7 @@ UNIT = re.compile(
 )
 
 
-class NoData(TdnError):
+class NoData(NoRows):
     """No row of data has been seen."""
 
 
