@@ -87,7 +87,7 @@ def _as_frame(data: Any) -> Any:
 
 def _with_holes(array: Any) -> Array:
     if np.ma.isMaskedArray(array):
-        array = array.astype(float).filled(np.nan)
+        array = np.ma.filled(array.astype(float), np.nan)
     return np.asarray(array, float)
 
 

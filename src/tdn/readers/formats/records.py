@@ -156,7 +156,7 @@ class RecordSource:
             times = self.converter.times(columns)
             for row in np.flatnonzero(times == NO_TIME).tolist():
                 self._skipped.add(lines[row])
-            kept += np.count_nonzero(times != NO_TIME)
+            kept += int(np.count_nonzero(times != NO_TIME))
             yield self.converter.convert(columns, times)
         if not kept or self._skipped.count > 10 + kept / 10:
             raise TdnError(
