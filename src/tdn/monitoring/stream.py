@@ -181,7 +181,7 @@ class Stream:
         new = np.ones(len(table.times), bool)
         if table.clock == "row":
             return self.score_table(table, intervals), new
-        scores = Scores.empty(*table.values.shape, intervals)
+        scores = Scores.empty(len(new), len(table.tags), intervals)
         steps = np.diff(table.times)
         uneven = np.flatnonzero((steps <= 0) | (steps > self._longest)) + 1
         for first, end in itertools.pairwise([0, *uneven.tolist(), len(new)]):
