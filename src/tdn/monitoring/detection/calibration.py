@@ -61,7 +61,9 @@ def fit_dynamic(normal: Normal, weights: Sequence[float]) -> DynamicDetector:
     rows, starts = thinned(normal.output.residuals, normal.starts, far)
     floors = noise_floors(*thinned(normal.output.z, normal.starts, far), normal.readings)
     innovations, held_out = fit_innovations(rows, starts, floors.level)
-    tags = fit_tags(rows, starts, floors, innovations, held_out, far)
+    # A mixture of several patches judges each value itself, and better than a linear watch could.
+    linear = normal.output.likelihood is None
+    tags = fit_tags(rows, starts, floors, innovations, held_out, far) if linear else None
     joint = _fit_joint(innovations, held_out, starts, weights, far / SHARES)
 
     white = lifted(held_out.white, held_out.freedom, joint.boost)
@@ -69,13 +71,15 @@ def fit_dynamic(normal: Normal, weights: Sequence[float]) -> DynamicDetector:
     score = joint.detector(1, [], None).score_white(white, starts, averages)
     aim = far / joint.tail_allowance
     # The joint statistics get what the tags have left, and at least a quarter.
-    of_tags = tags.examine(rows, starts, tags.start())
-    taken = np.mean((of_tags.score > 1) & (score <= 1))
+    taken, caution = 0.0, 1.0
+    if tags is not None:
+        of_tags = tags.examine(rows, starts, tags.start())
+        taken, caution = float(np.mean((of_tags.score > 1) & (score <= 1))), tags.caution
     joint_aim = max(aim - taken, aim / 4)
     least = LEAST_LEVEL if len(rows) * far >= PLENTY else 1.0
     level = max(float(np.quantile(score, 1 - joint_aim, method="higher")), least)
     highest = score > np.quantile(score, 1 - max(far, 10 / len(rows)))
-    return joint.detector(level * tags.caution, limits.far_range(highest, far, aim), tags)
+    return joint.detector(level * caution, limits.far_range(highest, far, aim), tags)
 
 
 def _fit_joint(

@@ -72,7 +72,9 @@ class DynamicDetector(Detector, kind="dynamic_detector"):
         found = self.tags.examine(rows, starts, memory[end:].reshape(-1, self.width))
         # A fault that ends with a jump would echo in the innovations, and linger in the averages.
         joint = self.joint_scores(rows, found.fresh, window, averages)
-        return Verdict(np.maximum(joint, found.score), found.suspect, found.step)
+        score = np.maximum(joint, found.score)
+        # A network may spread one fault over several residuals, so those name no tag.
+        return Verdict(score, found.suspect, found.step) if rows is output.z else Verdict(score)
 
     def joint_scores(self, rows: Array, starts: Mask, window: Array, averages: Array) -> Array:
         white, freedom = self.innovations(windows(rows, starts, window))
