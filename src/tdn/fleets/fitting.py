@@ -20,6 +20,7 @@ from tdn.fleets.launching import is_for_launcher, launch
 from tdn.readers.options import ReadOptions
 from tdn.readers.several.assets import read_assets
 from tdn.readers.several.joining import Join
+from tdn.tables.tags import listing
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def fit_fleet(
         settings |= {"overrides": fitting, "timezone": reading.timezone}
         jobs = Jobs(Path(work).resolve(), settings)
         assets, failed = _hand_out(data, reading, jobs)
-        print(f"Fitting {len(assets)} assets ...", file=sys.stderr)
+        print(f"Fitting {listing(assets, 3)} ...", file=sys.stderr)
         outcomes = _run(jobs, len(assets), launcher) if assets else []
         names, monitors = file_names([*assets, *failed]), {}
         for number, (asset, outcome) in enumerate(zip(assets, outcomes, strict=True)):

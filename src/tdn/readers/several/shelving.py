@@ -65,7 +65,7 @@ def _convert_all(
     named: dict[str, Any], options: ReadOptions, spool: IO[bytes]
 ) -> dict[str, _Converted]:
     converted = {}
-    with progress(f"Reading {len(named)} files") as advance, showing_progress(False):
+    with progress(f"Reading {listing(list(named), 1)}") as advance, showing_progress(False):
         for name, source in named.items():
             converted[name] = _convert(name, source, options, spool)
             advance(len(converted) / len(named))
