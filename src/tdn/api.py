@@ -7,7 +7,7 @@ from typing import Any
 
 from tdn.errors import TdnError
 from tdn.monitoring.monitor import Monitor
-from tdn.readers.options import ReadOptions
+from tdn.readers.options import ReadOptions, read_options
 
 
 def fit(
@@ -73,4 +73,5 @@ def fit(
     with threadpool_limits(config["threads"]):
         (monitor,) = fit_prepared(split, prepared, Training(config)).values()
     assert monitor is not None
-    return monitor
+    codes = read_options(config["data"]["read"] | read).missing_codes
+    return dataclasses.replace(monitor, missing_codes=list(codes or ()))

@@ -13,10 +13,10 @@ from tdn.cli.output import text_line, text_output
 from tdn.cli.score_lines import score_lines
 from tdn.errors import warn
 from tdn.monitoring.events import EventLog
+from tdn.monitoring.reading import options_for
 from tdn.monitoring.scores import HEAD
 from tdn.monitoring.stream import Stream
 from tdn.readers.live import read_live
-from tdn.readers.options import ReadOptions
 from tdn.readers.reading import name_of, read_parts
 from tdn.tables.table import Table
 from tdn.tables.tags import TagMatcher
@@ -92,7 +92,7 @@ def _score_file(
 
 
 def _tables(monitor: tdn.Monitor, arguments: argparse.Namespace) -> Iterator[Table]:
-    reading = ReadOptions(**options.reading(arguments))
+    reading = options_for(monitor, options.reading(arguments))
     if _is_feed(arguments):
         parts = read_live(sys.stdin.buffer.read1, monitor.tags, reading)  # type: ignore[union-attr]
         name, period = "the feed", None  # The stream watches a feed's rate.

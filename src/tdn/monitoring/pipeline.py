@@ -33,6 +33,7 @@ class Pipeline(Part):
     choice: str = ""  # Which model was taken and why, if fitting chose it.
     baselines: Baselines | None = added()
     intake: Intake | None = added()
+    missing_codes: list[str] | None = added()  # As they were given for the normal data.
 
     def __post_init__(self) -> None:
         require_shape(self.scaling.mean, len(self.tags))

@@ -13,6 +13,7 @@ from tdn.files import PathLike
 from tdn.monitoring.judging import forget
 from tdn.monitoring.notices import RATE_ROWS, Notices
 from tdn.monitoring.pipeline import Pipeline
+from tdn.monitoring.reading import options_for
 from tdn.monitoring.scores import Result, Scores
 from tdn.monitoring.scoring import Scorer
 from tdn.monitoring.state import Progress, State
@@ -26,7 +27,6 @@ from tdn.monitoring.timeline import (
     checksum,
     longest_step,
 )
-from tdn.readers.options import read_options
 from tdn.readers.reading import name_of, read_table
 from tdn.readers.samples import SampleReader, sample_time
 from tdn.tables.table import Table, run_starts
@@ -45,7 +45,8 @@ class Stream:
     def __init__(
         self, monitor: Pipeline, state: PathLike | None, k_of_n: tuple[int, int] | None
     ) -> None:
-        self._monitor, self._samples = monitor, SampleReader(monitor.tags)
+        self._monitor = monitor
+        self._samples = SampleReader(monitor.tags, options_for(monitor, {}).missing_codes)
         k, n = k_of_n or (1, 1)
         require_count("k of k-of-n", k)
         require_count("n of k-of-n", n, k)
@@ -140,7 +141,7 @@ class Stream:
         return twin
 
     def read(self, data: Any, allow_absent: bool = False, **options: Any) -> Table:
-        table = read_table(data, read_options(options))
+        table = read_table(data, options_for(self._monitor, options))
         matcher = TagMatcher(self._monitor.tags, name_of(data), allow_absent, self._monitor.period)
         table = matcher.select(table)
         warn(*matcher.notes, *table.notes)

@@ -37,6 +37,7 @@ class ReadOptions:
     good_quality: str | None = None
     by: str | None = None  # The column that names the asset. Each tag then starts with its asset.
     missing_codes: Sequence[str] | None = None  # Numbers, or text with commas, are taken too.
+    known_tags: Sequence[str] = ()  # A monitor's. Such a column is never taken for bookkeeping.
 
     def __post_init__(self) -> None:
         if self.missing_codes is not None:
@@ -75,7 +76,7 @@ def _codes(given: Any) -> tuple[str, ...]:
 
 
 def read_options(given: Mapping[str, Any]) -> ReadOptions:
-    known = [field.name for field in fields(ReadOptions)]
+    known = [field.name for field in fields(ReadOptions) if field.name != "known_tags"]
     if unknown := sorted(given.keys() - known):
         raise TdnError(
             f"There is no option {unknown[0]!r}. Those for reading are: {', '.join(known)}."

@@ -11,18 +11,19 @@ import numpy as np
 
 from tdn.arrays import Array
 from tdn.errors import TdnError, warn
+from tdn.readers.layouts.missing import MissingCodes
 from tdn.readers.text.cells import is_named
-from tdn.readers.text.numbers import Numbers
+from tdn.readers.text.numbers import Numbers, quantity, state_of
 from tdn.readers.times.dates import parse_stamp
 from tdn.tables.table import DAY, SECOND
-from tdn.tables.tags import listing, match_tags
+from tdn.tables.tags import listing, match_tags, tag_key
 
 _EPOCH, _MICROSECOND = datetime.datetime(1970, 1, 1), datetime.timedelta(microseconds=1)
 
 
 class SampleReader:
-    def __init__(self, tags: Sequence[str]) -> None:
-        self.tags, self.numbers = tags, Numbers(None)
+    def __init__(self, tags: Sequence[str], missing_codes: Sequence[str] | None = None) -> None:
+        self.tags, self.numbers, self._codes = tags, Numbers(None), MissingCodes(missing_codes)
         self._keys: tuple[Any, ...] | None = None
         self._told: set[str] = set()
 
@@ -49,14 +50,23 @@ class SampleReader:
                 f"The row has shape {np.shape(row)}, and the monitor has {len(self.tags)} tags. "
                 "Give one value for each, or a mapping of tag to value."
             )
-        if not math.isfinite(np.vdot(values, values)):
+        square = np.vdot(values, values)
+        if not math.isfinite(square):
             values[np.isinf(values)] = np.nan
+        if not square < self._codes.least_square and self._codes.may_be_among(values):
+            values[self._codes.found(values)] = np.nan
         return values, time
 
     def _value(self, cell: Any) -> float:
         if isinstance(cell, numbers.Number | np.bool_):
             return float(cell)  # type: ignore[arg-type]
-        return float(self.numbers.convert([str(cell)])[0])
+        text = str(cell)
+        if tag_key(text) in self._codes.words:
+            return math.nan
+        if state := state_of(text):
+            return state.value
+        number, _ = quantity(text) or (text, "")
+        return float(self.numbers.convert([number])[0])
 
     def _learn(self, keys: tuple[Any, ...]) -> None:
         names = [str(key) for key in keys]

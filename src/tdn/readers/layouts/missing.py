@@ -12,6 +12,7 @@ _NINES = [-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -99999.9, -99
 _USUAL = [*_NINES, -999.25, -32767, -32768, -(2**31)]  # Well logs', and the least integers.
 # The largest single and double floats, SCPI's infinity and not-a-number, netCDF's fill, and 1e30.
 _HUGE = [3.4028235e38, 1.7976931348623157e308, 9.9e37, 9.91e37, 9.96921e36, 1e30]
+_LEAST_HUGE = min(_HUGE) / 2
 _PRINTED = 1e-3  # How far a huge code may be rounded, as in 3.40E+38.
 # These may as well be readings at the top of a range, which should alarm. They are only reported.
 _DOUBTFUL = [999.9, 9999, 9999.9, 32767, 65535, 99999, 999999, 2**31 - 1, 2**32 - 1]
@@ -27,11 +28,19 @@ class MissingCodes:
         self.words = {tag_key(code) for code in given or () if numbers.get(code) is None}
         self.usual = "none" not in self.words
         self._exact = _in_both_widths([*own, *_USUAL] if self.usual else own)
+        self._set = frozenset(self._exact.tolist())
+        # A row whose sum of squares is less than this holds no code.
+        self.least_square = min((code * code for code in self._set), default=np.inf)
+
+    def may_be_among(self, row: Array) -> bool:
+        """For one row, a far quicker look than `found`."""
+        exact = not self._set.isdisjoint(row.ravel().tolist())
+        return exact or bool(np.fmax.reduce(np.abs(row), None) > _LEAST_HUGE)
 
     def found(self, values: Array) -> Mask:
         least, most = _range(values)
         found = _among(values, self._exact, least, most)
-        if self.usual and max(-least, most) > min(_HUGE) / 2:
+        if self.usual and max(-least, most) > _LEAST_HUGE:
             for code in _HUGE:
                 found |= np.abs(np.abs(values) / code - 1) < _PRINTED
         return found

@@ -68,6 +68,8 @@ def assign_roles(sample: Sample, options: ReadOptions, keys: Sequence[int] = ())
     )
     others = [j for j in free if j not in (*time, *timed, roles.milliseconds)]
     counts = [j for j in time_columns.bookkeeping(sample, others, bool(time)) if j != value]
+    known = set(map(tag_key, options.known_tags))
+    counts = [j for j in counts if tag_key(sample.names[j]) not in known]
     others = [j for j in others if j not in counts]
     values = _named_values(sample, others) if value is None else [value]
     if tag is None and time:

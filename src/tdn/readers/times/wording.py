@@ -61,6 +61,8 @@ _LOOSE_CLOCK = re.compile(
 
 def month_number(word: str) -> int:
     """0 if it names none. The longest match counts: marraskuu is November."""
+    if word.startswith(("lipanj", "lipnja", "listopad")) or word in ("lip", "lis"):
+        return 0  # In Croatian these are a month earlier than in Polish.
     starts = [start for start in _MONTH_STARTS if word.startswith(start)]
     return _MONTH_STARTS[max(starts, key=len)] if starts else 0
 
