@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tdn.arrays import Indices
+from tdn.monitoring.diagnosis.evidence import LEAD_ROWS, MOST_ROWS, Evidence
 from tdn.monitoring.open_event import EventMemory, OpenEvent
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import NO_DATA, Scores, time_column
@@ -66,17 +67,30 @@ class EventLog:
         rows = np.flatnonzero(scores.alarm)
         opens = np.diff(places[rows], prepend=last_alarm) > PAUSE
         for number, part in enumerate(np.split(rows, np.flatnonzero(opens))):
-            if not len(part):
-                continue
             if number:
                 self._close()
-            memory.open = memory.open or self._opened(int(table.times[part[0]]))
-            _extend(memory.open, table, scores, part)
-            last_alarm = int(places[part[-1]])
+                memory.open = self._opened(int(table.times[part[0]]))
+                memory.open.lead = self._lead(table, scores, int(part[0]))
+            if memory.open is None:
+                continue
+            if len(part):
+                _extend(memory.open, table, scores, part)
+                last_alarm = int(places[part[-1]])
+            end = int(np.searchsorted(places, last_alarm + PAUSE, side="right"))
+            _keep_rows(memory.open, table, scores, slice(int(part[0]) if number else 0, end))
+        memory.latest = self._lead(table, scores, len(table.times))
         if memory.open is not None:
             memory.open.quiet = int(places[-1]) - last_alarm
             if memory.open.quiet >= PAUSE:
                 self._close()
+
+    def _lead(self, table: Table, scores: Scores, row: int) -> Evidence:
+        """The last rows with data before `row`, of this part and of earlier ones."""
+        rows = np.flatnonzero(scores.state[:row] != NO_DATA)[-LEAD_ROWS:]
+        lead, earlier = _evidence(table, scores, rows), self.memory.latest
+        if earlier is None or len(lead) == LEAD_ROWS:
+            return lead
+        return earlier.part(slice(len(lead) - LEAD_ROWS, None)).then(lead)
 
     def _opened(self, time: int) -> OpenEvent:
         tags = len(self.monitor.tags)
@@ -133,6 +147,24 @@ class EventLog:
         return frame.assign(
             **{x: time_column(frame[x].to_numpy(np.int64), self.clock) for x in TIMES}
         )
+
+
+def _evidence(table: Table, scores: Scores, rows: Indices) -> Evidence:
+    return Evidence(
+        values=table.values[rows],
+        alarm=scores.alarm[rows],
+        top=scores.top[rows],
+        starts=scores.starts[rows],
+        watched=~np.isnan(scores.score[rows]),
+    )
+
+
+def _keep_rows(event: OpenEvent, table: Table, scores: Scores, span: slice) -> None:
+    room = MOST_ROWS - len(event.rows or ())
+    rows = span.start + np.flatnonzero(scores.state[span] != NO_DATA)[:room]
+    if len(rows):
+        more = _evidence(table, scores, rows)
+        event.rows = more if event.rows is None else event.rows.then(more)
 
 
 def _extend(event: OpenEvent, table: Table, scores: Scores, rows: Indices) -> None:

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from tdn.arrays import Array
-from tdn.monitoring.storage.parts import Part
+from tdn.monitoring.diagnosis.evidence import Evidence
+from tdn.monitoring.storage.parts import Part, added
 
 
 @dataclass(eq=False)
@@ -19,9 +20,12 @@ class OpenEvent(Part, kind="open event"):
     fault_sums: Array
     fault_rows: Array
     quiet: int = 0  # Rows with data since its last alarm.
+    lead: Evidence | None = added()  # The rows before its first alarm.
+    rows: Evidence | None = added()  # From that alarm on, with the quiet rows that end it.
 
 
 @dataclass(eq=False)
 class EventMemory(Part, kind="event memory"):
     clock: str = "row"
     open: OpenEvent | None = None
+    latest: Evidence | None = added()  # The lead of an event that would begin now.

@@ -1,0 +1,1 @@
+"""Kinds of fault, and faults that are known."""
