@@ -16,6 +16,7 @@ from tdn.monitoring.intake.counters import Counters
 from tdn.monitoring.intake.intake import Intake
 from tdn.monitoring.intake.regression import Regression
 from tdn.monitoring.intake.regression_fit import fit_regression
+from tdn.monitoring.intake.rests import Rests
 from tdn.monitoring.intake.tag_types import ANALOG, CONSTANT, COUNTER, ON_OFF, tag_type, tag_types
 from tdn.monitoring.operation.running import Running
 from tdn.monitoring.scaling import Scaling
@@ -85,6 +86,7 @@ class _Preparation:
         raw = Scaling.fit(rows.values)
         modelled = self._modelled(types, raw)
         self.notes += describe_twins(rows.values, self.tags, modelled)
+        rests = Rests.fit(rows.values, rows.starts, modelled) if self.robust else None
         regression, rows = self._explained(rows, types, raw, modelled)
         rows = self._without_incidents(rows, modelled)
         _require_rows(len(rows.values), len(modelled), " once the unusable ones are left out")
@@ -94,7 +96,7 @@ class _Preparation:
         constants = self._constants(rows, types, scaling)
         counting = np.flatnonzero((types == COUNTER) & self._watched)
         counters = Counters.fit(rows.values, rows.starts, counting) if len(counting) else None
-        intake = Intake(types.tolist(), running, regression, constants, counters)
+        intake = Intake(types.tolist(), running, regression, constants, counters, rests)
         return Prepared(rows.values, rows.starts, scaling, intake, self.notes)
 
     @property

@@ -13,7 +13,7 @@ from tdn.monitoring.state import State
 from tdn.monitoring.statistics.holes import has_holes
 from tdn.monitoring.voting import vote, vote_among
 
-MOVED = 2  # Thresholds: the least score of a row that alarms for a constant tag or a counter.
+MOVED = 2  # Thresholds: the least score when a constant moves, a counter leaps or a tag sticks.
 
 
 class Scorer:
@@ -70,6 +70,8 @@ class Scorer:
             top[np.isnan(score)] = -1
         faults = scaling.unscale(faults)
         margins = None if margins is None else scaling.unscale(margins)
+        if self._intake.rests is not None:
+            self._blame_stuck(values, state, score, top)
         if moves := self._moves(values, state):
             self._blame_constants(moves, values, score, top, faults)
             away = np.logical_or.reduce(moves.away, axis=1)
@@ -105,6 +107,16 @@ class Scorer:
             return Moves(away, away) if away.any() else None
         assert state.intake.constants is not None
         return constants.moves(values, state.intake.constants)
+
+    def _blame_stuck(self, values: Array, state: State, score: Array, top: Indices) -> None:
+        rests, memory = self._intake.rests, state.intake
+        assert rests is not None and memory is not None and memory.rests is not None
+        repeats = rests.stuck(values, memory.rests)
+        if repeats is None:
+            return
+        rows = repeats.any(axis=1)
+        top[rows] = rests.columns[repeats[rows].argmax(axis=1)]
+        score[rows] = np.fmax(score[rows], MOVED * self._pipeline.threshold)
 
     def _blame_counters(
         self, values: Array, starts: Mask, state: State, score: Array, top: Indices, faults: Array

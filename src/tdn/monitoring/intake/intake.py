@@ -7,9 +7,10 @@ from tdn.arrays import Array
 from tdn.monitoring.intake.constants import Constants, Excursions
 from tdn.monitoring.intake.counters import Counters, Counts
 from tdn.monitoring.intake.regression import Regression
+from tdn.monitoring.intake.rests import Resting, Rests
 from tdn.monitoring.intake.terms import InputMemory
 from tdn.monitoring.operation.running import Running
-from tdn.monitoring.storage.parts import Part
+from tdn.monitoring.storage.parts import Part, added
 
 
 @dataclass(eq=False)
@@ -19,6 +20,7 @@ class IntakeMemory(Part, kind="intake memory"):
     constants: Excursions | None
     counters: Counts | None
     was_off: bool = False
+    rests: Resting | None = added()
 
 
 @dataclass(eq=False)
@@ -28,6 +30,7 @@ class Intake(Part, kind="intake"):
     regression: Regression | None = None
     constants: Constants | None = None
     counters: Counters | None = None
+    rests: Rests | None = added()
 
     @property
     def inputs(self) -> list[int]:
@@ -42,6 +45,7 @@ class Intake(Part, kind="intake"):
             inputs=None if self.regression is None else self.regression.terms.start(),
             constants=None if self.constants is None else self.constants.start(),
             counters=None if self.counters is None else self.counters.start(),
+            rests=None if self.rests is None else self.rests.start(),
         )
 
     def widened(self, values: Array) -> "Intake":
@@ -50,4 +54,5 @@ class Intake(Part, kind="intake"):
             self,
             regression=None if self.regression is None else self.regression.widened(values),
             constants=None if self.constants is None else self.constants.widened(values),
+            rests=None if self.rests is None else self.rests.widened(values),
         )

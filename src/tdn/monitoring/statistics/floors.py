@@ -39,14 +39,23 @@ def noise_floors(z: Array, starts: Mask, readings: Array | None) -> Floors:
     flat = _share(slopes == 0, slopes)
     lasting_rounding = rounding * np.maximum(2 * flat - 1, 0)
 
-    interpolated, straight = _on_lines(slopes)
-    compressed = interpolated | straight
+    sloping, straight = _on_lines(slopes)
+    compressed = sloping | straight
     computed = _computed(z, readings) & ~compressed
     # A computed variable does show its range, so its floor need not go beyond that.
     of_computed = computed * np.minimum(ACCURACY * readings, 1)
     level = np.maximum(compressed * ACCURACY * readings, of_computed)
     change = np.maximum(compressed * REPEATABILITY * readings, np.sqrt(2) * of_computed)
-    return Floors(np.maximum(level, lasting_rounding), np.maximum(change, rounding), interpolated)
+    return Floors(np.maximum(level, lasting_rounding), np.maximum(change, rounding), sloping)
+
+
+def interpolated(values: Array, starts: Mask) -> Mask:
+    """The same finding as that of `noise_floors`, for rows in any units."""
+    values, starts = values[-MOST_ROWS:], starts[-MOST_ROWS:]
+    span = np.fmax.reduce(values) - np.fmin.reduce(values)
+    slopes = np.diff(values, axis=0) / np.where(span > 0, span / 4, 1)  # About a deviation.
+    slopes[starts[1:]] = np.nan
+    return _on_lines(slopes)[0]
 
 
 def _resolution(column: Array) -> float:

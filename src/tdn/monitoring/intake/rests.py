@@ -1,0 +1,133 @@
+"""A sensor that is stuck: a tag that always moves has come to rest, at a plausible value."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from tdn.arrays import Array, Indices, Mask
+from tdn.monitoring.statistics.floors import interpolated
+from tdn.monitoring.storage.parts import Part, require_shape
+
+RARE = 2  # So many of a tag's longest rests in the normal data may have been faults.
+LONGEST_USUAL = 20  # Rows. A tag that rests for longer is flat or logged on change.
+MARGIN, LEAST_ROWS = 4, 8  # Stuck is so many times its usual longest rest, and so many rows.
+
+
+@dataclass(eq=False)
+class Resting(Part, kind="resting"):
+    """By tag that can be stuck."""
+
+    value: Array  # The last that was not missing.
+    earlier: Array  # The one that it had before.
+    repeats: Array
+
+
+@dataclass(eq=False)
+class Rests(Part, kind="rests"):
+    columns: Indices
+    limits: Array  # Repeats of one value.
+    low: Array  # At either end of its range, a tag that rests is saturated.
+    high: Array
+    grids: Array  # A power of ten. Rounded to it, a healthy tag would rest too.
+
+    def __post_init__(self) -> None:
+        for line in (self.limits, self.low, self.high, self.grids):
+            require_shape(line, len(self.columns))
+
+    @classmethod
+    def fit(cls, values: Array, starts: Mask, columns: Indices) -> "Rests | None":
+        """None if none of these columns always moves."""
+        readings = values if len(columns) == values.shape[1] else values[:, columns]
+        longest, changes = np.array([_usual_behaviour(column) for column in readings.T]).T
+        moving = (longest <= LONGEST_USUAL) & (changes > 0) & ~interpolated(readings, starts)
+        if not moving.any():
+            return None
+        return cls(
+            columns=columns[moving],
+            limits=np.maximum(MARGIN * longest[moving], LEAST_ROWS),
+            low=np.fmin.reduce(readings)[moving],
+            high=np.fmax.reduce(readings)[moving],
+            grids=10 ** np.ceil(np.log10(1.5 * changes[moving])),
+        )
+
+    def start(self) -> Resting:
+        unknown = np.full(len(self.columns), np.nan)
+        return Resting(unknown, unknown.copy(), np.zeros(len(self.columns)))
+
+    def stuck(self, values: Array, memory: Resting) -> Array | None:
+        """By row and tag, the repeats of a value that is stuck, or 0. None if none is.
+
+        The memory outlasts gaps: a tag that always moves is not the same after one either.
+        """
+        readings = values.take(self.columns, axis=1)
+        if len(readings) == 1:
+            repeats, earlier = _follow_one(readings[0], memory), memory.earlier
+        else:
+            repeats, earlier = _follow(readings, memory)
+        long = repeats >= self.limits
+        if not long.any():
+            return None
+        plausible = (self.low < readings) & (readings < self.high)
+        rounded = self._on_grid(readings) & (self._on_grid(earlier) | np.isnan(earlier))
+        stuck = long & plausible & ~rounded
+        return np.where(stuck, repeats, 0) if stuck.any() else None
+
+    def widened(self, values: Array) -> "Rests":
+        """A copy that takes the tags which are stuck in these rows to be flat."""
+        stuck = self.stuck(values, self.start())
+        if stuck is None:
+            return self
+        return dataclasses.replace(self, limits=np.where(stuck.any(axis=0), np.inf, self.limits))
+
+    def _on_grid(self, readings: Array) -> Mask:
+        steps = readings / self.grids
+        return np.abs(steps - np.round(steps)) < 1e-4
+
+
+def _usual_behaviour(column: Array) -> tuple[float, float]:
+    """The rows of a tag's longest usual rest within its range, and its typical change."""
+    known = column[~np.isnan(column)]
+    steps = np.diff(known)
+    moves = np.flatnonzero(steps)
+    if len(moves) <= LONGEST_USUAL:
+        return np.inf, 0.0
+    lengths = np.diff(moves, prepend=-1, append=len(steps))
+    levels = known[np.append(moves, len(steps))]
+    inside = np.sort(lengths[(known.min() < levels) & (levels < known.max())])
+    # Rests that fill much of the data are usual, however few they are.
+    rare = RARE if inside[-RARE:].sum() < len(known) / 10 else 0
+    longest = inside[-1 - rare] if len(inside) > rare else np.inf
+    return float(longest), float(np.median(np.abs(steps[moves])))
+
+
+def _follow_one(reading: Array, memory: Resting) -> Array:
+    """`_follow` for a live row, in fewer calls."""
+    same = reading == memory.value
+    moved = (reading == reading) ^ same  # A missing value is not equal to itself.
+    np.copyto(memory.earlier, memory.value, where=moved)
+    np.copyto(memory.value, reading, where=moved)
+    memory.repeats[moved] = 0
+    memory.repeats += same
+    return memory.repeats
+
+
+def _follow(readings: Array, memory: Resting) -> tuple[Array, Array]:
+    """By row and tag: how often the value has been repeated, and the one that came before it."""
+    before = np.vstack([memory.value, readings[:-1]])
+    repeats, earlier = np.zeros(readings.shape), before
+    # Most tags move on every row, and then the row before is all that matters.
+    always_moved = (np.abs(readings - before) > 0).all(axis=0)
+    last = readings[-1].copy()
+    for j in np.flatnonzero(~always_moved):
+        present = ~np.isnan(readings[:, j])
+        series = np.append(memory.value[j], readings[present, j])
+        places = np.arange(len(series))
+        moved = np.append(False, series[1:] != series[:-1])
+        began = np.maximum.accumulate(places * moved)  # 0 while the rest in memory goes on.
+        counts = places - began + memory.repeats[j] * (began == 0)
+        previous = np.where(began > 0, series[began - 1], memory.earlier[j])
+        latest = present.cumsum()  # A hole keeps what the last value had.
+        repeats[:, j], earlier[:, j], last[j] = counts[latest], previous[latest], series[-1]
+    memory.value, memory.earlier, memory.repeats = last, earlier[-1].copy(), repeats[-1].copy()
+    return repeats, earlier
