@@ -96,6 +96,7 @@ def _show_monitor(arguments: argparse.Namespace) -> None:
             [tag, kind, role, monitor.units.get(tag, ""), monitor.descriptions.get(tag, "")]
         )
     notes = [note for note in (monitor.choice, *monitor.notes) if note]
+    notes += [f"Known fault: {x.name} ({x.source})" for x in monitor.taught or ()]
     with text_output(None) as screen:
         screen.write(_page(lines, rows, notes))
 

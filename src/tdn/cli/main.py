@@ -5,7 +5,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from tdn.cli import accept, evaluate, fit, fleet_score, inspect, report, score, tables
+from tdn.cli import accept, evaluate, fit, fleet_score, inspect, report, score, tables, teach
 from tdn.cli.messages import reporting_errors
 
 COMMANDS = {
@@ -15,6 +15,7 @@ COMMANDS = {
     "report": report,
     "score": score,
     "accept": accept,
+    "teach": teach,
     "tables": tables,
 }
 

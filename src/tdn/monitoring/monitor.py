@@ -10,12 +10,14 @@ import tdn.monitoring.catalogue  # noqa: F401
 from tdn.arrays import Array, Indices, Mask
 from tdn.files import PathLike
 from tdn.monitoring.acceptance import accept_table
+from tdn.monitoring.diagnosis.known_teaching import checked_name, with_example
 from tdn.monitoring.events import EventLog
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import Scores
 from tdn.monitoring.storage.file import load_part, save_part
 from tdn.monitoring.stream import Stream
 from tdn.readers.times.periods import Period, within
+from tdn.tables.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,11 +62,27 @@ class Monitor(Pipeline, kind="monitor"):
 
         `periods` are pairs of start and end that pick from `rows`. `options` say how to read them.
         """
+        return accept_table(self, *self._chosen(rows, periods, options))
+
+    def teach(
+        self, name: str, rows: Any, *, periods: Sequence[Period] = (), **options: Any
+    ) -> "Monitor":
+        """A new monitor whose events say `looks_like` this name when they are like these rows.
+
+        This one is not changed, and both give the same scores. The other arguments are as for
+        `accept`. A name that is known already gains an example.
+        """
+        name = checked_name(name)
+        table, chosen = self._chosen(rows, periods, options)
+        return with_example(self, name, table, chosen, self.stream().score_table(table, False))
+
+    def _chosen(
+        self, rows: Any, periods: Sequence[Period], options: dict[str, Any]
+    ) -> tuple[Table, Mask]:
         table = self.stream().read(rows, **options)
-        chosen = np.ones(len(table.times), bool)
         if len(periods):
-            chosen = within(table, periods, options.get("timezone"))
-        return accept_table(self, table, chosen)
+            return table, within(table, periods, options.get("timezone"))
+        return table, np.ones(len(table.times), bool)
 
     def score_rows(self, values: Array, starts: Mask, times: Indices | None = None) -> Scores:
         """Score rows whose columns are `tags`. Memory is dropped before each of `starts`."""

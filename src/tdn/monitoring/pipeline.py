@@ -6,6 +6,7 @@ import numpy as np
 
 from tdn.arrays import Array, Mask
 from tdn.monitoring.baselines import Baselines
+from tdn.monitoring.diagnosis.known_faults import Example
 from tdn.monitoring.intake.constants import Constants
 from tdn.monitoring.intake.intake import Intake, IntakeMemory
 from tdn.monitoring.intake.tag_types import ANALOG, CONSTANT
@@ -34,6 +35,7 @@ class Pipeline(Part):
     baselines: Baselines | None = added()
     intake: Intake | None = added()
     missing_codes: list[str] | None = added()  # As they were given for the normal data.
+    taught: list[Example] | None = added(in_fingerprint=False)  # They change no score.
 
     def __post_init__(self) -> None:
         require_shape(self.scaling.mean, len(self.tags))

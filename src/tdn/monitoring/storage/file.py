@@ -11,7 +11,7 @@ import safetensors.numpy
 
 from tdn.errors import TdnError
 from tdn.files import PathLike, write_atomically
-from tdn.monitoring.storage.parts import Part, flatten, rebuild
+from tdn.monitoring.storage.parts import Part, fingerprinted, flatten, rebuild
 
 FORMAT_VERSION = 2
 MAX_BYTES = 2 * 1024**3  # Nothing in the file is compressed, so this is its unpacked size too.
@@ -21,7 +21,7 @@ P = TypeVar("P", bound=Part)
 
 def fingerprint(part: Part) -> str:
     arrays: dict[str, np.ndarray] = {}
-    return _checksum(json.dumps(flatten(part, arrays)), arrays)
+    return _checksum(json.dumps(flatten(fingerprinted(part), arrays)), arrays)
 
 
 def save_part(part: Part, path: PathLike) -> None:

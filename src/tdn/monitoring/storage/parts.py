@@ -1,5 +1,6 @@
 """The pieces of a monitor, which can be stored as JSON and arrays and nothing else."""
 
+import copy
 import dataclasses
 from typing import Any, ClassVar
 
@@ -22,12 +23,24 @@ class Part:
             Part.kinds[kind] = cls
 
 
-def added() -> Any:
+def added(in_fingerprint: bool = True) -> Any:
     """A field that older files lack. While it is None it is not stored.
 
     An old monitor thus keeps its fingerprint, and its stream states still belong to it.
+    A field of a monitor that bears on no stream's memory need not be in the fingerprint at all.
     """
-    return dataclasses.field(default=None, metadata={"added": True})
+    return dataclasses.field(
+        default=None, metadata={"added": True, "in_fingerprint": in_fingerprint}
+    )
+
+
+def fingerprinted(part: Any) -> Any:
+    """`part` without those of its own fields that its fingerprint leaves out."""
+    bare = copy.copy(part)
+    for field in dataclasses.fields(part):
+        if not field.metadata.get("in_fingerprint", True):
+            setattr(bare, field.name, None)
+    return bare
 
 
 def _stored_fields(part: Any) -> list[str]:
