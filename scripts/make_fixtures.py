@@ -73,6 +73,10 @@ for name, options in {"plant_found": {}, "plant_declared": declared}.items():
     stream.score(later[:21])
     stream.save(f"{name}.state")
 
+stream = tdn.load("plant_declared.tdn").stream(expected=True)
+stream.score(pd.read_csv("plant_rows.csv")[:21])
+stream.save("expected.state")
+
 for name, own in RUNS.items():
     data = [
         "data=table",

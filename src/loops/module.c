@@ -15,6 +15,7 @@
 #include "statistics/holes.h"
 #include "residuals/mixture.h"
 #include "estimation/tracking.h"
+#include "estimation/standins.h"
 #include "detection/dynamic.h"
 #include "detection/tags.h"
 
@@ -22,6 +23,7 @@ static PyMethodDef functions[] = {
     {"fill", fill, METH_VARARGS},
     {"view", view, METH_VARARGS},
     {"track", track, METH_VARARGS},
+    {"stand_in", stand_in, METH_VARARGS},
     {"watch", watch, METH_VARARGS},
     {"watch_tags", watch_tags, METH_VARARGS},
     {NULL},

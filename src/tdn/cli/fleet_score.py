@@ -12,11 +12,11 @@ from tdn.arrays import Array
 from tdn.cli import options, paths
 from tdn.cli.event_lines import event_lines
 from tdn.cli.output import text_cell, text_line, text_output
-from tdn.cli.score_lines import score_lines
+from tdn.cli.score_lines import score_columns, score_lines
 from tdn.errors import TdnError, warn
 from tdn.fleets.folder import Fleet, asset_of, load_fleet
 from tdn.monitoring.events import COLUMNS, EventLog
-from tdn.monitoring.scores import HEAD, Scores
+from tdn.monitoring.scores import Scores
 from tdn.readers.options import ReadOptions
 from tdn.readers.several.assets import read_assets
 from tdn.readers.several.blocks import Block
@@ -48,9 +48,8 @@ def run(arguments: argparse.Namespace) -> None:
     ):
         if not Path(arguments.monitor).is_dir():
             assets = {asset: assets[asset] for asset in fleet.monitors if asset in assets}
-        kinds = ["fault", "margin"][: 1 + arguments.intervals]
-        sizes = [f"{kind}:{tag}" for kind in kinds for tag in tags]
-        file.write(text_line([*HEAD, *sizes, "state", "asset"]))
+        columns = score_columns(tags, arguments.intervals, arguments.expected, of_fleet=True)
+        file.write(text_line(columns))
         scorer, scored = _Scorer(file, tags, arguments), 0
         for asset, blocks in assets.items():
             try:
@@ -106,13 +105,13 @@ class _Scorer:
         warn(*(f"{asset}: {note}" for note in (*matcher.notes, *table.notes)))
         stream, log = monitor.stream(k_of_n=self.arguments.k_of_n), EventLog(monitor)
         for part in in_parts(table):
-            scores = stream.score_table(part, intervals)
+            scores = stream.score_table(part, intervals, self.arguments.expected)
             log.add(part, scores)
             wide = dataclasses.replace(part, tags=self.tags)
             lines = score_lines(
-                wide, self._widened(scores, part.tags), monitor.threshold, intervals
+                wide, self._widened(scores, part.tags), monitor.threshold, intervals, asset
             )
-            self.file.write(_with_asset("".join(lines), asset))
+            self.file.writelines(lines)
         return [_with_asset(line, asset) for line in event_lines(log)]
 
     def _widened(self, scores: Scores, own: list[str]) -> Scores:
@@ -128,6 +127,7 @@ class _Scorer:
             top=np.where(scores.top >= 0, places[scores.top], -1),
             faults=spread(scores.faults),
             margins=None if scores.margins is None else spread(scores.margins),
+            expected=None if scores.expected is None else spread(scores.expected),
         )
 
 

@@ -10,11 +10,10 @@ from tdn.cli import options, paths
 from tdn.cli.event_lines import event_lines, write_events
 from tdn.cli.feed import score_feed
 from tdn.cli.output import text_line, text_output
-from tdn.cli.score_lines import score_lines
+from tdn.cli.score_lines import score_columns, score_lines
 from tdn.errors import warn
 from tdn.monitoring.events import EventLog
 from tdn.monitoring.reading import options_for
-from tdn.monitoring.scores import HEAD
 from tdn.monitoring.stream import Stream
 from tdn.readers.live import read_live
 from tdn.readers.reading import name_of, read_parts
@@ -36,6 +35,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="add margin:<tag>, half of each fault's 95 %% interval",
     )
     parser.add_argument(
+        "--expected", action="store_true", help="add expected:<tag>, what each tag should read"
+    )
+    parser.add_argument(
         "--state",
         metavar="FILE",
         help="carry on from this file if it exists, and keep it up to date",
@@ -48,11 +50,11 @@ def run(arguments: argparse.Namespace) -> None:
     paths.check_outputs(outputs, [arguments.monitor, arguments.file])
     monitor, state = tdn.load(arguments.monitor), arguments.state
     stream = monitor.stream(
-        state if state and Path(state).exists() else None, k_of_n=arguments.k_of_n
+        state if state and Path(state).exists() else None,
+        k_of_n=arguments.k_of_n,
+        expected=arguments.expected,
     )
-    kinds = ["fault", "margin"][: 1 + arguments.intervals]
-    sizes = [f"{kind}:{tag}" for kind in kinds for tag in monitor.tags]
-    header = text_line([*HEAD, *sizes, "state"])
+    header = text_line(score_columns(monitor.tags, arguments.intervals, arguments.expected))
     score = score_feed if _is_feed(arguments) else _score_file
     score(monitor, stream, _tables(monitor, arguments), header, arguments)
 

@@ -31,13 +31,18 @@ class Monitor(Pipeline, kind="monitor"):
         save_part(self, path)
 
     def stream(
-        self, state: PathLike | None = None, *, k_of_n: tuple[int, int] | None = None
+        self,
+        state: PathLike | None = None,
+        *,
+        k_of_n: tuple[int, int] | None = None,
+        expected: bool = False,
     ) -> Stream:
         """Score data as it comes. `state` is a file from `Stream.save` to carry on from.
 
         With `k_of_n=(k, n)`, a row alarms if k of the last n scores are over the threshold.
+        With `expected=True`, every answer says what each tag should read.
         """
-        return Stream(self, state, k_of_n)
+        return Stream(self, state, k_of_n, expected)
 
     def score(
         self, data: Any, *, k_of_n: tuple[int, int] | None = None, **options: Any

@@ -27,11 +27,14 @@ class Scores(NamedTuple):
     margins: Array | None  # Half-widths of the 95 % intervals, where the estimator has them.
     starts: Mask  # The rows after a gap or a stop. A feed that is merely slow has no gaps.
     state: NDArray[np.int8]  # Positions in STATES.
+    expected: Array | None = None  # (rows, tags), in engineering units, if asked for.
 
     @classmethod
-    def empty(cls, rows: int, tags: int, intervals: bool) -> "Scores":
+    def empty(cls, rows: int, tags: int, intervals: bool, expected: bool = False) -> "Scores":
         kinds: list[Any] = [float, bool, np.int64, np.int64, (float, tags), (float, tags), bool]
         scores = cls(*(np.empty(rows, kind) for kind in [*kinds, np.int8]))
+        if expected:
+            scores = scores._replace(expected=np.empty((rows, tags)))
         return scores if intervals else scores._replace(margins=None)
 
     @classmethod
@@ -76,6 +79,9 @@ class Scores(NamedTuple):
                 pd.DataFrame(sizes, columns=[f"{name}:{tag}" for tag in table.tags], copy=False)
             )
         blocks.append(pd.DataFrame({"state": pd.Index(STATES).take(self.state)}))
+        if self.expected is not None:
+            names = [f"expected:{tag}" for tag in table.tags]
+            blocks.append(pd.DataFrame(self.expected, columns=names, copy=False))
         return pd.concat(blocks, axis=1)
 
 
@@ -128,6 +134,12 @@ class Result:
     def margins(self) -> dict[str, float] | None:
         margins = self._scores.margins
         return None if margins is None else dict(zip(self._tags, margins[0].tolist(), strict=True))
+
+    @property
+    def expected(self) -> dict[str, float] | None:
+        """What each tag should read, if the stream was asked for that."""
+        values = self._scores.expected
+        return None if values is None else dict(zip(self._tags, values[0].tolist(), strict=True))
 
     def __repr__(self) -> str:
         fields = (f"{name}={getattr(self, name)!r}" for name in (*HEAD, "state"))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from tdn.arrays import Array
+from tdn.monitoring.estimation.expected import ExpectedMemory
 from tdn.monitoring.intake.intake import IntakeMemory
 from tdn.monitoring.open_event import EventMemory
 from tdn.monitoring.storage.parts import Part, added
@@ -34,3 +35,4 @@ class State(Part, kind="stream state"):
     timeline: Timeline | None = added()
     before_gap: "State | None" = added()  # Kept for one row, in case that row's time was wild.
     progress: Progress | None = added()
+    expected: ExpectedMemory | None = added()  # Only while expected values are asked for.

@@ -3,6 +3,8 @@
 import copy
 import dataclasses
 import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +12,8 @@ import numpy as np
 from tdn.arrays import Array, Indices, Mask
 from tdn.errors import TdnError, require_count, warn
 from tdn.files import PathLike
+from tdn.monitoring.caller_rows import places_of_rows
+from tdn.monitoring.estimation.expected import Expecter
 from tdn.monitoring.judging import forget
 from tdn.monitoring.notices import RATE_ROWS, Notices
 from tdn.monitoring.pipeline import Pipeline
@@ -43,9 +47,15 @@ class Stream:
     """Get one from `Monitor.stream`."""
 
     def __init__(
-        self, monitor: Pipeline, state: PathLike | None, k_of_n: tuple[int, int] | None
+        self,
+        monitor: Pipeline,
+        state: PathLike | None,
+        k_of_n: tuple[int, int] | None,
+        expected: bool = False,
     ) -> None:
         self._monitor = monitor
+        self._expected = expected
+        self._expecter: Expecter | None = None  # Made when it is first needed.
         self._samples = SampleReader(monitor.tags, options_for(monitor, {}).missing_codes)
         k, n = k_of_n or (1, 1)
         require_count("k of k-of-n", k)
@@ -102,25 +112,42 @@ class Stream:
             self._notices.check_rate(timeline)
         return Result(monitor.tags, time, monitor.threshold, scores, skipped)
 
-    def score(self, data: Any, *, intervals: bool = False, **options: Any) -> "pd.DataFrame":
+    def score(
+        self,
+        data: Any,
+        *,
+        intervals: bool = False,
+        expected: bool = False,
+        keep_index: bool = False,
+        **options: Any,
+    ) -> "pd.DataFrame":
         """Score the next rows. `intervals` adds the half-width of each fault's 95 % interval.
+
+        `expected` adds what each tag should read. `keep_index` gives a row for each row of a
+        pandas frame, in its order and with its index.
 
         `allow_absent=True` scores a table that lacks some tags. The other options say how to
         read it, as in docs/files.md.
         """
         table = self.read(data, **options)
-        if self.overlaps(table):
-            scores, _ = self.follow(table, intervals)
-        else:
-            scores = self.score_table(table, intervals)
-            if len(table.times) < RATE_ROWS:
-                self._notices.check_rate(self._timeline)  # Reading checks that of a longer table.
-        return scores.frame(table, self._monitor.threshold, intervals)
+        if keep_index:  # A refusal must come before the stream moves on.
+            reading = {name: value for name, value in options.items() if name != "allow_absent"}
+            places = places_of_rows(data, options_for(self._monitor, reading), len(table.times))
+        with self._expecting(expected):
+            if self.overlaps(table):
+                scores, _ = self.follow(table, intervals)
+            else:
+                scores = self.score_table(table, intervals)
+                if len(table.times) < RATE_ROWS:  # Reading checks the rate of a longer table.
+                    self._notices.check_rate(self._timeline)
+        frame = scores.frame(table, self._monitor.threshold, intervals)
+        return frame.take(places).set_axis(data.index) if keep_index else frame
 
     def reset(self) -> None:
         """Forget all earlier rows, as after a gap."""
         forget(self._monitor, self._state)
         self._state.recent[:] = 0
+        self._state.expected = None
         if self._monitor.intake is not None:
             self._state.intake = self._monitor.intake.start()
         self._forget_times()
@@ -156,14 +183,18 @@ class Stream:
             return bool(np.diff(table.times).all())
         return bool(table.times[0] < newest)
 
-    def score_table(self, table: Table, intervals: bool = True) -> Scores:
+    def score_table(self, table: Table, intervals: bool = True, expected: bool = False) -> Scores:
         """Score a table that has the monitor's tags, taking the order of its rows to be right.
 
         Row numbers in it are made to count on.
         """
+        with self._expecting(expected):
+            return self._score_table(table, intervals)
+
+    def _score_table(self, table: Table, intervals: bool) -> Scores:
         state = self._state
         if not len(table.times):
-            return Scores.empty(0, len(table.tags), intervals)
+            return Scores.empty(0, len(table.tags), intervals, self._expected)
         if table.clock == "row":
             table.times = state.rows + np.arange(len(table.times))
             self._forget_times()
@@ -182,7 +213,7 @@ class Stream:
         new = np.ones(len(table.times), bool)
         if table.clock == "row":
             return self.score_table(table, intervals), new
-        scores = Scores.empty(len(new), len(table.tags), intervals)
+        scores = Scores.empty(len(new), len(table.tags), intervals, self._expected)
         steps = np.diff(table.times)
         uneven = np.flatnonzero((steps <= 0) | (steps > self._longest)) + 1
         for first, end in itertools.pairwise([0, *uneven.tolist(), len(new)]):
@@ -207,14 +238,35 @@ class Stream:
     def _in_steps(
         self, values: Array, times: Indices | None, starts: Mask, breaks: Mask, intervals: bool
     ) -> Scores:
-        scores = Scores.empty(len(values), values.shape[1], intervals)
+        scores = Scores.empty(len(values), values.shape[1], intervals, self._expected)
         step = max(CELLS_AT_ONCE // values.shape[1], 256)
         for first in range(0, len(values), step):
             rows = slice(first, first + step)
             when = None if times is None else times[rows]
-            part = self._scorer.score(values[rows], when, starts[rows], breaks[rows], self._state)
+            part = self._score(values[rows], when, starts[rows], breaks[rows], self._state)
             scores.put(rows, part)
         return scores
+
+    def _score(
+        self, values: Array, times: Indices | None, starts: Mask, breaks: Mask, state: State
+    ) -> Scores:
+        scores = self._scorer.score(values, times, starts, breaks, state)
+        if not self._expected:
+            state.expected = None  # It would be out of date.
+            return scores
+        self._expecter = self._expecter or Expecter(self._monitor)
+        state.expected = state.expected or self._expecter.start()
+        return scores._replace(expected=self._expecter(values, scores, state.expected))
+
+    @contextmanager
+    def _expecting(self, expected: bool) -> Iterator[None]:
+        """Expected values for one call, on a stream that may not give them always."""
+        always = self._expected
+        self._expected = always or expected
+        try:
+            yield
+        finally:
+            self._expected = always
 
     def _is_next(self, time: int) -> bool:
         return self._state.time is None or 0 < time - self._state.time <= self._longest
@@ -223,7 +275,7 @@ class Stream:
         """One row that simply follows the last."""
         state = self._state
         start = _GO_ON if state.rows else _START
-        self._answer = self._scorer.score(values, times, start, start, state)
+        self._answer = self._score(values, times, start, start, state)
         if times is not None:
             state.time, state.before_gap, self._aside = times.item(), None, None
         elif state.time is not None:
@@ -264,7 +316,7 @@ class Stream:
         if is_newest:
             breaks = breaks_among(starts, times, self._timeline.latest_times(PACE_STEPS + 2)[:-1])
         state.time = now
-        return self._scorer.score(values, times, starts, breaks, state)
+        return self._score(values, times, starts, breaks, state)
 
     def _memory(self) -> State:
         return copy.deepcopy(dataclasses.replace(self._state, before_gap=None))
