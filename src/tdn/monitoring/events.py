@@ -1,13 +1,15 @@
 """Alarms, grouped into events."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tdn.arrays import Indices
 from tdn.monitoring.diagnosis.evidence import LEAD_ROWS, MOST_ROWS, Evidence
+from tdn.monitoring.diagnosis.kinds import Diagnoser
 from tdn.monitoring.open_event import EventMemory, OpenEvent
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import NO_DATA, Scores, time_column
@@ -24,6 +26,8 @@ COLUMNS = (
     "peak_score",
     "alarms",
     *(f"{x}_{i + 1}" for i in range(MOST_TAGS) for x in ("tag", "size", "unit")),
+    "kind",
+    "looks_like",
 )
 
 
@@ -35,6 +39,9 @@ class Event:
     peak_score: float
     alarms: int
     causes: list[tuple[int, float]]  # A tag's position and its mean fault, most likely first.
+    kind: str = "unclear"
+    looks_like: str = ""  # The name of a taught fault.
+    detail: dict[str, float] = field(default_factory=dict)  # Of the first cause, in its units.
 
 
 class EventLog:
@@ -50,6 +57,10 @@ class EventLog:
     def clock(self) -> str:
         return self.memory.clock
 
+    @cached_property
+    def _diagnoser(self) -> Diagnoser:
+        return Diagnoser(self.monitor)
+
     @property
     def events(self) -> list[Event]:
         """The closed events, and then the open one."""
@@ -61,6 +72,9 @@ class EventLog:
             return
         memory = self.memory
         memory.clock = table.clock
+        if memory.open is None and not scores.alarm.any():
+            memory.latest = self._lead(table, scores, len(table.times))
+            return
         # A gap counts as a pause. A row without data says nothing, so it counts for nothing.
         places = np.cumsum((1 + PAUSE * scores.starts) * (scores.state != NO_DATA))
         last_alarm = -PAUSE if memory.open is None else -memory.open.quiet
@@ -86,11 +100,13 @@ class EventLog:
 
     def _lead(self, table: Table, scores: Scores, row: int) -> Evidence:
         """The last rows with data before `row`, of this part and of earlier ones."""
-        rows = np.flatnonzero(scores.state[:row] != NO_DATA)[-LEAD_ROWS:]
+        rows: slice | Indices = slice(max(row - LEAD_ROWS, 0), row)
+        if NO_DATA in scores.state[rows]:
+            rows = np.flatnonzero(scores.state[:row] != NO_DATA)[-LEAD_ROWS:]
         lead, earlier = _evidence(table, scores, rows), self.memory.latest
         if earlier is None or len(lead) == LEAD_ROWS:
             return lead
-        return earlier.part(slice(len(lead) - LEAD_ROWS, None)).then(lead)
+        return earlier.then(lead, keep=LEAD_ROWS - len(lead))
 
     def _opened(self, time: int) -> OpenEvent:
         tags = len(self.monitor.tags)
@@ -112,8 +128,16 @@ class EventLog:
 
     def _summary(self, event: OpenEvent) -> Event:
         causes = self._causes(event)
+        diagnosis = self._diagnoser.diagnose(event, causes[0][0])
         return Event(
-            event.start, event.end, event.peak_time, event.peak_score, event.alarms, causes
+            start=event.start,
+            end=event.end,
+            peak_time=event.peak_time,
+            peak_score=event.peak_score,
+            alarms=event.alarms,
+            causes=causes,
+            kind=diagnosis.kind,
+            detail=diagnosis.detail,
         )
 
     def _causes(self, event: OpenEvent) -> list[tuple[int, float]]:
@@ -137,6 +161,7 @@ class EventLog:
                 tag = self.monitor.tags[j]
                 cells += [tag, size, self.monitor.units.get(tag, "")]
             cells += ["", np.nan, ""] * (MOST_TAGS - len(event.causes))
+            cells += [event.kind, event.looks_like]
             records.append(dict(zip(COLUMNS, cells, strict=True)))
         return records
 
@@ -149,12 +174,12 @@ class EventLog:
         )
 
 
-def _evidence(table: Table, scores: Scores, rows: Indices) -> Evidence:
+def _evidence(table: Table, scores: Scores, rows: slice | Indices) -> Evidence:
     return Evidence(
-        values=table.values[rows],
-        alarm=scores.alarm[rows],
-        top=scores.top[rows],
-        starts=scores.starts[rows],
+        values=table.values[rows].copy(),
+        alarm=scores.alarm[rows].copy(),
+        top=scores.top[rows].copy(),
+        starts=scores.starts[rows].copy(),
         watched=~np.isnan(scores.score[rows]),
     )
 

@@ -31,6 +31,8 @@ class Evidence(Part, kind="evidence"):
         """A copy, so that it does not keep a long table in memory."""
         return Evidence(*(column[rows].copy() for column in self._columns()))
 
-    def then(self, later: "Evidence") -> "Evidence":
+    def then(self, later: "Evidence", keep: int | None = None) -> "Evidence":
+        """These rows, or the last `keep` of them, and then the later ones."""
+        first = 0 if keep is None else max(len(self) - keep, 0)
         pairs = zip(self._columns(), later._columns(), strict=True)
-        return Evidence(*map(np.concatenate, pairs))
+        return Evidence(*[np.concatenate((old[first:], new)) for old, new in pairs])
