@@ -10,6 +10,7 @@ import numpy as np
 from tdn.arrays import Indices
 from tdn.monitoring.diagnosis.evidence import LEAD_ROWS, MOST_ROWS, Evidence
 from tdn.monitoring.diagnosis.kinds import Diagnoser
+from tdn.monitoring.diagnosis.known import looks_like
 from tdn.monitoring.open_event import EventMemory, OpenEvent
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import NO_DATA, Scores, time_column
@@ -58,7 +59,7 @@ class EventLog:
         return self.memory.clock
 
     @cached_property
-    def _diagnoser(self) -> Diagnoser:
+    def diagnoser(self) -> Diagnoser:
         return Diagnoser(self.monitor)
 
     @property
@@ -128,7 +129,10 @@ class EventLog:
 
     def _summary(self, event: OpenEvent) -> Event:
         causes = self._causes(event)
-        diagnosis = self._diagnoser.diagnose(event, causes[0][0])
+        diagnosis = self.diagnoser.diagnose(event, causes[0][0])
+        if diagnosis.tag != causes[0][0]:
+            others = [cause for cause in causes if cause[0] != diagnosis.tag]
+            causes = [(diagnosis.tag, diagnosis.detail["size"]), *others][:MOST_TAGS]
         return Event(
             start=event.start,
             end=event.end,
@@ -137,6 +141,7 @@ class EventLog:
             alarms=event.alarms,
             causes=causes,
             kind=diagnosis.kind,
+            looks_like=looks_like(self.monitor, event.lead, event.rows),
             detail=diagnosis.detail,
         )
 

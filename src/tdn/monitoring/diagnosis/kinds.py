@@ -1,49 +1,58 @@
 """The kind of an event, and the figures that describe it. See docs/diagnosis.md."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from tdn.arrays import Array
 from tdn.monitoring.diagnosis.departures import Relations
-from tdn.monitoring.diagnosis.rules import kind_by_rules
+from tdn.monitoring.diagnosis.rules import by_rules
 from tdn.monitoring.diagnosis.symptoms import Examination, examine
+from tdn.monitoring.diagnosis.verdicts import SENSOR_KINDS, Diagnosis, Opinion
 from tdn.monitoring.open_event import OpenEvent
 from tdn.monitoring.pipeline import Pipeline
 
-SENSOR_KINDS = ("bias", "drift", "gain", "stuck", "noise", "oscillation", "spike")
-KINDS = (*SENSOR_KINDS, "process", "unclear")
 # An event with fewer alarms and a lower peak, in thresholds, is what false alarms look like.
 BRIEF_ALARMS, MARGINAL_PEAK = 8, 1.5
+LIKELY = 0.5  # A kind is named only if it is likelier than all other answers together.
+RIVALS = 2  # The tags that explain the most, which are tried if the blamed one gives no kind.
 
-
-class Diagnosis(NamedTuple):
-    kind: str
-    tag: int  # The position of the tag that was examined.
-    detail: dict[str, float]  # In that tag's units. See `_detail`.
+Classifier = Callable[[Examination], Opinion]
 
 
 class Diagnoser:
-    def __init__(
-        self, pipeline: Pipeline, classify: Callable[[Examination], str] = kind_by_rules
-    ) -> None:
-        self._pipeline, self._classify = pipeline, classify
+    def __init__(self, pipeline: Pipeline, classify: Classifier | None = None) -> None:
+        self._pipeline, self._classify = pipeline, classify or by_rules
         self._relations = Relations(pipeline)
 
     def diagnose(self, event: OpenEvent, voted: int) -> Diagnosis:
         """`voted` is the position of the tag that the alarms blame."""
-        scaling = self._pipeline.scaling
-        unclear = Diagnosis("unclear", voted, {})
-        if event.rows is None or is_marginal(event, self._pipeline) or not scaling.spread[voted]:
-            return unclear
+        for tag, found in self.suspects(event, voted):
+            answer, chance = self._classify(found)
+            if chance < LIKELY:
+                continue
+            if answer in SENSOR_KINDS:
+                spread = float(self._pipeline.scaling.spread[tag])
+                return Diagnosis(answer, tag, _detail(answer, found, spread))
+            if answer in ("process", "unclear"):
+                return Diagnosis(answer, voted, {})
+        return Diagnosis("unclear", voted, {})
+
+    def suspects(self, event: OpenEvent, voted: int) -> Iterator[tuple[int, Examination]]:
+        """The blamed tag, and then its rivals. A monitor without an intake keeps to the first."""
+        pipeline, scaling = self._pipeline, self._pipeline.scaling
+        if event.rows is None or is_marginal(event, pipeline) or not scaling.spread[voted]:
+            return
         departures = self._relations.departures(event.lead, event.rows)
         if departures is None:
-            return unclear
-        found = examine(departures, int(np.searchsorted(scaling.varying, voted)))
-        if found is None:
-            return unclear
-        kind = self._classify(found)
-        return Diagnosis(kind, voted, _detail(kind, found, float(scaling.spread[voted])))
+            return
+        columns = [int(np.searchsorted(scaling.varying, voted))]
+        if pipeline.intake is not None:
+            rivals = np.argsort(-departures.explained(), kind="stable")[:RIVALS].tolist()
+            columns += [column for column in rivals if column != columns[0]]
+        for column in columns:
+            if found := examine(departures, column):
+                yield int(scaling.varying[column]), found
 
 
 def is_marginal(event: OpenEvent, pipeline: Pipeline) -> bool:
@@ -54,16 +63,15 @@ def _detail(kind: str, found: Examination, spread: float) -> dict[str, float]:
     """Every sensor kind has a `size`, in the tag's units."""
     symptoms, departure = found.symptoms, found.departure
     unit = spread / symptoms.precision
-    at_end = unit * float(departure[-max(len(departure) // 8, 1) :].mean())
     match kind:
         case "bias":
-            return {"size": unit * symptoms.mean}
+            return {"size": unit * float(np.median(departure))}
         case "drift":
-            return {"size": at_end}
+            return {"size": unit * _furthest_average(departure)}
         case "gain":
-            return {"size": at_end, "gain": 1 + symptoms.slope}
+            return {"size": unit * _furthest_average(departure), "gain": 1 + symptoms.slope}
         case "stuck":
-            return {"size": unit * float(departure[-1]), "level": found.reading}
+            return {"size": unit * float(departure[found.held_row]), "level": found.held_reading}
         case "noise":
             return {"size": unit * symptoms.spread, "noise": symptoms.spread}
         case "oscillation":
@@ -72,3 +80,10 @@ def _detail(kind: str, found: Examination, spread: float) -> dict[str, float]:
         case "spike":
             return {"size": unit * float(departure[np.abs(departure).argmax()])}
     return {}
+
+
+def _furthest_average(departure: Array) -> float:
+    """Of a tenth of the rows, in the later half. The last rows may be of an alarm clearing."""
+    span = max(len(departure) // 10, 1)
+    averages = np.convolve(departure[len(departure) // 2 :], np.full(span, 1 / span), "valid")
+    return float(averages[np.abs(averages).argmax()])

@@ -1,15 +1,22 @@
 """A few plain rules for the kind of a fault: the baseline that the network is compared with."""
 
 from tdn.monitoring.diagnosis.symptoms import PARTS, Examination
+from tdn.monitoring.diagnosis.verdicts import ELSEWHERE, Opinion
 
 LEAST_ROWS = 12  # A shorter event shows no shape.
 
 
-def kind_by_rules(found: Examination) -> str:
+def by_rules(found: Examination) -> Opinion:
+    return Opinion(_answer(found), 1.0)
+
+
+def _answer(found: Examination) -> str:
     """The first rule that holds. Sizes are in standard deviations of the normal departure."""
     symptoms = found.symptoms
-    if symptoms.held_at_end >= LEAST_ROWS and symptoms.held_at_first < 0.5:
+    if symptoms.longest_hold >= LEAST_ROWS and symptoms.held_at_first < 0.5:
         return "stuck"
+    if symptoms.rival**2 > 1.2 * (symptoms.mean**2 + symptoms.spread**2):
+        return ELSEWHERE
     if symptoms.rest_shift > 1.5:
         return "process"
     if symptoms.peakedness > 10 or (symptoms.rows < 4 and abs(symptoms.mean) > 5):

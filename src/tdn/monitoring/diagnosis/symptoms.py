@@ -38,8 +38,8 @@ class Symptoms(NamedTuple):
     long_tone: float  # These two take in the lead.
     long_cycles: float
     held: float  # The share of the event's readings that repeat the one before.
-    held_at_end: float  # Rows for which the last reading had stood.
-    held_at_first: float  # The same share, early in the lead.
+    held_at_first: float  # The same, early in the lead.
+    longest_hold: float  # The most rows for which a reading stood, into the event.
     rival: float  # The root mean square of the worst other tag's departure.
     rest: float  # The same once this tag is set free.
     rest_mean: float  # The largest mean among those.
@@ -52,7 +52,8 @@ class Examination(NamedTuple):
     symptoms: Symptoms
     profile: Array  # (3, 2 * PARTS): the departure's mean, spread and roughness, part by part.
     departure: Array  # Over the event.
-    reading: float  # The last one.
+    held_row: int  # The row of the event that ends the longest hold.
+    held_reading: float
 
     def features(self) -> Array:
         """Compressed, and the same for a fault that lowers the tag as for one that raises it."""
@@ -84,6 +85,9 @@ def examine(event: Departures, tag: int) -> Examination | None:
     largest = squares.max()
     changes = np.append(0, whole[1:] - whole[:-1]) / np.sqrt(2)
     repeats = np.append(False, readings[1:] == readings[:-1])
+    places = np.arange(len(whole))
+    holds = places - np.maximum.accumulate(np.where(repeats, 0, places))
+    longest = first + int(holds[first:].argmax())
     slope, following = _line(expected[first:], departure)
     moved = np.abs(np.nan_to_num(centred[first:]).mean(axis=0))
     moved[tag] = 0
@@ -109,12 +113,13 @@ def examine(event: Departures, tag: int) -> Examination | None:
         **dict(zip(("tone", "cycles"), _strongest_tone(departure), strict=True)),
         **dict(zip(("long_tone", "long_cycles"), _strongest_tone(whole), strict=True)),
         held=_mean(repeats[first:]),
-        held_at_end=int(repeats[::-1].argmin()),
+        longest_hold=holds[longest],
         held_at_first=_mean(repeats[: first // 3]),
         **_of_the_others(pulls, event.relations.correlation[tag], tag, first),
         others_moved=moved.max(),
     )
-    return Examination(symptoms, _profile(whole, changes, first), departure, float(readings[-1]))
+    profile = _profile(whole, changes, first)
+    return Examination(symptoms, profile, departure, longest - first, float(readings[longest]))
 
 
 def _mean(series: np.ndarray) -> float:

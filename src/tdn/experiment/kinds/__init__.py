@@ -1,0 +1,1 @@
+"""Learning the kinds of fault from injected ones, and judging the result."""
