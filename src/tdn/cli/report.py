@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", TdnWarning)
         table = stream.read(source, arguments.allow_absent, **options.reading(arguments))
-        scores = stream.score_table(table)
+        scores = stream.score_table(table, expected=True)
     notes = [str(each.message) for each in caught if each.category is TdnWarning]
     warn(*notes)
     if not len(table.times):

@@ -12,6 +12,8 @@ from tdn.monitoring.scores import STATES, Scores
 from tdn.tables.table import SECOND, Table
 
 SCORE_BINS, TAG_BINS, MAP_BINS, MAP_TAGS = 10_000, 2_500, 1_000, 30
+EVENT_BINS = 250
+EVENT_MARGIN = 100  # The least rows shown on each side of an event: a fault may creep in.
 BLUE, RED, GREY = "#1f6fb4", "#d1392c", "#555555"
 STATE_COLOURS = {
     "ok": "#6fb37f",
@@ -20,6 +22,7 @@ STATE_COLOURS = {
     "no_data": "#7a5fb0",
     "unfamiliar": "#e69f00",
 }
+EVERY_ROW = slice(0, None)
 Chart = dict[str, Any]
 
 
@@ -37,6 +40,7 @@ class Charts:
         self.monitor, self.table, self.scores = monitor, table, scores
         self.dated = table.clock in ("local", "utc")
         self.x = table.times / (1e6 if self.dated else SECOND if table.clock == "number" else 1)
+        self.runs = scores.starts.cumsum()
         self.thinned = len(self.x) > TAG_BINS
         self.edges = np.arange(0, len(self.x), -(-len(self.x) // MAP_BINS))
         high, low = (f.reduceat(scores.faults, self.edges) for f in (np.fmax, np.fmin))
@@ -49,10 +53,43 @@ class Charts:
         self.order = list(dict.fromkeys(leading[: MAP_TAGS // 2] + largest))
 
     def zoom(self, event: Event) -> list[float]:
-        times = self.table.times
-        rows = np.flatnonzero(times == event.start)[0], np.flatnonzero(times == event.end)[-1]
-        margin = max(30, (rows[1] - rows[0]) // 4, len(times) // TAG_BINS * 10)
-        return self.x[[max(rows[0] - margin, 0), min(rows[1] + margin, len(times) - 1)]].tolist()
+        first, last = self._rows(event)
+        margin = max(30, (last - first) // 4, len(self.x) // TAG_BINS * 10)
+        return self.x[[max(first - margin, 0), min(last + margin, len(self.x) - 1)]].tolist()
+
+    def event(self, event: Event) -> Chart:
+        """The leading tag around the event, whose span is shaded."""
+        first, last = self._rows(event)
+        window = self._around(first, last)
+        chart = self._tag(event.causes[0][0], window, EVENT_BINS)
+        shade = {
+            "type": "rect",
+            "x0": self.x[first],
+            "x1": self.x[last],
+            "yref": "paper",
+            "y0": 0,
+            "y1": 1,
+            "layer": "below",
+            "fillcolor": "#fcefed",
+            "line": {"color": "#eb9a8a", "width": 1},
+        }
+        layout = chart["layout"]
+        layout["shapes"] = [shade]
+        layout["margin"] |= {"l": 64, "r": 16}
+        layout["xaxis"]["range"] = self.x[[window.start, window.stop - 1]].tolist()
+        return chart
+
+    def _rows(self, event: Event) -> tuple[int, int]:
+        """Its first and last alarm."""
+        first = int(np.argmax((self.table.times == event.start) & self.scores.alarm))
+        return first, first + int(np.argmax(self.table.times[first:] == event.end))
+
+    def _around(self, first: int, last: int) -> slice:
+        """Rows beyond a gap are left out, since a long one would squeeze the event to a line."""
+        margin = max(EVENT_MARGIN, (last - first) // 2)
+        run_begins = int(np.searchsorted(self.runs, self.runs[first]))
+        run_ends = int(np.searchsorted(self.runs, self.runs[last], side="right"))
+        return slice(max(first - margin, run_begins), min(last + margin + 1, run_ends))
 
     def score(self) -> Chart:
         score, limit = self.scores.score, self.monitor.threshold
@@ -148,21 +185,25 @@ class Charts:
         return self._chart([trace], max(230, 100 + 16 * len(shown)), axis)
 
     def tags(self, count: int) -> list[Chart]:
-        charts = []
-        for j in self.order[:count]:
-            tag, measured = self.monitor.tags[j], self.table.values[:, j]
-            expected = self._line("Expected", measured - self.scores.faults[:, j], GREY, TAG_BINS)
-            traces = [expected, self._line("Measured", measured, BLUE, TAG_BINS)]
-            unit = self.monitor.units.get(tag) or self.table.units.get(tag) or "Value"
-            about = self.monitor.descriptions.get(tag) or self.table.descriptions.get(tag)
-            chart = self._chart(traces, 220, {"title": {"text": _label(unit, 22)}})
-            charts.append(chart | {"title": f"{tag}: {about}" if about else tag})
-        return charts
+        return [self._tag(j, EVERY_ROW, TAG_BINS) for j in self.order[:count]]
 
-    def _line(self, name: str, series: Array, colour: str, bins: int) -> Chart:
-        rows = extremes(series, bins)
+    def _tag(self, j: int, window: slice, bins: int) -> Chart:
+        """Reading against expected."""
+        tag = self.monitor.tags[j]
+        traces = [self._line("Reading", self.table.values[:, j], BLUE, bins, window)]
+        if self.scores.expected is not None:
+            traces.append(self._line("Expected", self.scores.expected[:, j], GREY, bins, window))
+        unit = self.monitor.units.get(tag) or self.table.units.get(tag) or "Value"
+        about = self.monitor.descriptions.get(tag) or self.table.descriptions.get(tag)
+        chart = self._chart(traces, 220, {"title": {"text": _label(unit, 22)}})
+        return chart | {"title": f"{tag}: {about}" if about else tag}
+
+    def _line(
+        self, name: str, series: Array, colour: str, bins: int, window: slice = EVERY_ROW
+    ) -> Chart:
+        rows = window.start + extremes(series[window], bins)
         x, y = self.x[rows], series[rows]
-        breaks = np.flatnonzero(np.diff(self.scores.starts.cumsum()[rows])) + 1
+        breaks = np.flatnonzero(np.diff(self.runs[rows])) + 1
         if len(breaks) < len(rows) / 10:  # With more, there would be little line left to see.
             x, y = np.insert(x, breaks, x[breaks]), np.insert(y, breaks, np.nan)
         return {

@@ -13,11 +13,14 @@ from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import Scores
 from tdn.reporting.charts import STATE_COLOURS, Charts
 from tdn.reporting.lasting import AcceptCommand, lasting_changes
+from tdn.reporting.sentences import sentence
 from tdn.reporting.states import MEANINGS, state_counts, unwatched_text, watched_rows
 from tdn.reporting.wording import counted, moments, percent
 from tdn.tables.table import Table
 
 MOST_EVENTS, LEADING_TAGS = 200, 4
+MOST_CHARTS = 100  # Of events. Each adds some 20 kB to the page.
+OPEN_CHARTS = 8  # The others are drawn when they are opened, so that the page loads quickly.
 
 
 @dataclass
@@ -32,13 +35,18 @@ class Report:
     def __post_init__(self) -> None:
         log = EventLog(self.monitor)
         log.add(self.table, self.scores)
-        self.events = sorted(log.events, key=lambda event: (-event.alarms, -event.peak_score))
+        events = log.events
+        self.ongoing = None if log.memory.open is None else events[-1]
         watched = watched_rows(self.scores)
         self.scored, self.counts = int(watched.sum()), state_counts(self.scores)
         changes = lasting_changes(self.scores, free=np.ones_like(watched))
         self.changes = sorted(changes, key=lambda change: -change.alarms)
         self.alarms = int(self.scores.alarm.sum())
+        self.events = sorted(events, key=self._severity, reverse=True)
         self.notable = [event for event in self.events if self._beyond_chance(event)]
+
+    def _severity(self, event: Event) -> tuple[bool, int, float]:
+        return self._beyond_chance(event), event.alarms, event.peak_score
 
     def _beyond_chance(self, event: Event) -> bool:
         """False alarms come in bursts too, but those stay near the limit and do not last."""
@@ -52,8 +60,11 @@ class Report:
         familiar = self.counts["ok"] + self.counts["alarm"]
         return "normal" if familiar > len(self.table.times) / 2 else "unknown"
 
-    def verdict(self) -> list[str]:
-        """A headline, then the sentences that bear it out."""
+    def sentence(self, event: Event) -> str:
+        return sentence(self.monitor, event, self.table.clock, ongoing=event is self.ongoing)
+
+    def verdict(self, worst: bool = True) -> list[str]:
+        """A headline, then the sentences that bear it out; with `worst`, that event's first."""
         if not self.scored:
             return ["Nothing could be judged.", *self._doubts()]
         counts = (
@@ -66,13 +77,11 @@ class Report:
             return ["The plant looks normal.", counts, *self._doubts()]
         if self.state() == "unknown":
             return ["Most of this period could not be judged.", *self._doubts(), counts]
-        main = self._describe((self.notable or self.events)[0])
         return [
             "The plant departed from normal operation.",
+            *([self.sentence(self.events[0])] if worst else []),
             counts,
             *self._doubts(),
-            f"The main event runs from {main['start']} to {main['end']}. It points to "
-            f"{', then '.join(main['causes'])}.",
             *self._lasting(),
         ]
 
@@ -120,24 +129,28 @@ class Report:
         loader = FileSystemLoader(Path(__file__).parent)
         pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
         shown = sorted(self.events[:MOST_EVENTS], key=lambda event: event.start)
-        leading = list(
-            dict.fromkeys(j for event in self.notable + self.events for j, _ in event.causes)
-        )
+        leading = list(dict.fromkeys(j for event in self.events for j, _ in event.causes))
         charts = Charts(self.monitor, self.table, self.scores, leading)
+        charted = self.events[:MOST_CHARTS]
         holes = np.isnan(self.table.values[watched_rows(self.scores)]).sum(axis=0).tolist()
         return pages.get_template("report.html").render(
             title=title,
             monitor_name=monitor_name,
             monitor=self.monitor,
             state=self.state(),
-            verdict=self.verdict(),
+            verdict=self.verdict(worst=False),
             accept=self.accept_command(),
             states=self._states(),
             span=self._times(self.table.times[0], self.table.times[-1]),
             k_of_n=self.k_of_n,
             events=[self._describe(event) | {"zoom": charts.zoom(event)} for event in shown],
             event_count=len(self.events),
+            cards=[self._describe(event) | {"sentence": self.sentence(event)} for event in charted],
+            notable_count=len(self.notable),
+            open_charts=OPEN_CHARTS,
+            counted=counted,
             charts={
+                "events": [charts.event(event) for event in charted],
                 "score": charts.score(),
                 "states": charts.states(),
                 "map": charts.fault_map(),
@@ -169,4 +182,5 @@ class Report:
             "ratio": f"{ratio:,.1f}" if ratio < 1e6 else f"{ratio:.1e}",
             "alarms": event.alarms,
             "causes": causes,
+            "kind": event.kind,
         }
