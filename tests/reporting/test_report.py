@@ -1,4 +1,5 @@
 import shutil
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -7,11 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from playwright.sync_api import sync_playwright
+from plotly.offline import get_plotlyjs
 from support import correlated, fitted, tdn_command
 
 import tdn
 from tdn.reporting.charts import extremes
-from tdn.reporting.report import Report
+from tdn.reporting.report import MOST_CHARTS, OPEN_CHARTS, Report
 
 TAGS = ["</script><img src=x onerror=alert(1)>", "<b>b</b>", "{{ c }}"]
 OFFLINE = [
@@ -46,21 +48,15 @@ def test_normal_data_gets_a_normal_verdict(monitor):
     )
 
 
-def test_the_report_in_a_browser(monitor):
+@contextmanager
+def browsed(path, width=1200):
+    """The page, drawn. It must raise no error and ask the network for nothing."""
     if not (chromium := shutil.which("chromium")):
         pytest.skip("chromium is not on the PATH")
-    frame = pd.DataFrame(
-        correlated(60_000, 3, seed=1), pd.date_range("2025-01-01", periods=60_000, freq="s"), TAGS
-    )
-    frame.iloc[30_000:30_500, 0] += 20
-    frame.iloc[45_001, 1] += 900
-    frame.iloc[7, 2] = np.nan
-    frame.to_parquet("week.parquet")
-    assert tdn_command("report", monitor, "week.parquet", "-o", "r.html").returncode == 0
-    troubles, url = [], Path("r.html").resolve().as_uri()
+    troubles, url = [], Path(path).resolve().as_uri()
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium, args=OFFLINE).new_page(
-            offline=True
+            offline=True, viewport={"width": width, "height": 800}
         )
         page.on("pageerror", lambda error: troubles.append(error))
         page.on("dialog", lambda dialog: troubles.append(dialog.dismiss()))
@@ -69,7 +65,28 @@ def test_the_report_in_a_browser(monitor):
         )
         page.goto(url)
         page.wait_for_selector("body[data-drawn]")
-        assert TAGS[0] in page.inner_text("#verdict") and "departed" in page.inner_text("#verdict")
+        yield page
+    assert not troubles
+
+
+def test_the_report_in_a_browser(monitor):
+    frame = pd.DataFrame(
+        correlated(60_000, 3, seed=1), pd.date_range("2025-01-01", periods=60_000, freq="s"), TAGS
+    )
+    truth = frame.iloc[30_000:30_500, 0].mean()
+    frame.iloc[30_000:30_500, 0] += 20
+    frame.iloc[45_001, 1] += 900
+    frame.iloc[7, 2] = np.nan
+    frame.to_parquet("week.parquet")
+    printed = tdn_command("report", monitor, "week.parquet", "-o", "r.html").stdout
+    with browsed("r.html") as page:
+        assert page.inner_text("#verdict") == "The plant departed from normal operation."
+        worst, second = page.locator("#notable .event > summary").all_inner_texts()[:2]
+        assert worst.startswith(TAGS[0]) and second.startswith(TAGS[1]) and worst in printed
+        reading, expected = page.evaluate("document.getElementById('event0').data.map(t => t.y)")
+        middle = slice(len(expected) * 2 // 5, len(expected) * 3 // 5)
+        assert np.mean(reading[middle]) == pytest.approx(truth + 20, abs=3)
+        assert np.mean(expected[middle]) == pytest.approx(truth, abs=3)
         assert f"{TAGS[2]} (1)" in page.inner_text("#notes") and not page.locator("img").count()
         assert TAGS[1] in page.locator("#map .ytick").all_text_contents()
         peak = page.evaluate("Math.max(...document.getElementById('score').data[0].y)")
@@ -78,7 +95,23 @@ def test_the_report_in_a_browser(monitor):
         whole = page.evaluate(span, "map")
         page.locator("#events tr", has_text="08:28:").locator("button").first.click()
         page.wait_for_function(f"({span})('tag0') < {whole / 10}")
-    assert not troubles
+        assert not page.locator("#brief .event").first.is_visible()
+        page.click("#brief > summary")
+        page.locator("#brief .event > summary").first.click()
+        page.wait_for_selector("#brief .event .scatterlayer .trace")
+
+
+def test_a_thousand_events_make_a_small_page_that_fits_a_phone(monitor):
+    rows = correlated(40_000, 3, seed=1)
+    rows[20::40, 1] += 900
+    report = report_of(tdn.load(monitor), rows)
+    Path("r.html").write_text(report.html("file", "monitor"), encoding="utf-8")
+    assert len(report.notable) > 900
+    assert Path("r.html").stat().st_size < len(get_plotlyjs()) + 3e6
+    with browsed("r.html", width=380) as page:
+        assert page.locator(".event .js-plotly-plot").count() == OPEN_CHARTS
+        assert f"And {len(report.notable) - MOST_CHARTS:,} more" in page.text_content("#further")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 380
 
 
 def test_a_long_normal_file_is_called_normal_and_a_small_lasting_bias_is_not():
@@ -94,7 +127,7 @@ def test_a_long_normal_file_is_called_normal_and_a_small_lasting_bias_is_not():
 def report_of(monitor, rows):
     stream = monitor.stream()
     table = stream.read(pd.DataFrame(rows, columns=monitor.tags))
-    return Report(monitor, table, stream.score_table(table), [], None)
+    return Report(monitor, table, stream.score_table(table, expected=True), [], None)
 
 
 def test_a_file_that_is_mostly_without_data_does_not_look_normal(monitor):
