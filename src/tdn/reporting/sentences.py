@@ -1,0 +1,230 @@
+"""One plain sentence for an event. It is text: whoever puts it in a page must escape it."""
+
+import math
+from dataclasses import dataclass
+
+from tdn.monitoring.diagnosis.evidence import MOST_ROWS
+from tdn.monitoring.events import Event
+from tdn.monitoring.intake.tag_types import CONSTANT, COUNTER
+from tdn.monitoring.pipeline import Pipeline
+from tdn.reporting.phrases import figure, listed, point_in_time, stretch_of_time
+from tdn.reporting.wording import counted, duration
+from tdn.tables.table import SECOND
+
+LEAST_WITNESSES = 2  # Other tags. One alone cannot agree with anything.
+SIZE_DIGITS, READING_DIGITS = 2, 6  # A size is an estimate; a reading is a fact.
+
+
+def sentence(monitor: Pipeline, event: Event, clock: str, ongoing: bool = False) -> str:
+    """`clock` is that of the event's times. An `ongoing` event is one that has not yet ended."""
+    facts = _Facts(monitor, event, clock, ongoing)
+    clauses = _clauses(facts)
+    if event.looks_like:
+        clauses.append(f'it looks like "{event.looks_like}"')
+    return "; ".join(clauses) + "."
+
+
+@dataclass(frozen=True)
+class _Facts:
+    """The parts that sentences are made of."""
+
+    monitor: Pipeline
+    event: Event
+    clock: str
+    ongoing: bool
+
+    @property
+    def leading(self) -> int:
+        return self.event.causes[0][0]
+
+    @property
+    def tag(self) -> str:
+        return self.monitor.tags[self.leading]
+
+    @property
+    def mean_size(self) -> float:
+        return self.event.causes[0][1]
+
+    @property
+    def size(self) -> float:
+        return self.event.detail.get("size", self.mean_size)
+
+    @property
+    def began(self) -> str:
+        return point_in_time(self.event.start, self.clock)
+
+    @property
+    def when(self) -> str:
+        end = None if self.ongoing else self.event.end
+        return stretch_of_time(self.event.start, end, self.clock)
+
+    @property
+    def outlasts_evidence(self) -> bool:
+        """Such an event's kind and figures are those of its beginning."""
+        rows = self.event.alarms
+        if self.clock == "row":
+            rows = self.event.end - self.event.start + 1
+        elif self.monitor.period:
+            rows = round((self.event.end - self.event.start) / SECOND / self.monitor.period) + 1
+        return max(rows, self.event.alarms) > MOST_ROWS
+
+    def tense(self, ended: str, ongoing: str) -> str:
+        return ongoing if self.ongoing else ended
+
+    def amount(self, number: float, tag: int | None = None, digits: int = SIZE_DIGITS) -> str:
+        name = self.tag if tag is None else self.monitor.tags[tag]
+        return f"{figure(number, digits)} {self.monitor.units.get(name, '')}".strip()
+
+    def offset(self, size: float, tag: int | None = None) -> str:
+        if not _is_known(size):
+            return "off by an unclear amount"
+        return f"{self.amount(abs(size), tag)} {'high' if size > 0 else 'low'}"
+
+    def suspects(self, skip: int = 0) -> str:
+        names = []
+        for tag, size in self.event.causes[skip:]:
+            name = self.monitor.tags[tag]
+            names.append(f"{name} ({self.offset(size, tag)})" if _is_known(size) else name)
+        return listed(names)
+
+
+def _is_known(size: float) -> bool:
+    return math.isfinite(size) and size != 0
+
+
+def _clauses(facts: _Facts) -> list[str]:
+    kind = facts.event.kind
+    tag_type = facts.monitor.known_intake().types[facts.leading]
+    if tag_type == CONSTANT:
+        return [_constant(facts), *_other_suspects(facts)]
+    if tag_type == COUNTER:
+        return [_counter(facts), *_other_suspects(facts)]
+    if kind == "process":
+        return _process(facts)
+    if kind not in SENSOR_FORMS:
+        return _unclear(facts)
+    if facts.outlasts_evidence:
+        return [*_long_sensor_fault(facts), *_other_suspects(facts)]
+    return [SENSOR_FORMS[kind](facts), *(_other_suspects(facts) or _agreement(facts))]
+
+
+def _other_suspects(facts: _Facts) -> list[str]:
+    others = facts.suspects(skip=1)
+    return [f"the alarms also point to {others}"] if others else []
+
+
+def _agreement(facts: _Facts) -> list[str]:
+    """A tag is found stuck by its own readings, which say nothing of the others."""
+    witnesses = len(facts.monitor.scaling.varying) - 1
+    if witnesses < LEAST_WITNESSES or facts.event.kind == "stuck":
+        return []
+    return [f"the other tags {facts.tense('agreed', 'agree')} with each other"]
+
+
+def _bias(facts: _Facts) -> str:
+    return f"{facts.tag} {facts.tense('read', 'has read')} {facts.offset(facts.size)} {facts.when}"
+
+
+def _drift(facts: _Facts) -> str:
+    verb = facts.tense("drifted", "has drifted")
+    return f"{facts.tag} {verb} {facts.offset(facts.size)} {facts.when}"
+
+
+def _gain(facts: _Facts) -> str:
+    gain = facts.event.detail.get("gain", math.nan)
+    if gain > 0 and figure(gain, SIZE_DIGITS) != "1":
+        how = f"{figure(gain, SIZE_DIGITS)} times as far as expected"
+    else:
+        how = "out of proportion to the other tags"
+    return f"{facts.tag} {facts.tense('moved', 'has moved')} {how} {facts.when}"
+
+
+def _stuck(facts: _Facts) -> str:
+    level = facts.event.detail.get("level")
+    at = "" if level is None else f" at {facts.amount(level, digits=READING_DIGITS)}"
+    return f"{facts.tag} {facts.tense('was', 'has been')} stuck{at} {facts.when}"
+
+
+def _noise(facts: _Facts) -> str:
+    scatter = facts.event.detail.get("size")
+    by = "" if scatter is None else f", with a scatter of {facts.amount(scatter)}"
+    return f"{facts.tag} {facts.tense('was', 'has been')} noisy {facts.when}{by}"
+
+
+def _oscillation(facts: _Facts) -> str:
+    detail = facts.event.detail
+    by = f" by ±{facts.amount(detail['size'])}" if "size" in detail else ""
+    cycle = f", about every {_cycle(facts, detail['period'])}" if "period" in detail else ""
+    return f"{facts.tag} {facts.tense('oscillated', 'has oscillated')}{by} {facts.when}{cycle}"
+
+
+def _cycle(facts: _Facts, rows: float) -> str:
+    if facts.clock in ("local", "utc") and facts.monitor.period:
+        return duration(round(rows * facts.monitor.period * SECOND), facts.clock)
+    return counted(round(rows), "row")
+
+
+def _spike(facts: _Facts) -> str:
+    if facts.event.start == facts.event.end:
+        return f"{facts.tag} spiked {facts.offset(facts.size)} {facts.began}"
+    verb = facts.tense("spiked", "has spiked")
+    return f"{facts.tag} {verb} up to {facts.offset(facts.size)} {facts.when}"
+
+
+SENSOR_FORMS = {
+    "bias": _bias,
+    "drift": _drift,
+    "gain": _gain,
+    "stuck": _stuck,
+    "noise": _noise,
+    "oscillation": _oscillation,
+    "spike": _spike,
+}
+BEGINNINGS = {
+    "bias": "as a steady offset",
+    "drift": "as a drift",
+    "gain": "as an error of gain",
+    "stuck": "with a stuck reading",
+    "noise": "as noise",
+    "oscillation": "as an oscillation",
+    "spike": "with a spike",
+}
+
+
+def _long_sensor_fault(facts: _Facts) -> list[str]:
+    """Only the mean fault is known of the whole event, and it describes only a one-sided one."""
+    kind = facts.event.kind
+    state = f"{facts.tag} {facts.tense('was', 'has been')} abnormal {facts.when}"
+    if kind in ("bias", "drift") and _is_known(facts.mean_size):
+        verb = facts.tense("read", "has read")
+        state = f"{facts.tag} {verb} {facts.offset(facts.mean_size)} on average {facts.when}"
+    return [state, f"it began {BEGINNINGS[kind]}"]
+
+
+def _process(facts: _Facts) -> list[str]:
+    return [
+        f"The process {facts.tense('was', 'has been')} upset {facts.when}, "
+        f"most of all in {facts.suspects()}",
+        "no single sensor explains it",
+    ]
+
+
+def _unclear(facts: _Facts) -> list[str]:
+    return [
+        f"The monitor {facts.tense('alarmed', 'has alarmed')} {facts.when}, "
+        f"pointing to {facts.suspects()}",
+        "the kind of fault is unclear",
+    ]
+
+
+def _constant(facts: _Facts) -> str:
+    """Its alarm ends whether or not it comes back, so the event's end says nothing."""
+    way = "up" if facts.mean_size > 0 else "down"
+    by = f" {way} by {facts.amount(abs(facts.mean_size))}" if _is_known(facts.mean_size) else ""
+    return f"{facts.tag}, which was constant in the normal data, moved{by} {facts.began}"
+
+
+def _counter(facts: _Facts) -> str:
+    way = "up" if facts.mean_size > 0 else "down"
+    by = f" {way} by {facts.amount(abs(facts.mean_size))}" if _is_known(facts.mean_size) else ""
+    return f"The counter {facts.tag} jumped{by} {facts.began}, which counting cannot explain"
