@@ -6,14 +6,14 @@ import numpy as np
 
 from tdn.arrays import Array, Mask
 from tdn.monitoring.estimation.curved import Curve
-from tdn.monitoring.estimation.predictors import predictor_of
+from tdn.monitoring.estimation.predictors import predictors_of
 from tdn.monitoring.estimation.standins import Belief, StandIns
 from tdn.monitoring.intake.tag_types import COUNTER, ON_OFF
 from tdn.monitoring.intake.terms import InputMemory
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.residuals.sparse import SparseCorrector
 from tdn.monitoring.scores import OFF, Scores
-from tdn.monitoring.storage.parts import Part
+from tdn.monitoring.storage.parts import Part, added
 
 
 @dataclass(eq=False)
@@ -25,6 +25,7 @@ class ExpectedMemory(Part, kind="expected memory"):
     age: Array  # the rows since then,
     rise: Array  # and for a counter, its latest rise in one row.
     is_new: bool = True
+    of_changes: Belief | None = added()  # Where there are slow tags.
 
 
 class Expecter:
@@ -32,14 +33,15 @@ class Expecter:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline, self._intake = pipeline, pipeline.known_intake()
-        self._predictor = predictor_of(pipeline)
+        self._predictor, self._slow = predictors_of(pipeline)
+        self._by_changes = None if self._slow is None else StandIns(self._slow.of_changes)
         self._stand_ins = StandIns(self._predictor)
         model = pipeline.model
         is_curved = isinstance(model, SparseCorrector) and len(model.normal.weights) > 1
         self._curve = Curve(model.normal) if is_curved else None  # type: ignore[attr-defined]
         accepted = [] if pipeline.baselines is None else pipeline.baselines.accepted
         offsets = [np.zeros_like(self._predictor.mean), *(state.offset for state in accepted)]
-        self._offsets = np.array(offsets) * ~self._predictor.wanders
+        self._offsets = np.array(offsets)
         types = np.array(self._intake.types)
         self._held = np.flatnonzero((pipeline.scaling.spread == 0) | (types == ON_OFF))
         self._counts = types[self._held] == COUNTER
@@ -81,13 +83,27 @@ class Expecter:
         effect = self._effect_of_inputs(values, starts, memory)
         z = scaling.scale(values - effect)
         offset = self._accepted_offset(z, over, memory)
-        z -= offset
         blamed = blamed[:, scaling.varying]
-        centred, unknown = self._stand_ins(z - mean, starts, over, blamed, memory.belief)
+        centred, unknown = self._stand_ins(z - offset - mean, starts, over, blamed, memory.belief)
         scaled = centred + mean
         if self._curve is not None:
-            scaled = self._curve(np.where(unknown, np.nan, z))
-        return scaling.mean + scaling.unscale(scaled + offset) + effect
+            scaled = self._curve(np.where(unknown, np.nan, z - offset))
+        scaled = self._with_slow_tags(scaled + offset, np.where(unknown, np.nan, z), starts, memory)
+        return scaling.mean + scaling.unscale(scaled) + effect
+
+    def _with_slow_tags(
+        self, by_levels: Array, trusted: Array, starts: Mask, memory: ExpectedMemory
+    ) -> Array:
+        if self._slow is None or self._by_changes is None:
+            return by_levels
+        mean, no_blame = self._predictor.mean, np.zeros(trusted.shape, bool)
+        if memory.of_changes is None:
+            memory.of_changes, starts = self._by_changes.start(), np.append(True, starts[1:])
+        belief = memory.of_changes
+        centred, _ = self._by_changes(trusted - mean, starts, no_blame[:, 0], no_blame, belief)
+        # Across a gap the changes are not known, so the others' levels say more, if anything.
+        chosen = np.where(starts[:, None], self._slow.alone, self._slow.slow)
+        return np.where(chosen, centred + mean, by_levels)
 
     def _effect_of_inputs(self, values: Array, starts: Mask, memory: ExpectedMemory) -> Array:
         regression = self._intake.regression

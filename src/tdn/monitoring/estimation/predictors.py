@@ -14,10 +14,9 @@ from tdn.monitoring.residuals.reconstructions import WholeRow
 from tdn.monitoring.residuals.sparse import SparseCorrector
 from tdn.monitoring.statistics.gaussian import whitening
 
-# A tag wanders alone if, given the others, its level varies this many times as much as its next
-# reading does; and if they add little to what its own past says of that reading.
+# A tag is slow if, given the others, its level varies this many times as much as its next reading.
 SLOW = 10
-LITTLE = 0.1
+LITTLE = 0.1  # A slow tag wanders alone if the others explain under this share of that reading.
 
 
 class Predictor(NamedTuple):
@@ -26,19 +25,27 @@ class Predictor(NamedTuple):
     mean: Array
     filter: Array  # (window, variables)
     first_filter: Array  # For the first row of a run.
-    wanders: Mask  # The variables that have no level to return to.
 
 
-def predictor_of(pipeline: Pipeline) -> Predictor:
+class SlowTags(NamedTuple):
+    """The normal data has not pinned their levels down, so they are followed by their changes."""
+
+    of_changes: Predictor
+    slow: Mask
+    alone: Mask  # Those of them that the others do not explain.
+
+
+def predictors_of(pipeline: Pipeline) -> tuple[Predictor, SlowTags | None]:
     """The autoregression where it is one of the readings, or else a Gaussian of single rows."""
-    model, detector = pipeline.model, pipeline.detector
-    width = len(pipeline.scaling.varying)
-    probe = np.zeros((1, width))
-    output = model(probe)
-    if isinstance(detector, DynamicDetector) and output.residuals is output.z:
-        return _with_past(detector.innovations)
-    mean, whitener = _of_single_rows(pipeline, width)
-    return Predictor(mean, whitener, whitener, np.zeros(width, bool))
+    detector, width = pipeline.detector, len(pipeline.scaling.varying)
+    output = pipeline.model(np.zeros((1, width)))
+    if not isinstance(detector, DynamicDetector) or output.residuals is not output.z:
+        mean, whitener = _of_single_rows(pipeline, width)
+        return Predictor(mean, whitener, whitener), None
+    innovations = detector.innovations
+    first_filter = _padded(innovations.level_whitener, len(innovations.filter))
+    of_levels = Predictor(innovations.mean[:width], innovations.filter, first_filter)
+    return of_levels, _slow_tags(innovations)
 
 
 def _of_single_rows(pipeline: Pipeline, width: int) -> tuple[Array, Array]:
@@ -63,40 +70,32 @@ def _of_single_rows(pipeline: Pipeline, width: int) -> tuple[Array, Array]:
     return np.zeros(width), whitener * spread[:, None]
 
 
-def _with_past(innovations: Innovations) -> Predictor:
-    width, mean = innovations.width, innovations.mean[: innovations.width]
-    if not innovations.lags:
-        return Predictor(mean, innovations.filter, innovations.filter, np.zeros(width, bool))
-    unwhiten = np.linalg.inv(innovations.filter[:width])
-    errors = innovations.filter @ unwhiten  # From a window to the errors of prediction.
-    noise = unwhiten.T @ unwhiten
-    levels = _covariance(innovations.level_whitener)
-    own_weights, own_noise = _own_pasts(errors, noise, _covariance(innovations.past_whitener))
-
+def _slow_tags(innovations: Innovations) -> SlowTags | None:
+    width, size = innovations.width, len(innovations.filter)
     new = 1 / np.square(innovations.filter[:width]).sum(axis=1)
     unexplained = 1 / np.square(innovations.level_whitener).sum(axis=1)
-    wanders = (unexplained > SLOW * new) & (new > (1 - LITTLE) * own_noise)
+    slow = unexplained > SLOW * new
+    if not innovations.lags or not slow.any():
+        return None
+    past = np.vstack([np.zeros((width, size - width)), innovations.past_whitener])
+    window = _covariance(np.hstack([innovations.filter, past]))
+    own_noise = np.array(
+        [1 / np.linalg.inv(window[j::width, j::width])[0, 0] for j in range(width)]
+    )
+    alone = slow & (new > (1 - LITTLE) * own_noise)
 
-    first_errors = np.eye(*errors.shape)
-    for j in np.flatnonzero(wanders):
-        # Its ties to the others and to its mean are chance. It stays where it was last seen.
-        errors[j::width], errors[:, j] = 0, 0
-        errors[j::width, j] = np.append(1, -own_weights[j] / own_weights[j].sum())
-        first_errors[:, j] = errors[:, j]
-    filter = errors @ whitening(_untied(noise, wanders))
-    return Predictor(mean, filter, first_errors @ whitening(_untied(levels, wanders)), wanders)
+    to_changes = np.eye(size, size - width) - np.eye(size, size - width, k=-width)
+    changes = _untied(to_changes.T @ window @ to_changes, alone)
+    filter = to_changes @ _whitening_of_newest(changes, width)
+    first_filter = to_changes[:, :width] @ whitening(_untied(window[:width, :width], alone))
+    return SlowTags(Predictor(innovations.mean[:width], filter, first_filter), slow, alone)
 
 
-def _own_pasts(errors: Array, noise: Array, past: Array) -> tuple[Array, Array]:
-    """Each variable's regression on its own lags alone: the weights, and the variance left."""
-    width = len(noise)
-    weights = -errors[width:]
-    cross = past @ weights
-    variance = np.diag(noise) + np.sum(weights * cross, axis=0)
-    own_cross = np.array([cross[j::width, j] for j in range(width)])
-    own_past = np.array([past[j::width, j::width] for j in range(width)])
-    own_weights = np.linalg.solve(own_past, own_cross[..., None])[..., 0]
-    return own_weights, variance - np.vecdot(own_weights, own_cross)
+def _whitening_of_newest(covariance: Array, width: int) -> Array:
+    """From a window to the white error of predicting its newest row from the others."""
+    weights = np.linalg.solve(covariance[width:, width:], covariance[width:, :width])
+    errors = np.vstack([np.eye(width), -weights])
+    return errors @ whitening(errors.T @ covariance @ errors)
 
 
 def _covariance(whitener: Array) -> Array:
@@ -105,4 +104,11 @@ def _covariance(whitener: Array) -> Array:
 
 
 def _untied(covariance: Array, alone: Mask) -> Array:
-    return np.where(np.outer(~alone, ~alone) | np.eye(len(alone), dtype=bool), covariance, 0)
+    """Of a window, without the ties of lone variables to any other. Those are chance."""
+    variable = np.arange(len(covariance)) % len(alone)
+    tied = ~alone[variable]
+    return np.where(np.outer(tied, tied) | (variable[:, None] == variable), covariance, 0)
+
+
+def _padded(whitener: Array, size: int) -> Array:
+    return np.pad(whitener, ((0, size - len(whitener)), (0, 0)))
