@@ -5,6 +5,7 @@ live   a live row with holes, and the slowest live row, with BLAS's default thre
 fit    `tdn fit` on a long file, which takes 400 MB of temporary files
 score  `tdn score` on that file, and our text parser beside pyarrow's
 files  the other commands on long files, which take 2 GB
+diagnosis  what the kinds of events cost, in time and in memory; it is quick
 """
 
 import argparse
@@ -22,6 +23,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+from benchmark_diagnosis import diagnosis
 from scipy.signal import lfilter
 
 import tdn
@@ -57,7 +59,7 @@ for name, rows in [("whole", data["whole"]), ("holes", data["holes"])]:
         times[name].append(time.perf_counter() - start)
 print(json.dumps(times))"""
 
-PARTS = ["pyod", "live", "fit", "score", "files"]
+PARTS = ["pyod", "live", "fit", "score", "files", "diagnosis"]
 TRIALS = 5
 HOLES = 0.02
 LIVE_ROWS = 2000
@@ -319,6 +321,8 @@ def main():
             parsers(options.rows // 5)
         if "files" in parts:
             other_commands(options.rows)
+        if "diagnosis" in parts:
+            diagnosis(curved)
 
 
 if __name__ == "__main__":

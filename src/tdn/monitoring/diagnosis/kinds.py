@@ -6,7 +6,7 @@ import numpy as np
 
 from tdn.arrays import Array
 from tdn.monitoring.diagnosis.departures import Relations
-from tdn.monitoring.diagnosis.rules import by_rules
+from tdn.monitoring.diagnosis.network import shipped_network
 from tdn.monitoring.diagnosis.symptoms import Examination, examine
 from tdn.monitoring.diagnosis.verdicts import SENSOR_KINDS, Diagnosis, Opinion
 from tdn.monitoring.open_event import OpenEvent
@@ -22,7 +22,7 @@ Classifier = Callable[[Examination], Opinion]
 
 class Diagnoser:
     def __init__(self, pipeline: Pipeline, classify: Classifier | None = None) -> None:
-        self._pipeline, self._classify = pipeline, classify or by_rules
+        self._pipeline, self._classify = pipeline, classify or shipped_network()
         self._relations = Relations(pipeline)
 
     def diagnose(self, event: OpenEvent, voted: int) -> Diagnosis:
