@@ -15,6 +15,8 @@ FIXTURES = ROOT / "tests/fixtures"
 SPREAD = correlated(3000, memory=0.5).std(axis=0)
 ONSET = 100
 
+pytestmark = pytest.mark.filterwarnings("ignore:The columns of the data have no names")
+
 
 def run(seed, tag=0, bias=0.0, noise=0.0, rows=200):
     values = correlated(ONSET + rows, seed=seed, memory=0.5)
@@ -127,3 +129,17 @@ def test_the_command_teaches_and_inspect_lists(plain, capsys):
     main(["inspect", "y.tdn"])
     assert f"Known fault: {name} (200 rows from row 100 to row 299)" in capsys.readouterr().out
     assert name_of(tdn.load("y.tdn"), run(3, bias=3)) == name
+
+
+def test_a_name_stays_text_in_the_events_file(plain):
+    plain.teach('=1+1,"x"', run(1, bias=3)).save("x.tdn")
+    pd.DataFrame(run(3, bias=3), columns=plain.tags).to_csv("rows.csv", index=False)
+    main(["score", "x.tdn", "rows.csv", "-o", "scores.csv", "--events", "events.csv"])
+    assert pd.read_csv("events.csv").looks_like.dropna().tolist() == ['\'=1+1,"x"']
+
+
+def test_a_stored_fault_is_still_recognised():
+    monitor = tdn.load(FIXTURES / "v2/plant_taught.tdn")
+    rows = pd.read_csv(FIXTURES / "v2/plant_rows.csv")
+    assert list(monitor.events(rows.assign(flow=rows.flow + 20)).looks_like) == ["flow meter high"]
+    assert list(monitor.events(rows.assign(flow=rows.flow - 20)).looks_like) == [""]

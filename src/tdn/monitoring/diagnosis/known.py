@@ -8,7 +8,7 @@ from tdn.monitoring.diagnosis.known_signature import departures, signature
 from tdn.monitoring.pipeline import Pipeline
 
 LEAST_ALARMS = 12  # An event with fewer may well be a false alarm, and shows too little.
-LEAST_LIKENESS = 0.75  # A cosine. Chosen on simulated plants, by scripts/measure_recognition.py.
+LEAST_LIKENESS = 0.8  # A cosine. Chosen on simulated plants, by scripts/measure_recognition.py.
 # Of an event's alarms, those that must point to a tag that the example's did. Two tags that track
 # each other leave nearly the same signature when either sensor fails.
 LEAST_SHARED_BLAME = 0.5

@@ -21,7 +21,6 @@ FIRST_WITH_PAST = 2
 RECENT_ROWS = 32  # Before an event: they tell which accepted state the plant was in.
 CHANCE = 2.0  # Standard errors by which a spread must change for that to count.
 QUIETEST = 0.1  # Of the normal spread. A frozen tag would otherwise outweigh all else.
-SIZE_WEIGHT = 1.0  # Of how far a tag is out, beside whether that is by a shift or by a swing.
 
 
 class _Reference(NamedTuple):
@@ -78,6 +77,8 @@ def departures(pipeline: Pipeline, lead: Evidence | None, rows: Evidence) -> Arr
 
 def _scaled(pipeline: Pipeline, lead: Evidence | None, rows: Evidence) -> Array:
     """The scaled rows, less the offset of the accepted state that the plant was in, if any."""
+    if pipeline.intake is None and pipeline.baselines is None:
+        lead = None  # Nothing below would use it.
     whole = rows if lead is None else lead.then(rows)
     memory = None if pipeline.intake is None else pipeline.intake.start()
     z, _ = pipeline.scale(whole.values, whole.starts, memory)
@@ -107,7 +108,6 @@ def signature(pipeline: Pipeline, views: Array) -> Array:
     by_chance = CHANCE * np.sqrt(2 / np.maximum(count, 1))
     features = np.stack([shift, spread, size])
     features = np.sign(features) * np.maximum(np.abs(features) - by_chance, 0)
-    features[2] *= SIZE_WEIGHT
     return unit_length(np.where(count > 1, features, 0).ravel())
 
 
