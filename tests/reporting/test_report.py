@@ -12,7 +12,7 @@ from plotly.offline import get_plotlyjs
 from support import correlated, fitted, tdn_command
 
 import tdn
-from tdn.reporting.charts import extremes
+from tdn.reporting.charts import Charts, extremes
 from tdn.reporting.report import MOST_CHARTS, OPEN_CHARTS, Report
 
 TAGS = ["</script><img src=x onerror=alert(1)>", "<b>b</b>", "{{ c }}"]
@@ -112,6 +112,20 @@ def test_a_thousand_events_make_a_small_page_that_fits_a_phone(monitor):
         assert page.locator(".event .js-plotly-plot").count() == OPEN_CHARTS
         assert f"And {len(report.notable) - MOST_CHARTS:,} more" in page.text_content("#further")
         assert page.evaluate("document.documentElement.scrollWidth") <= 380
+
+
+def test_one_wild_reading_neither_leads_the_events_nor_flattens_a_long_one(monitor):
+    rows = correlated(3000, 3, seed=1)
+    rows[1000:1600, 0] += 20
+    rows[[1590, 2500], 0] = 1e4, 1e6
+    report = report_of(tdn.load(monitor), rows)
+    assert [event.start for event in report.events[:2]] == [1000, 2500]
+    long, wild = map(
+        Charts(report.monitor, report.table, report.scores, []).event, report.events[:2]
+    )
+    low, high = long["layout"]["yaxis"]["range"]
+    assert low < np.median(rows[:, 0]) < np.median(rows[1000:1600, 0]) < high < 1e3
+    assert long["clipped"] and not wild["clipped"]
 
 
 def test_a_long_normal_file_is_called_normal_and_a_small_lasting_bias_is_not():

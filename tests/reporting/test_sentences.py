@@ -51,7 +51,7 @@ def event_of(kind, detail=(), causes=((0, 1.5),), minutes=90, looks_like=""):
             {"size": 3, "period": 12},
             f"oscillated by ±3 °C {SPAN}, about every 12 min{AGREED}",
         ),
-        ("spike", {"size": 912}, f"spiked up to 910 °C high {SPAN}{AGREED}"),
+        ("spike", {"size": 912}, f"spiked as much as 910 °C high {SPAN}{AGREED}"),
     ],
 )
 def test_each_sensor_fault_has_its_form(monitor, kind, detail, words):

@@ -14,7 +14,9 @@ from tdn.tables.table import SECOND, Table
 SCORE_BINS, TAG_BINS, MAP_BINS, MAP_TAGS = 10_000, 2_500, 1_000, 30
 EVENT_BINS = 250
 EVENT_MARGIN = 100  # The least rows shown on each side of an event: a fault may creep in.
-BLUE, RED, GREY = "#1f6fb4", "#d1392c", "#555555"
+STRAY_SHARE = 0.01  # Of a long event's rows, at each extreme, that may be left off the scale,
+SQUEEZE = 5  # if they would make the scale this many times as wide.
+BLUE, RED, ORANGE = "#1f6fb4", "#d1392c", "#d97b00"
 STATE_COLOURS = {
     "ok": "#6fb37f",
     "alarm": RED,
@@ -61,7 +63,8 @@ class Charts:
         """The leading tag around the event, whose span is shaded."""
         first, last = self._rows(event)
         window = self._around(first, last)
-        chart = self._tag(event.causes[0][0], window, EVENT_BINS)
+        tag = event.causes[0][0]
+        chart = self._tag(tag, window, EVENT_BINS)
         shade = {
             "type": "rect",
             "x0": self.x[first],
@@ -77,7 +80,26 @@ class Charts:
         layout["shapes"] = [shade]
         layout["margin"] |= {"l": 64, "r": 16}
         layout["xaxis"]["range"] = self.x[[window.start, window.stop - 1]].tolist()
-        return chart
+        scale = None if event.kind == "spike" else self._scale(tag, window, slice(first, last + 1))
+        if scale:
+            layout["yaxis"]["range"] = scale
+        return chart | {"clipped": bool(scale)}
+
+    def _scale(self, tag: int, window: slice, during: slice) -> list[float] | None:
+        """A range without the few wild readings that would flatten the rest, if there are any."""
+        readings = self.table.values[:, tag]
+        parts = [readings[window], readings[during]]
+        if self.scores.expected is not None:
+            parts.append(self.scores.expected[during, tag])
+        ordered = [np.sort(part[np.isfinite(part)]) for part in parts]
+        if not all(map(len, ordered)):
+            return None
+        low = min(part[int(STRAY_SHARE * len(part))] for part in ordered)
+        high = max(part[-1 - int(STRAY_SHARE * len(part))] for part in ordered)
+        if not 0 < SQUEEZE * (high - low) < ordered[0][-1] - ordered[0][0]:
+            return None
+        room = (high - low) / 4
+        return [float(low - room), float(high + room)]
 
     def _rows(self, event: Event) -> tuple[int, int]:
         """Its first and last alarm."""
@@ -192,7 +214,7 @@ class Charts:
         tag = self.monitor.tags[j]
         traces = [self._line("Reading", self.table.values[:, j], BLUE, bins, window)]
         if self.scores.expected is not None:
-            traces.append(self._line("Expected", self.scores.expected[:, j], GREY, bins, window))
+            traces.append(self._line("Expected", self.scores.expected[:, j], ORANGE, bins, window))
         unit = self.monitor.units.get(tag) or self.table.units.get(tag) or "Value"
         about = self.monitor.descriptions.get(tag) or self.table.descriptions.get(tag)
         chart = self._chart(traces, 220, {"title": {"text": _label(unit, 22)}})

@@ -1,5 +1,6 @@
 """The HTML report of one scored file."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import Scores
 from tdn.reporting.charts import STATE_COLOURS, Charts
 from tdn.reporting.lasting import AcceptCommand, lasting_changes
+from tdn.reporting.phrases import figure
 from tdn.reporting.sentences import sentence
 from tdn.reporting.states import MEANINGS, state_counts, unwatched_text, watched_rows
 from tdn.reporting.wording import counted, moments, percent
@@ -45,8 +47,10 @@ class Report:
         self.events = sorted(events, key=self._severity, reverse=True)
         self.notable = [event for event in self.events if self._beyond_chance(event)]
 
-    def _severity(self, event: Event) -> tuple[bool, int, float]:
-        return self._beyond_chance(event), event.alarms, event.peak_score
+    def _severity(self, event: Event) -> tuple[bool, float]:
+        """Heights differ by powers of ten, so one wild row must not outweigh a day of alarms."""
+        height = event.peak_score / self.monitor.threshold
+        return self._beyond_chance(event), event.alarms * math.log1p(max(height, 0))
 
     def _beyond_chance(self, event: Event) -> bool:
         """False alarms come in bursts too, but those stay near the limit and do not last."""
@@ -179,7 +183,7 @@ class Report:
             "start": start,
             "end": end,
             "peak": peak,
-            "ratio": f"{ratio:,.1f}" if ratio < 1e6 else f"{ratio:.1e}",
+            "ratio": figure(ratio, 3),
             "alarms": event.alarms,
             "causes": causes,
             "kind": event.kind,

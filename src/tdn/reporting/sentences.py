@@ -168,7 +168,7 @@ def _spike(facts: _Facts) -> str:
     if facts.event.start == facts.event.end:
         return f"{facts.tag} spiked {facts.offset(facts.size)} {facts.began}"
     verb = facts.tense("spiked", "has spiked")
-    return f"{facts.tag} {verb} up to {facts.offset(facts.size)} {facts.when}"
+    return f"{facts.tag} {verb} as much as {facts.offset(facts.size)} {facts.when}"
 
 
 SENSOR_FORMS = {
@@ -204,7 +204,7 @@ def _long_sensor_fault(facts: _Facts) -> list[str]:
 def _process(facts: _Facts) -> list[str]:
     return [
         f"The process {facts.tense('was', 'has been')} upset {facts.when}, "
-        f"most of all in {facts.suspects()}",
+        f"most visibly in {facts.suspects()}",
         "no single sensor explains it",
     ]
 
@@ -219,12 +219,16 @@ def _unclear(facts: _Facts) -> list[str]:
 
 def _constant(facts: _Facts) -> str:
     """Its alarm ends whether or not it comes back, so the event's end says nothing."""
-    way = "up" if facts.mean_size > 0 else "down"
-    by = f" {way} by {facts.amount(abs(facts.mean_size))}" if _is_known(facts.mean_size) else ""
-    return f"{facts.tag}, which was constant in the normal data, moved{by} {facts.began}"
+    return f"{facts.tag}, which was constant in the normal data, moved{_step(facts)} {facts.began}"
 
 
 def _counter(facts: _Facts) -> str:
-    way = "up" if facts.mean_size > 0 else "down"
-    by = f" {way} by {facts.amount(abs(facts.mean_size))}" if _is_known(facts.mean_size) else ""
-    return f"The counter {facts.tag} jumped{by} {facts.began}, which counting cannot explain"
+    jump = f"jumped{_step(facts)} {facts.began}"
+    return f"The counter {facts.tag} {jump}, which counting cannot explain"
+
+
+def _step(facts: _Facts) -> str:
+    size = facts.mean_size
+    if not _is_known(size):
+        return ""
+    return f" {'up' if size > 0 else 'down'} by {facts.amount(abs(size))}"
