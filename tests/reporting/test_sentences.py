@@ -49,7 +49,7 @@ def event_of(kind, detail=(), causes=((0, 1.5),), minutes=90, looks_like=""):
         (
             "oscillation",
             {"size": 3, "period": 12},
-            f"oscillated by ±3 °C {SPAN}, about every 12 min{AGREED}",
+            f"oscillated {SPAN}, by ±3 °C about every 12 min{AGREED}",
         ),
         ("spike", {"size": 912}, f"spiked as much as 910 °C high {SPAN}{AGREED}"),
     ],
@@ -67,17 +67,23 @@ def test_an_event_that_goes_on_and_was_seen_before(monitor):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_others_are_not_said_to_agree_if_one_is_suspect_or_most_rows_went_unexamined(
-    monitor, kind
-):
+def test_the_others_are_not_said_to_agree_if_one_is_suspect(monitor, kind):
     two = sentence(monitor, event_of(kind, causes=[(0, 1.5), (1, -4.0)]), "local")
     assert "b (4 low)" in two and "agree" not in two
-    assert "agree" not in sentence(monitor, event_of(kind, minutes=5000), "local")
+
+
+def test_a_mean_fault_near_nothing_is_not_quoted(monitor):
+    said = sentence(monitor, event_of("process", causes=[(0, 0.001), (1, -4.0)]), "local")
+    assert said == (
+        f"The process was upset {SPAN}, most visibly in TI-201 and b (4 low); "
+        "no single sensor explains it."
+    )
 
 
 def test_a_long_drift_is_not_given_the_size_of_its_beginning(monitor):
     assert sentence(monitor, event_of("drift", {"size": 0.2}, minutes=5000), "local", True) == (
-        "TI-201 has read 1.5 °C high on average since 14 March 2025 22:00; it began as a drift."
+        "TI-201 has read 1.5 °C high on average since 14 March 2025 22:00; it began as a drift; "
+        "at first the other tags agreed with each other."
     )
 
 

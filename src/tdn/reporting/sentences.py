@@ -12,6 +12,8 @@ from tdn.reporting.wording import counted, duration
 from tdn.tables.table import SECOND
 
 LEAST_WITNESSES = 2  # Other tags. One alone cannot agree with anything.
+# In standard deviations. A smaller mean fault may be what is left of swings to both sides.
+LEAST_MEAN_SIZE = 0.25
 SIZE_DIGITS, READING_DIGITS = 2, 6  # A size is an estimate; a reading is a fact.
 
 
@@ -84,7 +86,9 @@ class _Facts:
         names = []
         for tag, size in self.event.causes[skip:]:
             name = self.monitor.tags[tag]
-            names.append(f"{name} ({self.offset(size, tag)})" if _is_known(size) else name)
+            least = LEAST_MEAN_SIZE * self.monitor.scaling.spread[tag]
+            is_telling = _is_known(size) and abs(size) >= least
+            names.append(f"{name} ({self.offset(size, tag)})" if is_telling else name)
         return listed(names)
 
 
@@ -103,9 +107,8 @@ def _clauses(facts: _Facts) -> list[str]:
         return _process(facts)
     if kind not in SENSOR_FORMS:
         return _unclear(facts)
-    if facts.outlasts_evidence:
-        return [*_long_sensor_fault(facts), *_other_suspects(facts)]
-    return [SENSOR_FORMS[kind](facts), *(_other_suspects(facts) or _agreement(facts))]
+    own = _long_sensor_fault(facts) if facts.outlasts_evidence else [SENSOR_FORMS[kind](facts)]
+    return [*own, *(_other_suspects(facts) or _agreement(facts))]
 
 
 def _other_suspects(facts: _Facts) -> list[str]:
@@ -118,6 +121,8 @@ def _agreement(facts: _Facts) -> list[str]:
     witnesses = len(facts.monitor.scaling.varying) - 1
     if witnesses < LEAST_WITNESSES or facts.event.kind == "stuck":
         return []
+    if facts.outlasts_evidence:
+        return ["at first the other tags agreed with each other"]
     return [f"the other tags {facts.tense('agreed', 'agree')} with each other"]
 
 
@@ -140,22 +145,32 @@ def _gain(facts: _Facts) -> str:
 
 
 def _stuck(facts: _Facts) -> str:
+    return f"{facts.tag} {facts.tense('was', 'has been')} stuck{_level(facts)} {facts.when}"
+
+
+def _level(facts: _Facts) -> str:
     level = facts.event.detail.get("level")
-    at = "" if level is None else f" at {facts.amount(level, digits=READING_DIGITS)}"
-    return f"{facts.tag} {facts.tense('was', 'has been')} stuck{at} {facts.when}"
+    return "" if level is None else f" at {facts.amount(level, digits=READING_DIGITS)}"
 
 
 def _noise(facts: _Facts) -> str:
+    return f"{facts.tag} {facts.tense('was', 'has been')} noisy {facts.when}{_scatter(facts)}"
+
+
+def _scatter(facts: _Facts) -> str:
     scatter = facts.event.detail.get("size")
-    by = "" if scatter is None else f", with a scatter of {facts.amount(scatter)}"
-    return f"{facts.tag} {facts.tense('was', 'has been')} noisy {facts.when}{by}"
+    return "" if scatter is None else f", with a scatter of {facts.amount(scatter)}"
 
 
 def _oscillation(facts: _Facts) -> str:
+    return f"{facts.tag} {facts.tense('oscillated', 'has oscillated')} {facts.when}{_swing(facts)}"
+
+
+def _swing(facts: _Facts) -> str:
     detail = facts.event.detail
-    by = f" by ±{facts.amount(detail['size'])}" if "size" in detail else ""
-    cycle = f", about every {_cycle(facts, detail['period'])}" if "period" in detail else ""
-    return f"{facts.tag} {facts.tense('oscillated', 'has oscillated')}{by} {facts.when}{cycle}"
+    if "size" not in detail or "period" not in detail:
+        return ""
+    return f", by ±{facts.amount(detail['size'])} about every {_cycle(facts, detail['period'])}"
 
 
 def _cycle(facts: _Facts, rows: float) -> str:
@@ -180,15 +195,6 @@ SENSOR_FORMS = {
     "oscillation": _oscillation,
     "spike": _spike,
 }
-BEGINNINGS = {
-    "bias": "as a steady offset",
-    "drift": "as a drift",
-    "gain": "as an error of gain",
-    "stuck": "with a stuck reading",
-    "noise": "as noise",
-    "oscillation": "as an oscillation",
-    "spike": "with a spike",
-}
 
 
 def _long_sensor_fault(facts: _Facts) -> list[str]:
@@ -198,7 +204,16 @@ def _long_sensor_fault(facts: _Facts) -> list[str]:
     if kind in ("bias", "drift") and _is_known(facts.mean_size):
         verb = facts.tense("read", "has read")
         state = f"{facts.tag} {verb} {facts.offset(facts.mean_size)} on average {facts.when}"
-    return [state, f"it began {BEGINNINGS[kind]}"]
+    beginnings = {
+        "bias": "as a steady offset",
+        "drift": "as a drift",
+        "gain": "as an error of gain",
+        "stuck": f"with the reading stuck{_level(facts)}",
+        "noise": f"as noise{_scatter(facts)}",
+        "oscillation": f"as an oscillation{_swing(facts)}",
+        "spike": "with a spike",
+    }
+    return [state, f"it began {beginnings[kind]}"]
 
 
 def _process(facts: _Facts) -> list[str]:
