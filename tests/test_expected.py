@@ -8,6 +8,7 @@ from support import ROOT, tdn_command
 
 import tdn
 from tdn.errors import TdnError
+from tdn.fleets.folder import Fleet
 from tdn.monitoring import compiled
 from tdn.monitoring.estimation.curved import Curve
 from tdn.monitoring.estimation.predictors import Predictor
@@ -178,9 +179,10 @@ def test_every_monitor_of_format_1_has_them(path):
     assert np.isfinite(expected(tdn.load(path), V1 / "rows.csv")).all()
 
 
-def test_the_command_gives_them_for_files_feeds_and_fleets(monitor):
+def test_the_command_gives_them_for_files_feeds_and_fleets(monitor, tmp_path):
     rows = plant(30, 1).rename_axis("time")
     monitor.save("p1.tdn")
+    Fleet("unit", {"p1": "p1.tdn"}, {}).save(tmp_path)
     rows.to_csv("rows.csv")
     rows.assign(unit="p1").to_csv("units.csv")
     for source in (["rows.csv"], ["-"], ["units.csv", "--by", "unit"]):
