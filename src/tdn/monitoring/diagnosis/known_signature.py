@@ -62,9 +62,7 @@ def departures(pipeline: Pipeline, lead: Evidence | None, rows: Evidence) -> Arr
     """(views, rows, modelled tags), in normal standard deviations. NaN where nothing was read."""
     z = _scaled(pipeline, lead, rows)
     reference = _reference(pipeline.detector)
-    innovations = reference.innovations
-    past = np.full(len(innovations.mean), np.nan)
-    white, _ = innovations(windows(pipeline.model(z).residuals, rows.starts, past))
+    white = _white(reference.innovations, pipeline.model(z).residuals, rows.starts)
     new, level = white[:, 0], white[:, 1]
     views = np.empty((VIEWS, *z.shape))
     views[0] = z
@@ -73,6 +71,13 @@ def departures(pipeline: Pipeline, lead: Evidence | None, rows: Evidence) -> Arr
     np.matmul(new, reference.given_both, out=views[3])
     views[:, np.isnan(z)] = np.nan
     return views
+
+
+def _white(innovations: Innovations, residuals: Array, starts: Mask) -> Array:
+    """The first rows lack a past. Taken singly, they need no large solve to allow for that."""
+    stacked = windows(residuals, starts, np.full(len(innovations.mean), np.nan))
+    parts = np.split(stacked, range(1, innovations.lags + 1))
+    return np.concatenate([innovations(part)[0] for part in parts if len(part)])
 
 
 def _scaled(pipeline: Pipeline, lead: Evidence | None, rows: Evidence) -> Array:
