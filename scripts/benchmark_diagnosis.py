@@ -16,9 +16,9 @@ from tdn.monitoring import events
 from tdn.monitoring.diagnosis.kinds import Diagnoser
 from tdn.monitoring.diagnosis.verdicts import Diagnosis
 
-NORMAL_ROWS, FILE_ROWS, LIVE_ROWS = 5000, 100_000, 2000
+NORMAL_ROWS, FILE_ROWS, LIVE_ROWS = 5000, 30_000, 1000
 FAULT_ROWS, FAULT_EVERY = 200, 2000
-TURNS = 5
+TURNS = 7
 
 
 def undiagnosed(work):
@@ -82,4 +82,4 @@ def diagnosis(plant):
     tables = [table.take(slice(row, row + 1)) for row in range(LIVE_ROWS)]
     compare(f"{LIVE_ROWS:,} normal rows, one by one", lambda: live(monitor, tables))
     print()
-    long_event(monitor, normal.to_numpy()[:10_000] + 5 * np.eye(20)[0])
+    long_event(monitor, normal.to_numpy()[:2000] + 5 * np.eye(20)[0])

@@ -108,7 +108,8 @@ class FaultsOfKinds:
         """A copy of `normal` with one fault after another. Tags without a spread get none."""
         values, tags = normal.copy(), np.flatnonzero(spread > 0)
         shares = np.array(list(self.shares.values()), float)
-        faults, end = [], 0
+        faults: list[Fault] = []
+        end = 0
         while True:
             start = end + self.rest
             end = start + round(_log_uniform(self.shortest, self.longest, rng))
