@@ -1,5 +1,6 @@
 """What diagnosis costs: the part `diagnosis` of benchmark_scoring.py."""
 
+import gc
 import tempfile
 import time
 import tracemalloc
@@ -56,6 +57,7 @@ def long_event(monitor, rows):
         table = stream.read(rows)
         log.add(table, stream.score_table(table))
         if part in (10, 100):
+            gc.collect()
             held = tracemalloc.get_traced_memory()[0] / 1e3
             print(f"After {log.events[-1].alarms:,} alarms of one event: {held:,.0f} kB held.")
     tracemalloc.stop()
@@ -82,4 +84,4 @@ def diagnosis(plant):
     tables = [table.take(slice(row, row + 1)) for row in range(LIVE_ROWS)]
     compare(f"{LIVE_ROWS:,} normal rows, one by one", lambda: live(monitor, tables))
     print()
-    long_event(monitor, normal.to_numpy()[:2000] + 5 * np.eye(20)[0])
+    long_event(monitor, normal[:2000].reset_index(drop=True) + 5 * np.eye(20)[0])

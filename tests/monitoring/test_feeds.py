@@ -1,6 +1,5 @@
 """Rows that are repeated, late, empty, or at another rate."""
 
-import itertools
 import warnings
 
 import numpy as np
@@ -8,11 +7,10 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from restarts import events_through_restarts
 from support import ROOT, correlated, fitted
 
 import tdn
-from tdn.monitoring.events import EventLog
-from tdn.monitoring.state import Progress
 
 pytestmark = pytest.mark.filterwarnings("ignore::tdn.TdnWarning")
 TAGS = [f"t{j}" for j in range(6)]
@@ -153,15 +151,8 @@ def test_empty_rows_close_no_event_and_use_no_vote(monitor):
 @given(st.lists(st.integers(1, 299), unique=True, max_size=4))
 def test_events_go_on_through_saved_states(monitor, cuts):
     frame = plant(300, fault=20.0 * (np.arange(300) % 100 < 40))
-    stream, log, events = monitor.stream(), EventLog(monitor), []
-    for first, end in itertools.pairwise([0, *sorted(cuts), 300]):
-        table = stream.read(frame[first:end])
-        log.add(table, stream.score_table(table))
-        events += log.closed
-        stream.save("state", Progress(log.memory, [], "", 0, "", None))
-        stream = monitor.stream("state")
-        log = EventLog(monitor, stream.progress.events)
-    events, whole = events + log.events, monitor.events(frame)
+    events = events_through_restarts(monitor, frame, cuts)
+    whole = monitor.events(frame)
     assert [event.alarms for event in events] == whole.alarms.tolist()
     np.testing.assert_allclose([event.causes[0][1] for event in events], whole.size_1, atol=1e-8)
 

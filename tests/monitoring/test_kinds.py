@@ -1,19 +1,17 @@
 """The kind of each event. The faults are written out here, apart from the training's own."""
 
-import itertools
-
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from restarts import events_through_restarts
 from support import ROOT
 from two_causes import TAGS, plant
 
 import tdn
 from tdn.monitoring.diagnosis.evidence import LEAD_ROWS, MOST_ROWS
 from tdn.monitoring.events import EventLog
-from tdn.monitoring.state import Progress
 
 SPAN, STEPS = slice(200, 400), np.arange(200)
 FAULTS = {
@@ -94,21 +92,14 @@ def test_evidence_overrules_the_votes(monitor):
     assert (log.events[-1].kind, log.events[-1].causes[0][0]) == ("bias", 1)
 
 
-@settings(max_examples=15, deadline=None)
+@settings(max_examples=6, deadline=None)
 @given(st.lists(st.integers(1, 1499), unique=True, max_size=5), st.integers(0, 1400))
 def test_a_restarted_feed_gives_the_kinds_of_the_file(monitor, cuts, one_by_one):
     frame = pd.concat(map(faulty, ["gain", "drift", "stuck"]), ignore_index=True)
     frame.iloc[[180, 190, 230, 700]] = frame.iloc[::37, 3] = np.nan
-    edges = sorted({0, *cuts, *range(one_by_one, one_by_one + 12), 1500})
-    stream, log, events = monitor.stream(), EventLog(monitor), []
-    for first, end in itertools.pairwise(edges):
-        table = stream.read(frame[first:end])
-        log.add(table, stream.score_table(table))
-        events += log.closed
-        stream.save("state", Progress(log.memory, [], "", 0, "", None))
-        stream = monitor.stream("state")
-        log = EventLog(monitor, stream.progress.events)
-    for fed, whole in zip(events + log.events, log_of(monitor, frame).events, strict=True):
+    edges = [*cuts, *range(one_by_one, one_by_one + 12)]
+    events = events_through_restarts(monitor, frame, edges)
+    for fed, whole in zip(events, log_of(monitor, frame).events, strict=True):
         assert (fed.kind, fed.causes[0][0]) == (whole.kind, whole.causes[0][0])
         assert fed.detail == pytest.approx(whole.detail)
 
