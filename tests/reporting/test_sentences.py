@@ -44,6 +44,7 @@ def event_of(kind, detail=(), causes=((0, 1.5),), minutes=90, looks_like=""):
         ("bias", {"size": -2.34}, f"read 2.3 °C low {SPAN}{AGREED}"),
         ("drift", {"size": 2.34}, f"drifted 2.3 °C high {SPAN}{AGREED}"),
         ("gain", {"gain": 1.42}, f"moved 1.4 times as far as expected {SPAN}{AGREED}"),
+        ("gain", {"gain": 79}, f"moved out of proportion to the other tags {SPAN}{AGREED}"),
         ("stuck", {"level": 1061.25}, f"was stuck at 1,061.25 °C {SPAN}."),
         ("noise", {"size": 0.5}, f"was noisy {SPAN}, with a scatter of 0.5 °C{AGREED}"),
         (

@@ -14,6 +14,7 @@ from tdn.tables.table import SECOND
 LEAST_WITNESSES = 2  # Other tags. One alone cannot agree with anything.
 # In standard deviations. A smaller mean fault may be what is left of swings to both sides.
 LEAST_MEAN_SIZE = 0.25
+MOST_GAIN = 12  # Past a slipped decimal point, a ratio shows only that the expected barely moved.
 SIZE_DIGITS, READING_DIGITS = 2, 6  # A size is an estimate; a reading is a fact.
 
 
@@ -137,7 +138,7 @@ def _drift(facts: _Facts) -> str:
 
 def _gain(facts: _Facts) -> str:
     gain = facts.event.detail.get("gain", math.nan)
-    if gain > 0 and figure(gain, SIZE_DIGITS) != "1":
+    if 0 < gain < MOST_GAIN and figure(gain, SIZE_DIGITS) != "1":
         how = f"{figure(gain, SIZE_DIGITS)} times as far as expected"
     else:
         how = "out of proportion to the other tags"
