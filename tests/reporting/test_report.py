@@ -128,6 +128,14 @@ def test_one_wild_reading_neither_leads_the_events_nor_flattens_a_long_one(monit
     assert long["clipped"] and not wild["clipped"]
 
 
+def test_a_sentence_gives_the_size_that_its_chart_shows(monitor):
+    rows = correlated(2000, 3, seed=1)
+    rows[1000:, 0] += 20
+    report = report_of(tdn.load(monitor), rows)
+    report.scores.expected[:, 0] = rows[:, 0] - 37
+    assert "37 high" in report.sentence(report.events[0])
+
+
 def test_a_long_normal_file_is_called_normal_and_a_small_lasting_bias_is_not():
     monitor = fitted(correlated(10_000, memory=0.5), "monitor=dynamic", "estimator=tracking")
     rows = correlated(60_000, seed=1, memory=0.5)

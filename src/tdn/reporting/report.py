@@ -1,7 +1,7 @@
 """The HTML report of one scored file."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +65,21 @@ class Report:
         return "normal" if familiar > len(self.table.times) / 2 else "unknown"
 
     def sentence(self, event: Event) -> str:
-        return sentence(self.monitor, event, self.table.clock, ongoing=event is self.ongoing)
+        charted = replace(event, causes=self._gaps_to_expected(event))
+        return sentence(self.monitor, charted, self.table.clock, ongoing=event is self.ongoing)
+
+    def _gaps_to_expected(self, event: Event) -> list[tuple[int, float]]:
+        """The causes, sized as a chart shows them. A wandering tag's estimated fault differs."""
+        if self.scores.expected is None:
+            return event.causes
+        times = self.table.times
+        rows = np.flatnonzero(self.scores.alarm & (times >= event.start) & (times <= event.end))
+        causes = []
+        for j, estimated in event.causes:
+            gaps = self.table.values[rows, j] - self.scores.expected[rows, j]
+            gaps = gaps[np.isfinite(gaps)]
+            causes.append((j, float(gaps.mean()) if len(gaps) else estimated))
+        return causes
 
     def verdict(self, worst: bool = True) -> list[str]:
         """A headline, then the sentences that bear it out; with `worst`, that event's first."""
