@@ -39,7 +39,7 @@ def _reference(detector: Detector) -> _Reference:
     if detector not in _references:
         innovations = _innovations(detector)
         newest = innovations.filter[: innovations.width]
-        maps = innovations.level_whitener.T, np.linalg.pinv(newest), newest.T
+        maps: list[Array] = [innovations.level_whitener.T, np.linalg.pinv(newest), newest.T]
         _references[detector] = _Reference(innovations, *(unit_length(x.T).T for x in maps))
     return _references[detector]
 

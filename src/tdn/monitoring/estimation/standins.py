@@ -102,7 +102,7 @@ class StandIns:
         if first:
             belief.window[:] = np.tile(solution.window[:width], size // width)
             return
-        kept = min(np.count_nonzero(solution.cells < size - width), CARRIED)
+        kept = min(int(np.count_nonzero(solution.cells < size - width)), CARRIED)
         gone = len(solution.cells) - kept
         root = np.linalg.cholesky(solution.information)[gone:, gone:]
         belief.window[:] = solution.window
