@@ -47,7 +47,7 @@ def test_outliers_and_short_data_are_warned_of():
         tdn.fit(frame, far=0.001)
     told = " ".join(str(each.message) for each in caught)
     assert "b (9999; 3 cells, 2025-01-01T01:40:00" in told and "at least 5,000 rows" in told
-    assert "b (3 from 2025-01-01T01:40:00)" in tdn.fit(frame, robust=False).notes[0]
+    assert "b (3 from 2025-01-01T01:40:00)" in " ".join(tdn.fit(frame, robust=False).notes)
     assert not tdn.fit(normal(3000), far=0.01).notes
 
 

@@ -59,7 +59,7 @@ def plant(rows, seed=0, ambient=None):
     frame["c"] += 0.1 * (ambient - 15) ** 2
     pump = count % 230 < 100
     frame["d"] += 30 * pump
-    frame = frame.assign(ambient=ambient, pump=1.0 * pump, level=5.0, record=1e4 * seed + count)
+    frame = frame.assign(ambient=ambient, pump=1.0 * pump, level=5.0, strokes=1e4 * seed + count)
     frame["power"] = 100 + rng.normal(size=rows)
     stopped = count % 1000 // 100 == 7
     frame.loc[stopped, [*"abcd", "power"]] = 0.0
@@ -116,8 +116,8 @@ def test_a_far_input_is_unfamiliar_until_accepted_and_a_gross_fault_alarms(monit
     assert (monitor.accept(hot).score(later).state == "ok").mean() > 0.9
 
 
-def test_a_row_with_only_a_record_number_is_no_data(monitor):
-    assert monitor.stream().update({"record": 1.0}).state == "no_data"
+def test_a_row_with_only_a_counter_is_no_data(monitor):
+    assert monitor.stream().update({"strokes": 1.0}).state == "no_data"
 
 
 def test_a_constant_that_toggles_is_one_event_and_then_unfamiliar(monitor):
@@ -218,7 +218,7 @@ def test_mistakes(options, message):
 
 
 def test_data_without_an_analog_tag_is_fitted_or_refused():
-    frame = plant(600)[["pump", "level", "record"]]
+    frame = plant(600)[["pump", "level", "strokes"]]
     assert tdn.fit(frame).score(frame).score.notna().all()
     with pytest.raises(tdn.TdnError, match="none is left"):
         tdn.fit(frame.drop(columns="pump"))

@@ -103,10 +103,12 @@ class AcceptCommand:
         words = ["--allow-absent"] if self.allow_absent else []
         for name, value in dataclasses.asdict(self.reading).items():
             flag = "--" + name.replace("_", "-")
-            if value is None or value is False:
+            if value is None or value is False or value == ():
                 continue
             if name == "date_order":
                 words.append(ORDER_FLAGS[value])
+            elif name == "missing_codes":
+                words.append(f"{flag}={','.join(value)}")
             else:
                 words.append(flag if value is True else f"{flag}={value}")
         return words
