@@ -106,11 +106,13 @@ def pairs(monitor, split):
 
 
 def with_stages(monitor, split, config):
-    """The same trained model under other stages."""
+    """The same trained model under other stages, on the rows as they are."""
     values, starts = join(split.train)
     normal = Normal(
         monitor.model, monitor.model(monitor.scaling.scale(values)), starts, monitor.far
     )
+    scaling = monitor.scaling
+    normal.readings = np.abs(scaling.mean[scaling.varying]) / scaling.spread[scaling.varying]
     detector, estimator = (build(config[stage], normal) for stage in ("monitor", "estimator"))
     return dataclasses.replace(monitor, detector=detector, estimator=estimator)
 
