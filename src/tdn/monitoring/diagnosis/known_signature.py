@@ -39,7 +39,8 @@ def _reference(detector: Detector) -> _Reference:
     if detector not in _references:
         innovations = _innovations(detector)
         newest = innovations.filter[: innovations.width]
-        maps: list[Array] = [innovations.level_whitener.T, np.linalg.pinv(newest), newest.T]
+        inverse = np.asarray(np.linalg.pinv(newest), float)
+        maps = [innovations.level_whitener.T, inverse, newest.T]
         _references[detector] = _Reference(innovations, *(unit_length(x.T).T for x in maps))
     return _references[detector]
 
