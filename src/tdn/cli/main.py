@@ -5,7 +5,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from tdn.cli import accept, evaluate, fit, fleet_score, inspect, report, score, tables, teach
+from tdn.cli import accept, evaluate, fit, fleet_score, inspect, report, score, serve, tables, teach
 from tdn.cli.messages import reporting_errors
 
 COMMANDS = {
@@ -16,6 +16,7 @@ COMMANDS = {
     "score": score,
     "accept": accept,
     "teach": teach,
+    "serve": serve,
     "tables": tables,
 }
 

@@ -159,16 +159,16 @@ class EventLog:
         return [(int(j), float(sizes[j])) for j in order[named[order]][:MOST_TAGS]]
 
     def records(self) -> list[dict[str, Any]]:
-        records = []
-        for event in self.events:
-            cells: list[Any] = [getattr(event, name) for name in COLUMNS[:5]]
-            for j, size in event.causes:
-                tag = self.monitor.tags[j]
-                cells += [tag, size, self.monitor.units.get(tag, "")]
-            cells += ["", np.nan, ""] * (MOST_TAGS - len(event.causes))
-            cells += [event.kind, event.looks_like]
-            records.append(dict(zip(COLUMNS, cells, strict=True)))
-        return records
+        return [self.record(event) for event in self.events]
+
+    def record(self, event: Event) -> dict[str, Any]:
+        cells: list[Any] = [getattr(event, name) for name in COLUMNS[:5]]
+        for j, size in event.causes:
+            tag = self.monitor.tags[j]
+            cells += [tag, size, self.monitor.units.get(tag, "")]
+        cells += ["", np.nan, ""] * (MOST_TAGS - len(event.causes))
+        cells += [event.kind, event.looks_like]
+        return dict(zip(COLUMNS, cells, strict=True))
 
     def frame(self) -> "pd.DataFrame":
         import pandas as pd

@@ -49,7 +49,7 @@ class Stream:
     def __init__(
         self,
         monitor: Pipeline,
-        state: PathLike | None,
+        state: PathLike | State | None,
         k_of_n: tuple[int, int] | None,
         expected: bool = False,
     ) -> None:
@@ -64,9 +64,7 @@ class Stream:
         self._state.intake = None if monitor.intake is None else monitor.intake.start()
         self._scorer = Scorer(monitor, k)
         if state is not None:
-            self._state = load_part(state, State)
-            if self._state.monitor != fingerprint(monitor):
-                raise TdnError(f"{state} is the state of another monitor. Delete it to start anew.")
+            self._state = state if isinstance(state, State) else _load_state(state, monitor)
             recent = self._state.recent  # It may have been saved under another n.
             self._state.recent = np.concatenate([np.zeros(n), recent])[len(recent) + 1 :]
         self.progress, self._state.progress = self._state.progress, None  # As it was saved.
@@ -101,16 +99,21 @@ class Stream:
         if time is None:
             scores = self._next(values, None)
             return Result(monitor.tags, self._state.rows - 1, monitor.threshold, scores)
-        now, timeline = sample_time(time), self._timeline
+        scores, skipped = self.step(values, sample_time(time))
+        return Result(monitor.tags, time, monitor.threshold, scores, skipped)
+
+    def step(self, values: Array, now: int) -> tuple[Scores, str]:
+        """`update` for a row that has been read. Also says why it was skipped, if it was."""
+        timeline = self._timeline
         if self._is_next(now):
             timeline.add(now, checksum(values))
             scores, skipped = self._next(values, np.array([now])), ""
         else:
-            place = timeline.place(now, checksum(values), monitor.period, self._longest)
+            place = timeline.place(now, checksum(values), self._monitor.period, self._longest)
             scores, skipped = self._out_of_step(place, values, now), SKIPPED.get(place, "")
         if timeline.rows >= self._notices.rate_due:
             self._notices.check_rate(timeline)
-        return Result(monitor.tags, time, monitor.threshold, scores, skipped)
+        return scores, skipped
 
     def score(
         self,
@@ -155,11 +158,14 @@ class Stream:
 
     def save(self, path: PathLike, progress: Progress | None = None) -> None:
         """`progress` is stored in the same write, and is the `progress` of the next stream."""
+        save_part(self.snapshot(progress), path)
+
+    def snapshot(self, progress: Progress | None = None) -> State:
+        """What `save` stores. It shares the stream's arrays, so encode it before the next row."""
         self._fingerprint = self._fingerprint or fingerprint(self._monitor)
-        whole = dataclasses.replace(
+        return dataclasses.replace(
             self._state, monitor=self._fingerprint, timeline=self._timeline, progress=progress
         )
-        save_part(whole, path)
 
     def copy(self) -> "Stream":
         twin = copy.copy(self)
@@ -324,3 +330,10 @@ class Stream:
     def _forget_times(self) -> None:
         self._timeline = Timeline(repeated=self.repeated_rows, late=self.late_rows)
         self._state.time = self._state.before_gap = self._aside = None
+
+
+def _load_state(path: PathLike, monitor: Pipeline) -> State:
+    state = load_part(path, State)
+    if state.monitor != fingerprint(monitor):
+        raise TdnError(f"{path} is the state of another monitor. Delete it to start anew.")
+    return state

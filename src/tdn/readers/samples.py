@@ -44,7 +44,7 @@ class SampleReader:
         try:
             values = np.array(row, float, ndmin=2)
         except (TypeError, ValueError):
-            values = np.array([[self._value(cell) for cell in np.ravel(np.array(row, object))]])
+            values = np.array([[self.number_of(cell) for cell in np.ravel(np.array(row, object))]])
         if values.shape != (1, len(self.tags)):
             raise TdnError(
                 f"The row has shape {np.shape(row)}, and the monitor has {len(self.tags)} tags. "
@@ -57,7 +57,7 @@ class SampleReader:
             values[self._codes.found(values)] = np.nan
         return values, time
 
-    def _value(self, cell: Any) -> float:
+    def number_of(self, cell: Any) -> float:
         if isinstance(cell, numbers.Number | np.bool_):
             return float(cell)  # type: ignore[arg-type]
         text = str(cell)

@@ -53,6 +53,11 @@ def run_starts(times: Indices, period: float | None, before: int | None = None) 
     return starts
 
 
+def time_text(time: int) -> str:
+    """One time in UTC."""
+    return time_texts(np.array([time]), "utc")[0]
+
+
 def time_texts(times: Indices, clock: str) -> list[str]:
     """ISO 8601, with as many decimals as the times need."""
     if clock == "row":

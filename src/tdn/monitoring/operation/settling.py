@@ -28,15 +28,22 @@ def settling(settle: object, period: float | None) -> tuple[int, bool]:
         if count and period is not None and not rows[2]:
             raise TdnError(f"settle is {settle!r}. Add a unit: {count}s, {count}min, {count}rows.")
         return count, True
-    terms = _TERM.findall(text)
-    if not terms or _TERM.sub("", text) or any(unit not in _SECONDS for _, unit in terms):
+    seconds = seconds_in(text)
+    if seconds is None:
         raise TdnError(f"settle is {settle!r}. Give a time such as 90s, 30min or 2h, or 20rows.")
     if period is None:
         raise TdnError(f"settle is {settle!r}, but the data has no times. Give a number of rows.")
-    seconds = sum(float(number) * _SECONDS[unit] for number, unit in terms)
     if seconds > MOST_DAYS * _SECONDS["d"]:
         raise TdnError(f"settle is {settle!r}. Give at most {MOST_DAYS} days.")
     return round(seconds * SECOND), False
+
+
+def seconds_in(text: str) -> float | None:
+    """Of a duration such as "1h 30min", or None if it is not one."""
+    terms = _TERM.findall(text)
+    if not terms or _TERM.sub("", text) or any(unit not in _SECONDS for _, unit in terms):
+        return None
+    return sum(float(number) * _SECONDS[unit] for number, unit in terms)
 
 
 def settling_text(length: int, in_rows: bool) -> str:

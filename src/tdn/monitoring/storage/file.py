@@ -25,6 +25,14 @@ def fingerprint(part: Part) -> str:
 
 
 def save_part(part: Part, path: PathLike) -> None:
+    write_atomically(path, encode_part(part))
+
+
+def load_part(path: PathLike, expected: type[P]) -> P:
+    return decode_part(read_bytes(path, expected), path, expected)
+
+
+def encode_part(part: Part) -> bytes:
     arrays: dict[str, np.ndarray] = {}
     content = json.dumps(flatten(part, arrays))
     header = {
@@ -34,16 +42,20 @@ def save_part(part: Part, path: PathLike) -> None:
     }
     # One key, because safetensors does not keep the order of several and equal parts should
     # give equal bytes.
-    write_atomically(path, safetensors.numpy.save(arrays, {"tdn": json.dumps(header)}))
+    return safetensors.numpy.save(arrays, {"tdn": json.dumps(header)})
 
 
-def load_part(path: PathLike, expected: type[P]) -> P:
+def read_bytes(path: PathLike, expected: type[Part]) -> bytes:
     try:
         if Path(path).stat().st_size > MAX_BYTES:
             raise TdnError(f"{path} is over the limit of 2 GiB, so it is no tdn {expected.kind}.")
-        data = Path(path).read_bytes()
+        return Path(path).read_bytes()
     except OSError as error:
         raise TdnError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+
+
+def decode_part(data: bytes, path: PathLike, expected: type[P]) -> P:
+    """`path` is what errors call the bytes."""
     try:
         return _decode(data, path, expected)
     except TdnError:

@@ -1,5 +1,6 @@
 """Numbers and words that stand for no reading."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -36,6 +37,14 @@ class MissingCodes:
         """For one row, a far quicker look than `found`."""
         exact = not self._set.isdisjoint(row.ravel().tolist())
         return exact or bool(np.fmax.reduce(np.abs(row), None) > _LEAST_HUGE)
+
+    def as_holes(self, numbers: Sequence[float]) -> Sequence[float]:
+        """A few numbers, with NaN for the codes and infinities among them."""
+        if math.hypot(*numbers) < _LEAST_HUGE and self._set.isdisjoint(numbers):
+            return numbers
+        values = np.array(numbers, float)
+        values[np.isinf(values) | self.found(values)] = np.nan
+        return list(values.tolist())
 
     def found(self, values: Array) -> Mask:
         least, most = _range(values)

@@ -12,17 +12,17 @@ REPEATS = 0.25  # Of the readings. Loggers write an unchanged value again at a r
 def logged_on_change(series: list[tuple[Indices, Array]]) -> list[bool]:
     """For each tag of a long table, whether a reading stands until the next, however late."""
     fullest = max(len(times) for times, _ in series)
-    return [_is_logged_on_change(times, values[:, 0], fullest) for times, values in series]
+    return [is_logged_on_change(times, values[:, 0], fullest) for times, values in series]
 
 
-def _is_logged_on_change(times: Indices, values: Array, fullest: int) -> bool:
+def is_logged_on_change(times: Indices, values: Array, fullest: int) -> bool:
     known = values[~np.isnan(values)]
     if not len(known) or fullest < FEW or np.mean(np.diff(values, prepend=np.nan) == 0) > REPEATS:
         return False
     sparse = 2 * len(times) <= fullest
     if _toggles(known):
-        return sparse or not _is_polled(times)
-    return sparse and _is_set(known) and not _is_polled(times)
+        return sparse or not is_polled(times)
+    return sparse and _is_set(known) and not is_polled(times)
 
 
 def _toggles(values: Array) -> bool:
@@ -35,7 +35,7 @@ def _is_set(values: Array) -> bool:
     return not (values % 0.5).any() or 2 * len(np.unique(values)) <= len(values)
 
 
-def _is_polled(times: Indices) -> bool:
+def is_polled(times: Indices) -> bool:
     """Whether most readings come at one step. A reading that is due and absent is then a hole."""
     if len(times) < FEW:
         return False

@@ -114,15 +114,22 @@ class Ordering:
         for column, (times, values), lasts in zip(table.T, series, lasting, strict=True):
             if not len(times):
                 continue
-            gaps = np.diff(times) if len(times) > 1 else np.array([1 if shared else step])
-            life = (
-                gaps.min()
-                if shared
-                else max(1.5 * np.quantile(gaps, 0.9, method="lower"), step or 0)
-            )
+            life = reading_life(times, shared, step)
             latest = np.searchsorted(times, rows, "right") - 1
             age = rows - times[latest]
             fresh = (latest >= 0) & (lasts | (age < life))
             column[fresh] = values[latest[fresh], 0]
             self.done["held"] += int((fresh & (age > 0)).sum()) * (shared and not lasts)
         return rows, table
+
+
+def reading_life(times: Indices, shared: bool, step: int | None) -> float:
+    """For how long a reading stands, of a tag that was read at `times`.
+
+    Where the tags share their times, that is until its next one is due. On a grid of `step`, it is
+    a good deal longer than the tag's longer steps.
+    """
+    gaps = np.diff(times) if len(times) > 1 else np.array([1 if shared else step])
+    if shared:
+        return int(gaps.min())
+    return max(1.5 * float(np.quantile(gaps, 0.9, method="lower")), step or 0)

@@ -1,0 +1,1 @@
+"""`tdn serve`: from live sources to stored scores, events, alerts and a page."""

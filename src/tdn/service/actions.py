@@ -1,0 +1,181 @@
+"""What an operator can change. A new monitor is proposed first, and takes over only when told to.
+
+For any thread but the scoring one, which is kept free of the arithmetic.
+"""
+
+import secrets
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+
+from tdn.arrays import Mask
+from tdn.errors import TdnError
+from tdn.monitoring.acceptance import accept_table
+from tdn.monitoring.diagnosis.known_teaching import checked_name, with_example
+from tdn.monitoring.events import EventLog
+from tdn.monitoring.monitor import Monitor
+from tdn.monitoring.scores import STATES
+from tdn.reporting.sentences import sentence
+from tdn.service.asset import WARM_UP_ROWS, Asset
+from tdn.service.engine import Engine
+from tdn.service.shelf import Shelved
+from tdn.service.store import events, versions
+from tdn.service.store.database import Connection
+from tdn.service.views import Json, NotFound, Views, numbers_or_nulls
+from tdn.tables.table import Table, time_text, time_texts
+
+LONGEST_COMMENT = 2_000
+LONGEST_AUTHOR = 100
+MOST_CELLS = 5_000_000  # Readings in a period that is accepted or taught.
+MOST_PROPOSALS = 20  # The oldest gives way.
+MOST_SENTENCES = 10  # Of each side of a comparison.
+
+
+class Conflict(TdnError):
+    """Somebody else has changed the monitor meanwhile."""
+
+
+@dataclass(frozen=True)
+class _Proposal:
+    asset: Asset
+    base: int  # The version that it was made from.
+    shelved: Shelved
+    reason: str
+
+
+class Actions:
+    """Periods run from `start` up to, but without, `end`, in nanoseconds."""
+
+    def __init__(self, engine: Engine, views: Views) -> None:
+        self._engine, self._views = engine, views
+        self._proposals: dict[str, _Proposal] = {}
+        self._one_at_a_time = threading.Lock()  # Bounds the memory that proposing takes.
+
+    def acknowledge(self, event: int, author: str, comment: str) -> Json:
+        _check_text("The comment", comment, LONGEST_COMMENT)
+        _check_text("The name", author, LONGEST_AUTHOR)
+        self._views.event(event)
+        self._engine.call(lambda db: events.acknowledge(db, event, author, comment))
+        return self._views.event(event)
+
+    def propose_accepting(self, name: str, start: int, end: int) -> Json:
+        asset = self._views.find(name)
+        with self._one_at_a_time:
+            base, old = asset.version.id, asset.monitor
+            new = accept_table(old, *self._period(asset, start, end))
+            return self._propose(asset, base, old, new, new.notes[-1])
+
+    def propose_teaching(self, name: str, start: int, end: int, fault: str) -> Json:
+        asset, fault = self._views.find(name), checked_name(fault)
+        with self._one_at_a_time:
+            base, old = asset.version.id, asset.monitor
+            table, chosen = self._period(asset, start, end)
+            new = with_example(old, fault, table, chosen, old.stream().score_table(table, False))
+            assert new.taught
+            return self._propose(asset, base, old, new, f"Taught {fault}: {new.taught[-1].source}.")
+
+    def apply(self, proposal_id: str, author: str) -> Json:
+        _check_text("The name", author, LONGEST_AUTHOR)
+        proposal = self._proposals.get(proposal_id)
+        if proposal is None:
+            raise NotFound("That proposal has expired. Make it again.")
+        asset = proposal.asset
+
+        def take_over(db: Connection) -> None:
+            _require_version(asset, proposal.base)
+            asset.switch(db, proposal.shelved, proposal.base, author, proposal.reason)
+
+        self._engine.call(take_over)
+        return self._views.asset(asset.name)
+
+    def undo(self, name: str, version: int, author: str) -> Json:
+        """Take back `version`, which must be in charge. Undoing again goes further back."""
+        _check_text("The name", author, LONGEST_AUTHOR)
+        asset = self._views.find(name)
+
+        def go_back(db: Connection) -> None:
+            _require_version(asset, version)
+            if asset.version.undo_to is None:
+                raise TdnError(f"There is nothing to undo: {name} has its first monitor.")
+            earlier = versions.get(db, asset.version.undo_to)
+            shelved = versions.monitor_of(db, earlier, self._engine.shelf)
+            _require_same_rows(shelved.monitor, asset.monitor)
+            asset.switch(db, shelved, earlier.undo_to, author, f"Back to version {earlier.id}.")
+
+        self._engine.call(go_back)
+        return self._views.asset(name)
+
+    def _period(self, asset: Asset, start: int, end: int) -> tuple[Table, Mask]:
+        """The period's rows after some earlier ones, and which are the period's."""
+        if end <= start:
+            raise TdnError("The period is empty. Give its start first, and then a later end.")
+        most = MOST_CELLS // len(asset.monitor.tags)
+        with self._engine.store.reading() as db:
+            table, _ = asset.stored_rows(db, start, end, most + 1)
+            rows = len(table.times)
+            if not rows:
+                raise TdnError(
+                    f"{asset.name} has no rows from {time_text(start)} to {time_text(end)}. "
+                    "Choose a period that the store still holds."
+                )
+            if rows > most:
+                raise TdnError(f"The period has over {most:,} rows. Choose a shorter one.")
+            table, _ = asset.stored_rows(db, end=end, limit=rows + WARM_UP_ROWS)
+        return table, table.times >= start
+
+    def _propose(self, asset: Asset, base: int, old: Monitor, new: Monitor, reason: str) -> Json:
+        number = secrets.token_hex(8)
+        self._proposals[number] = _Proposal(asset, base, self._engine.shelf.of_monitor(new), reason)
+        while len(self._proposals) > MOST_PROPOSALS:
+            del self._proposals[next(iter(self._proposals))]
+        with self._engine.store.reading() as db:
+            table, _ = asset.stored_rows(db, limit=2 * WARM_UP_ROWS)
+        first = max(len(table.times) - WARM_UP_ROWS, 0)
+        return {
+            "id": number,
+            "asset": asset.name,
+            "reason": reason,
+            "time": time_texts(table.times[first:], "utc"),
+            "old": _trial(asset, old, table, first),
+            "new": _trial(asset, new, table, first),
+        }
+
+
+def _trial(asset: Asset, monitor: Monitor, table: Table, first: int) -> Json:
+    """How a monitor judges the rows from `first` on, having seen those before."""
+    scores = monitor.stream(k_of_n=asset.settings.k_of_n).score_table(table, intervals=False)
+    table, scores = table.take(slice(first, None)), scores.take(slice(first, None))
+    log = EventLog(monitor)
+    log.add(table, scores)
+    found = log.events
+    largest = sorted(found, key=lambda event: -event.alarms)[:MOST_SENTENCES]
+    is_open = log.memory.open is not None
+    return {
+        "score": numbers_or_nulls(scores.score),
+        "threshold": monitor.threshold,
+        "state": [STATES[state] for state in scores.state.tolist()],
+        "alarms": int(np.count_nonzero(scores.alarm)),
+        "events": len(found),
+        "sentences": [sentence(monitor, x, "utc", is_open and x is found[-1]) for x in largest],
+    }
+
+
+def _require_version(asset: Asset, version: int) -> None:
+    if asset.version.id != version:
+        raise Conflict(f"The monitor of {asset.name} has changed meanwhile. Look at it again.")
+
+
+def _require_same_rows(earlier: Monitor, present: Monitor) -> None:
+    """The source and the rows were set up for the monitor that plant.yaml names."""
+    if (earlier.tags, earlier.period) != (present.tags, present.period):
+        raise TdnError(
+            "The earlier monitor has other tags or another rate. Name its file in plant.yaml."
+        )
+
+
+def _check_text(what: str, text: str, longest: int) -> None:
+    if len(text) > longest:
+        raise TdnError(f"{what} has {len(text):,} characters. Give at most {longest:,}.")
+    if any(x == "\0" or "\ud800" <= x <= "\udfff" for x in text):
+        raise TdnError(f"{what} holds a character that is not text. Type it again.")

@@ -1,0 +1,63 @@
+"""Starting the parts of the service, and stopping them."""
+
+import gc
+import signal
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from threadpoolctl import threadpool_limits
+
+from tdn.service.actions import Actions
+from tdn.service.chronicle import Lasting
+from tdn.service.engine import Engine
+from tdn.service.logs import logging_to_stderr, warnings_as_problems
+from tdn.service.notifications.notifier import Notifier
+from tdn.service.settings.plant import Plant
+from tdn.service.store.database import Store
+from tdn.service.views import Views
+from tdn.service.web.server import WebServer
+
+
+def serve(plant: Plant) -> None:
+    """Until SIGINT or SIGTERM. The calling thread does the scoring."""
+    with ExitStack() as stack:
+        stack.enter_context(logging_to_stderr())
+        stack.enter_context(threadpool_limits(1))  # A row is too small to share among threads.
+        web = WebServer(plant.web)  # An address that is taken is found before the store is made.
+        stack.callback(web.close)
+        store = Store(plant.store)
+        stack.callback(store.close)
+        lasting = plant.notify and Lasting(plant.notify.after)
+        engine = Engine(store, plant.sources, plant.assets, plant.shelf, plant.keep, lasting)
+        stack.enter_context(warnings_as_problems(engine))
+        stack.enter_context(_stopping_on_signals(engine))
+        notifier = plant.notify and Notifier(plant.notify, store)
+        if notifier:
+            notifier.start()
+            stack.callback(notifier.stop)
+        views = Views(engine)
+        web.start(engine, views, Actions(engine, views), notifier)
+        stack.callback(web.stop)
+        count = len(plant.assets)
+        print(f"Watching {count:,} asset{'s' * (count != 1)}. The page is at {web.url}", flush=True)
+        gc.freeze()  # Collections would go through every monitor again and again.
+        engine.run()
+
+
+@contextmanager
+def _stopping_on_signals(engine: Engine) -> Iterator[None]:
+    """A first signal lets the turn finish. A second one does not wait."""
+
+    def restore() -> None:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
+
+    def stop(*_: object) -> None:
+        restore()
+        engine.stopping.set()
+
+    usual = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        restore()

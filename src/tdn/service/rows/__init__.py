@@ -1,0 +1,1 @@
+"""From messages to rows, by the rules that files are read with."""

@@ -1,0 +1,199 @@
+"""One asset's rows, in rising time. docs/service.md states the rule.
+
+Messages that come at the monitor's rate are its rows, as the lines of a file are. Readings that
+come faster, or each on its own clock, are sampled on a grid, as those of a long file are.
+"""
+
+import json
+import math
+from dataclasses import asdict, dataclass
+from typing import NamedTuple
+
+from tdn.monitoring.intake.tag_types import CONSTANT, ON_OFF
+from tdn.monitoring.reading import options_for
+from tdn.service.rows.columns import Columns
+from tdn.service.rows.gathering import Gatherer, Group, Now
+from tdn.service.rows.holding import Holder, Series
+from tdn.service.settings.assets import AssetSettings
+from tdn.service.sources.base import Form, Message
+from tdn.tables.table import SECOND, time_text
+
+MOST_AHEAD = 300 * SECOND  # Of this machine's clock. A nearer time waits until it has come.
+# Each message adds to the haste what its step falls short of this share of the monitor's, or takes
+# off the excess. So jitter and a short burst change nothing, and twice the rate or more does.
+HASTY_SHARE, MOST_HASTE = 0.6, 4.0
+OVERDUE_STEPS = 2  # After these, a row is made without a message.
+MOST_FILLED = 1_000  # Rows at once. After a longer absence of the service, a gap is left.
+
+
+class Row(NamedTuple):
+    time: int
+    values: list[float]
+
+
+@dataclass
+class _Pace:
+    haste: float = 0
+    is_fast: bool = False
+    due: int | None = None  # The point of the grid that has readings and no row yet.
+
+
+class RowBuilder:
+    """Finished rows are appended to `rows`, for the caller to take."""
+
+    def __init__(self, asset: AssetSettings, last: int | None, always_grid: bool = False) -> None:
+        """`last` is the time of the latest stored row."""
+        monitor, self._problems = asset.monitor.monitor, asset.problems
+        self._tags, self._wait = len(monitor.tags), asset.wait
+        self._step = None if asset.period is None else round(asset.period * SECOND)
+        self._mode = "grid" if always_grid and asset.rows == "auto" else asset.rows
+        codes = options_for(monitor, {}).missing_codes
+        steady = [kind in (ON_OFF, CONSTANT) for kind in monitor.known_intake().types]
+        hold = None if asset.hold is None else round(asset.hold * SECOND)
+        self._columns = Columns(asset.source_tags, codes, asset.problems)
+        self._gatherer = Gatherer(self._tags, self._step, asset.wait, asset.problems)
+        self._holder = Holder(steady, self._step, hold)
+        self._holds_in_rows = hold is not None
+        self._pace, self._due_heard = _Pace(), 0.0
+        self._last = self._gatherer.released = last
+        self.rows: list[Row] = []
+
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._gatherer.groups) or self._pace.due is not None
+
+    def add(self, message: Message, now: Now) -> None:
+        time, readings = message.time, self._columns.read(message.readings)
+        if message.readings and not readings:
+            return
+        if time > now.wall + MOST_AHEAD:
+            self._problems.count(
+                "future",
+                f"A message was left out: its time, {time_text(time)}, is in the future. Check "
+                "the sender's clock, or set the source's timezone, or clock: receipt.",
+            )
+        elif self._last is not None and time <= self._last:
+            self._too_late(time, readings, message.form)
+        else:
+            self._gatherer.add(time, readings, message.form, now)
+            self._release(now)
+
+    def tick(self, now: Now) -> bool:
+        """Close what has waited long enough. Says whether there was any."""
+        waiting = len(self._gatherer.groups)
+        self._release(now)
+        due, groups = self._pace.due, self._gatherer.groups
+        is_next = due is not None and (not groups or groups[0].time > due)
+        if is_next and now.listened >= self._due_heard:
+            self._close_due()
+            return True
+        return len(groups) < waiting
+
+    def fill(self, until: int, is_silent: bool) -> None:
+        """On the clock of receipt, rows go on without messages: with what is held, or empty."""
+        if self._step is None or self._last is None or self.is_waiting:
+            return
+        if until - self._last > MOST_FILLED * self._step:
+            self._last += ((until - self._last) // self._step - OVERDUE_STEPS) * self._step
+        while until - self._last > OVERDUE_STEPS * self._step:
+            time = self._last + self._step
+            self._emit(
+                time, [math.nan] * self._tags if is_silent else self._holder.row(time, False)
+            )
+
+    def memory(self) -> str | None:
+        """What a restart needs besides the stored rows, if anything."""
+        groups, series = self._gatherer.groups, self._holder.series
+        if not (groups or series or self._pace.haste):
+            return None
+        memory = {
+            "groups": [[x.time, list(x.readings.items()), x.form, x.overtaken] for x in groups],
+            "series": [[place, x.times, x.values, x.lasts] for place, x in series.items()],
+            "released": self._gatherer.released,
+            "pace": asdict(self._pace),
+        }
+        return json.dumps(memory, separators=(",", ":"))
+
+    def recall(self, text: str) -> None:
+        """Every wait starts anew, so that the source can send what is missing."""
+        memory = json.loads(text)
+        self._gatherer.groups = [
+            Group(time, dict(readings), Form(form), overtaken=overtaken)
+            for time, readings, form, overtaken in memory["groups"]
+        ]
+        self._holder.series = {place: Series(*fields) for place, *fields in memory["series"]}
+        self._gatherer.released = memory["released"]
+        self._pace = _Pace(**memory["pace"])
+        if self._pace.due is not None:
+            self._due_heard = (self._pace.due - memory["released"]) / SECOND + self._wait
+
+    def _too_late(self, time: int, readings: dict[int, float], form: Form) -> None:
+        if form is not Form.ROW:  # Later rows can still use them.
+            self._holder.note(time, readings, form is Form.LASTING)
+        if readings:
+            self._problems.count(
+                "repeated" if time == self._last else "late",
+                f"A message at {time_text(time)} came after its row was closed. If the sender "
+                "is often this late, raise the asset's wait.",
+            )
+
+    def _release(self, now: Now) -> None:
+        before = self._gatherer.released
+        for group in self._gatherer.ready(now):
+            if before is not None and group.time > before:
+                self._note_step(group.time - before)
+            before = self._gatherer.released
+            self._place(group)
+
+    def _note_step(self, step: int) -> None:
+        pace = self._pace
+        if self._step is None or self._mode != "auto":
+            return
+        pace.haste = min(max(pace.haste + HASTY_SHARE - min(step / self._step, 1), 0), MOST_HASTE)
+        pace.is_fast = pace.haste == MOST_HASTE or (pace.is_fast and pace.haste > 0)
+
+    def _place(self, group: Group) -> None:
+        is_row, due = self._is_row(group), self._pace.due
+        if due is not None:
+            assert self._step is not None
+            takes_its_place = is_row and group.time - due < self._step / 2
+            if group.time > due and not takes_its_place:
+                self._close_due()
+        if is_row and group.form is Form.ROW and not self._holds_in_rows:
+            self._holder.series.clear()
+            return self._emit(group.time, self._with_holes(group.readings))
+        self._holder.note(group.time, group.readings, group.form is Form.LASTING)
+        if is_row:
+            return self._emit(group.time, self._holder.row(group.time, shared=True))
+        due = self._pace.due = self._pace.due or self._grid_point(group.time)
+        self._due_heard = group.heard + (due - group.time) / SECOND + self._wait
+        if group.time == due:
+            self._close_due()
+
+    def _is_row(self, group: Group) -> bool:
+        if self._step is None or self._mode == "messages":
+            return True
+        if self._mode == "grid" or self._pace.is_fast:
+            return False
+        return group.form is Form.ROW or 2 * len(group.readings) > self._tags
+
+    def _grid_point(self, time: int) -> int:
+        """The next multiple of the step, unless the messages have set a beat of their own."""
+        step, last = self._step, self._last
+        assert step is not None
+        has_beat = self._mode == "auto" and not self._pace.is_fast
+        if has_beat and last is not None and time <= last + step:
+            return last + step
+        return -(-time // step) * step
+
+    def _with_holes(self, readings: dict[int, float]) -> list[float]:
+        return [readings.get(place, math.nan) for place in range(self._tags)]
+
+    def _close_due(self) -> None:
+        due = self._pace.due
+        assert due is not None
+        self._emit(due, self._holder.row(due, shared=False))
+
+    def _emit(self, time: int, values: list[float]) -> None:
+        self.rows.append(Row(time, values))
+        self._last, self._pace.due = time, None

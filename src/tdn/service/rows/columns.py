@@ -1,0 +1,77 @@
+"""From the names and values of a message to positions among the monitor's tags, and numbers."""
+
+import math
+import reprlib
+import struct
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from tdn.errors import TdnError
+from tdn.readers.layouts.missing import MissingCodes
+from tdn.readers.samples import SampleReader
+from tdn.service.problems import Problems
+from tdn.tables.tags import listing, match_tags
+
+MOST_LAYOUTS = 64  # Besides one for each tag. A sender of ever new names must not fill the memory.
+LONGEST_TEXT = 100  # No number or state is longer.
+
+
+class _Layout(NamedTuple):
+    names: tuple[str, ...]  # Those of the message that are tags,
+    places: tuple[int, ...]  # and their positions among the monitor's.
+    packer: struct.Struct
+
+
+class Columns:
+    def __init__(
+        self, tags: list[str], missing_codes: Sequence[str] | None, problems: Problems
+    ) -> None:
+        self._tags, self._problems = tags, problems
+        self._reader, self._codes = SampleReader(tags, missing_codes), MissingCodes(missing_codes)
+        self._layouts: dict[tuple[str, ...], _Layout] = {}
+
+    def read(self, readings: Mapping[str, Any]) -> dict[int, float]:
+        """By position. A bad value is NaN, and is counted."""
+        keys = tuple(readings)
+        layout = self._layouts.get(keys) or self._learn(keys)
+        cells = [readings[name] for name in layout.names]
+        try:
+            numbers: Sequence[float] = layout.packer.unpack(layout.packer.pack(*cells))
+        except (struct.error, OverflowError):  # Not all are numbers.
+            numbers = [self._number(*pair) for pair in zip(layout.names, cells, strict=True)]
+        if keys and not cells:
+            self._problems.count(
+                "unknown_tags",
+                f"A message has none of the tags ({listing(self._tags, 3)}), but "
+                f"{listing(keys, 3)}. If the source has other names for them, give those in tags.",
+            )
+        return dict(zip(layout.places, self._codes.as_holes(numbers), strict=True))
+
+    def _number(self, name: str, cell: Any) -> float:
+        if cell is None:
+            return math.nan
+        number = math.nan
+        if isinstance(cell, float) or (isinstance(cell, int) and cell.bit_length() < 1000):
+            return float(cell)
+        if isinstance(cell, str) and len(cell) <= LONGEST_TEXT:
+            number = self._reader.number_of(cell)
+        if math.isnan(number):
+            self._problems.count("bad_value", f"{name} is {reprlib.repr(cell)}, not a number.")
+        return number
+
+    def _learn(self, keys: tuple[str, ...]) -> _Layout:
+        try:
+            found = match_tags(self._tags, keys)
+        except TdnError as error:  # Two names differ only in case or spaces.
+            self._problems.count("unknown_tags", str(error))
+            found = [keys.index(tag) if tag in keys else None for tag in self._tags]
+        pairs = [(keys[at], place) for place, at in enumerate(found) if at is not None]
+        layout = _Layout(
+            names=tuple(name for name, _ in pairs),
+            places=tuple(place for _, place in pairs),
+            packer=struct.Struct(f"{len(pairs)}d"),
+        )
+        if len(self._layouts) >= MOST_LAYOUTS + len(self._tags):
+            self._layouts.clear()
+        self._layouts[keys] = layout
+        return layout

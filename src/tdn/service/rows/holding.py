@@ -1,0 +1,68 @@
+"""Each tag's latest reading, and for how long it stands: the rule for long files.
+
+A file is judged by all of a tag's readings. A feed is judged by its latest ones.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tdn.readers.layouts.on_change import is_logged_on_change, is_polled
+from tdn.readers.times.ordering import reading_life
+
+REMEMBERED = 12  # Readings of each tag.
+
+
+@dataclass
+class Series:
+    """A tag's latest readings, oldest first."""
+
+    times: list[int] = field(default_factory=list)
+    values: list[float] = field(default_factory=list)
+    lasts: bool = False  # Its source reports every change.
+
+
+class Holder:
+    def __init__(self, steady: list[bool], step: int | None, hold: int | None) -> None:
+        """`steady` marks the on/off and constant tags. Durations are in nanoseconds."""
+        self._steady, self._step, self._hold = steady, step, hold
+        self.series: dict[int, Series] = {}
+
+    def note(self, time: int, readings: dict[int, float], lasts: bool) -> None:
+        for place, value in readings.items():
+            series = self.series.get(place) or self.series.setdefault(place, Series())
+            if lasts:  # Whatever its time, this is how the tag stands now.
+                self.series[place] = Series([time], [value], lasts=True)
+            elif not series.times or time > series.times[-1]:
+                series.times.append(time)
+                series.values.append(value)
+                del series.times[:-REMEMBERED], series.values[:-REMEMBERED]
+
+    def row(self, time: int, shared: bool) -> list[float]:
+        """`shared` says that most tags were read at this very time, and not on their own clocks."""
+        row = [math.nan] * len(self._steady)
+        for place, series in self.series.items():
+            if self._stands(place, series, time - series.times[-1], shared):
+                row[place] = series.values[-1]
+        return row
+
+    def _stands(self, place: int, series: Series, age: int, shared: bool) -> bool:
+        if age == 0:
+            return True
+        if self._hold is not None:
+            return age <= self._hold
+        if series.lasts or (not shared and self._step is not None and age < self._step):
+            return True
+        times = np.array(series.times)
+        if self._is_on_change(place, series, times, age):
+            return True
+        return age < reading_life(times, shared, self._step)
+
+    def _is_on_change(self, place: int, series: Series, times: np.ndarray, age: int) -> bool:
+        if self._steady[place]:
+            return not is_polled(times)
+        if self._step is None:
+            return False
+        rows = (series.times[-1] + age - series.times[0]) // self._step + 1
+        return is_logged_on_change(times, np.array(series.values), rows)

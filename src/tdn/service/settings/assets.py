@@ -1,0 +1,103 @@
+"""An asset's part of plant.yaml."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from tdn.errors import TdnError
+from tdn.monitoring.monitor import Monitor
+from tdn.service.problems import Problems
+from tdn.service.settings.section import Section
+from tdn.service.shelf import Shelf, Shelved
+from tdn.tables.table import GAP
+from tdn.tables.tags import listing
+
+LONGEST_NAME = 200
+SHORTEST_PERIOD = 0.001
+# Seconds for a row's other readings to come. On the clock of receipt they cannot be late.
+USUAL_WAITS = {"source": 2.0, "receipt": 0.2}
+SHORTEST_SILENCE = 5.0  # Seconds. A network has shorter pauses.
+SILENCE_WITHOUT_PERIOD = 60.0
+
+
+@dataclass(frozen=True)
+class AssetSettings:
+    """Durations are in seconds."""
+
+    name: str
+    file: Path
+    monitor: Shelved  # As the file has it. The store may have a later version.
+    source: str
+    source_tags: list[str]  # The source's name for each of the monitor's tags.
+    period: float | None
+    rows: str  # "auto", "messages" or "grid".
+    wait: float
+    hold: float | None
+    silent_after: float
+    k_of_n: tuple[int, int] | None
+    problems: Problems
+
+
+def read_asset(name: str, section: Section, clocks: dict[str, str], shelf: Shelf) -> AssetSettings:
+    """`clocks` has the clock of each source. The source reads its own keys afterwards."""
+    if len(name) > LONGEST_NAME or not name.isprintable() or "/" in name or not name.strip("."):
+        section.fail("", f"Give a name of at most {LONGEST_NAME} characters, without a slash.")
+    section.require("monitor", f"{name}.tdn")
+    section.require("source", next(iter(clocks)))
+    source = section.choice("source", list(clocks))
+    try:
+        shelved = shelf.of_file(section.path("monitor"))
+    except TdnError as error:
+        section.fail("monitor", str(error))
+    period = _period(section, shelved.monitor)
+    rows = section.choice("rows", ["auto", "messages", "grid"])
+    if rows == "grid" and period is None:
+        section.fail("rows", "The monitor was fitted without times. Add a period for the grid.")
+    wait = section.seconds("wait")
+    wait = USUAL_WAITS[clocks[source]] if wait is None else wait
+    silence = max(GAP * period, SHORTEST_SILENCE) if period else SILENCE_WITHOUT_PERIOD
+    return AssetSettings(
+        name=name,
+        file=section.path("monitor"),
+        monitor=shelved,
+        source=source,
+        source_tags=_source_tags(section.section("tags"), shelved.monitor.tags),
+        period=period,
+        rows=rows,
+        wait=wait,
+        hold=section.seconds("hold"),
+        silent_after=section.seconds("silent_after", SHORTEST_PERIOD) or silence,
+        k_of_n=_k_of_n(section),
+        problems=Problems(f"asset {name}"),
+    )
+
+
+def _period(section: Section, monitor: Monitor) -> float | None:
+    given = section.seconds("period", SHORTEST_PERIOD)
+    if given and monitor.period and given != monitor.period:
+        section.fail(
+            "period",
+            f"The monitor was fitted on a row every {monitor.period:g} s, and its limits hold "
+            "for that rate. Remove this key, or fit at the rate that you want.",
+        )
+    return monitor.period or given
+
+
+def _source_tags(section: Section, tags: list[str]) -> list[str]:
+    for tag in section.names():
+        if tag not in tags:
+            section.fail(tag, f"The monitor has no such tag. It has: {listing(tags)}.")
+    names = [section.text(tag, tag) for tag in tags]
+    for tag in section.names():
+        if names.count(section.text(tag)) > 1:
+            section.fail(tag, "Another tag has this name at the source. Give each its own.")
+    return names
+
+
+def _k_of_n(section: Section) -> tuple[int, int] | None:
+    if not section.has("k_of_n"):
+        return None
+    texts = section.texts("k_of_n")
+    numbers = [int(x) for x in texts if x.isascii() and x.isdigit() and len(x) < 6]
+    if len(texts) != 2 or len(numbers) != 2 or not 1 <= numbers[0] <= numbers[1]:
+        section.fail("k_of_n", "Give two whole numbers, the smaller first, as in [3, 5].")
+    return numbers[0], numbers[1]

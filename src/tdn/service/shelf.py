@@ -1,0 +1,36 @@
+"""Monitors by the digest of their bytes, so that assets with the same monitor share one."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+from weakref import WeakValueDictionary
+
+from tdn.monitoring.monitor import Monitor
+from tdn.monitoring.storage.file import decode_part, encode_part, read_bytes
+
+
+@dataclass(frozen=True, eq=False)
+class Shelved:
+    digest: str
+    monitor: Monitor
+
+
+class Shelf:
+    """A monitor stays for as long as something uses it."""
+
+    def __init__(self) -> None:
+        self._by_digest: WeakValueDictionary[str, Shelved] = WeakValueDictionary()
+
+    def of_file(self, path: Path) -> Shelved:
+        data = read_bytes(path, Monitor)
+        digest = hashlib.sha256(data).hexdigest()
+        return self.find(digest) or self.put(digest, decode_part(data, path, Monitor))
+
+    def of_monitor(self, monitor: Monitor) -> Shelved:
+        return self.put(hashlib.sha256(encode_part(monitor)).hexdigest(), monitor)
+
+    def find(self, digest: str) -> Shelved | None:
+        return self._by_digest.get(digest)
+
+    def put(self, digest: str, monitor: Monitor) -> Shelved:
+        return self._by_digest.setdefault(digest, Shelved(digest, monitor))

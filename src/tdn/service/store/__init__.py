@@ -1,0 +1,1 @@
+"""The SQLite store: a file for each kind of record."""

@@ -1,0 +1,89 @@
+"""The tables, as the steps that make them. A store's format version is the number that it has had.
+
+A released step is never edited: add one. Times are nanoseconds since 1970, UTC.
+"""
+
+APPLICATION_ID = 0x74646E31  # "tdn1": tells our files from other programs' databases.
+
+MIGRATIONS = [
+    """
+    CREATE TABLE identity (id TEXT NOT NULL);  -- Names this store's session at a broker.
+    INSERT INTO identity VALUES (lower(hex(randomblob(6))));
+
+    CREATE TABLE assets (
+        id INTEGER PRIMARY KEY,
+        name TEXT NOT NULL UNIQUE,
+        file_digest TEXT,  -- Of the monitor that plant.yaml named at the last start.
+        version INTEGER REFERENCES versions  -- The one in charge.
+    );
+    CREATE TABLE monitors (digest TEXT PRIMARY KEY, data BLOB NOT NULL);  -- As in a .tdn file.
+    CREATE TABLE versions (
+        id INTEGER PRIMARY KEY,
+        asset INTEGER NOT NULL REFERENCES assets,
+        digest TEXT NOT NULL REFERENCES monitors,
+        undo_to INTEGER REFERENCES versions,
+        created INTEGER NOT NULL,
+        author TEXT NOT NULL,
+        reason TEXT NOT NULL
+    );
+    CREATE INDEX versions_by_asset ON versions (asset);
+
+    CREATE TABLE rows (
+        id INTEGER PRIMARY KEY,  -- In the order of storing.
+        asset INTEGER NOT NULL,
+        time INTEGER NOT NULL,
+        stored INTEGER NOT NULL,
+        version INTEGER NOT NULL,
+        score REAL,
+        state INTEGER NOT NULL,  -- 0 ok, 1 alarm, 2 off, 3 no_data, 4 unfamiliar.
+        missing INTEGER NOT NULL,
+        top INTEGER NOT NULL,  -- A position among the version's tags, or -1.
+        starts INTEGER NOT NULL,  -- It follows a gap or a stop.
+        numbers BLOB NOT NULL  -- Little-endian doubles: each tag's reading, then each tag's fault.
+    );
+    CREATE UNIQUE INDEX rows_by_time ON rows (asset, time);
+
+    -- A stream's and an event log's memory after the row at `time`. Later rows are scored again.
+    CREATE TABLE checkpoints (
+        asset INTEGER PRIMARY KEY REFERENCES assets,
+        time INTEGER,
+        stream BLOB NOT NULL,
+        events BLOB NOT NULL
+    );
+    -- Readings that are in no row yet, or that later rows will hold, as JSON.
+    CREATE TABLE unfinished (asset INTEGER PRIMARY KEY REFERENCES assets, memory TEXT NOT NULL);
+
+    CREATE TABLE events (
+        id INTEGER PRIMARY KEY,
+        asset INTEGER NOT NULL REFERENCES assets,
+        start INTEGER NOT NULL,
+        open INTEGER NOT NULL,
+        record TEXT NOT NULL,  -- JSON, with the columns of `tdn score --events`.
+        sentence TEXT NOT NULL,
+        UNIQUE (asset, start)
+    );
+    CREATE INDEX events_by_start ON events (start);
+    CREATE INDEX open_events ON events (asset) WHERE open;
+    CREATE TABLE acknowledgements (
+        id INTEGER PRIMARY KEY,
+        event INTEGER NOT NULL REFERENCES events,
+        created INTEGER NOT NULL,
+        author TEXT NOT NULL,
+        comment TEXT NOT NULL
+    );
+    CREATE INDEX acknowledgements_by_event ON acknowledgements (event);
+
+    -- What is to be told, written together with the rows that gave rise to it.
+    CREATE TABLE notices (
+        id INTEGER PRIMARY KEY,
+        event INTEGER NOT NULL REFERENCES events,
+        phase TEXT NOT NULL,  -- 'lasted' or 'ended'.
+        created INTEGER NOT NULL,
+        asset TEXT NOT NULL,
+        sentence TEXT NOT NULL,
+        UNIQUE (event, phase)
+    );
+    -- For each target, by a digest of its URL, the last notice that it was told.
+    CREATE TABLE deliveries (target TEXT PRIMARY KEY, notice INTEGER NOT NULL);
+    """,
+]

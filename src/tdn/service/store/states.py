@@ -1,0 +1,42 @@
+"""What each asset needs to go on after a restart."""
+
+from typing import NamedTuple
+
+from tdn.monitoring.open_event import EventMemory
+from tdn.monitoring.state import State
+from tdn.monitoring.storage.file import decode_part, encode_part
+from tdn.service.store.database import Connection
+
+
+class Checkpoint(NamedTuple):
+    time: int | None  # Of the last row that it has seen.
+    stream: State
+    events: EventMemory
+
+
+def save_checkpoint(db: Connection, asset: int, checkpoint: Checkpoint) -> None:
+    parts = encode_part(checkpoint.stream), encode_part(checkpoint.events)
+    db.execute("REPLACE INTO checkpoints VALUES (?, ?, ?, ?)", (asset, checkpoint.time, *parts))
+
+
+def load_checkpoint(db: Connection, asset: int) -> Checkpoint | None:
+    query = "SELECT time, stream, events FROM checkpoints WHERE asset = ?"
+    if not (found := db.execute(query, (asset,)).fetchone()):
+        return None
+    time, stream, events = found
+    name = "A checkpoint in the store"
+    return Checkpoint(
+        time, decode_part(stream, name, State), decode_part(events, name, EventMemory)
+    )
+
+
+def save_unfinished(db: Connection, asset: int, memory: str | None) -> None:
+    if memory is None:
+        db.execute("DELETE FROM unfinished WHERE asset = ?", (asset,))
+    else:
+        db.execute("REPLACE INTO unfinished VALUES (?, ?)", (asset, memory))
+
+
+def load_unfinished(db: Connection, asset: int) -> str | None:
+    found = db.execute("SELECT memory FROM unfinished WHERE asset = ?", (asset,)).fetchone()
+    return str(found[0]) if found else None

@@ -1,0 +1,77 @@
+"""Assets, and the versions of each one's monitor. No version is ever deleted."""
+
+import time
+from typing import NamedTuple
+
+from tdn.monitoring.monitor import Monitor
+from tdn.monitoring.storage.file import decode_part, encode_part
+from tdn.service.shelf import Shelf, Shelved
+from tdn.service.store.database import Connection
+
+
+class StoredAsset(NamedTuple):
+    id: int
+    file_digest: str | None
+    version: int | None
+
+
+class Version(NamedTuple):
+    id: int
+    digest: str
+    undo_to: int | None  # The version whose monitor an undo brings back.
+    created: int
+    author: str
+    reason: str
+
+
+_COLUMNS = ", ".join(Version._fields)
+
+
+def asset_named(db: Connection, name: str) -> StoredAsset:
+    """A new name is added."""
+    db.execute("INSERT OR IGNORE INTO assets (name) VALUES (?)", (name,))
+    query = "SELECT id, file_digest, version FROM assets WHERE name = ?"
+    return StoredAsset(*db.execute(query, (name,)).fetchone())
+
+
+def note_file(db: Connection, asset: int, digest: str) -> None:
+    db.execute("UPDATE assets SET file_digest = ? WHERE id = ?", (digest, asset))
+
+
+def add(
+    db: Connection, asset: int, shelved: Shelved, undo_to: int | None, author: str, reason: str
+) -> Version:
+    """It takes charge."""
+    digest = shelved.digest
+    if not db.execute("SELECT 1 FROM monitors WHERE digest = ?", (digest,)).fetchone():
+        db.execute("INSERT INTO monitors VALUES (?, ?)", (digest, encode_part(shelved.monitor)))
+    number = db.execute(
+        "INSERT INTO versions (asset, digest, undo_to, created, author, reason) "
+        "VALUES (?, ?, ?, ?, ?, ?)",
+        (asset, digest, undo_to, time.time_ns(), author, reason),
+    ).lastrowid
+    assert number is not None
+    db.execute("UPDATE assets SET version = ? WHERE id = ?", (number, asset))
+    return get(db, number)
+
+
+def get(db: Connection, number: int) -> Version:
+    query = f"SELECT {_COLUMNS} FROM versions WHERE id = ?"
+    return Version(*db.execute(query, (number,)).fetchone())
+
+
+def of_asset(db: Connection, asset: int) -> list[Version]:
+    query = f"SELECT {_COLUMNS} FROM versions WHERE asset = ? ORDER BY id"
+    return [Version(*row) for row in db.execute(query, (asset,))]
+
+
+def monitor_bytes(db: Connection, version: Version) -> bytes:
+    query = "SELECT data FROM monitors WHERE digest = ?"
+    return bytes(db.execute(query, (version.digest,)).fetchone()[0])
+
+
+def monitor_of(db: Connection, version: Version, shelf: Shelf) -> Shelved:
+    if found := shelf.find(version.digest):
+        return found
+    monitor = decode_part(monitor_bytes(db, version), f"Version {version.id} in the store", Monitor)
+    return shelf.put(version.digest, monitor)
