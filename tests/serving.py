@@ -2,6 +2,7 @@
 
 import functools
 import json
+import os
 import re
 import socket
 import subprocess
@@ -15,6 +16,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+import pytest
 import yaml
 from scipy.signal import lfilter
 
@@ -207,3 +209,12 @@ class Service:
 
     def __exit__(self, *_):
         self.kill()
+
+
+def need(found, reason):
+    """Skip where a server program is absent, except where they are all meant to be there."""
+    if not found:
+        if os.environ.get("TDN_TEST_SERVERS") == "required":
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return found
