@@ -27,6 +27,7 @@ def undiagnosed(work):
     with (
         mock.patch.object(Diagnoser, "diagnose", lambda _, event, j: Diagnosis("unclear", j, {})),
         mock.patch.object(events.EventLog, "_lead", lambda *_: None),
+        mock.patch.object(events.QuietRows, "add", lambda *_: None),
         mock.patch.object(events, "_keep_rows", lambda *_: None),
     ):
         work()

@@ -12,6 +12,8 @@
 
 #include "arrays.h"
 
+#include "scaling.h"
+#include "intake/rests.h"
 #include "statistics/holes.h"
 #include "residuals/mixture.h"
 #include "estimation/tracking.h"
@@ -20,6 +22,8 @@
 #include "detection/tags.h"
 
 static PyMethodDef functions[] = {
+    {"scale", scale, METH_VARARGS},
+    {"count_rests", count_rests, METH_VARARGS},
     {"fill", fill, METH_VARARGS},
     {"view", view, METH_VARARGS},
     {"track", track, METH_VARARGS},

@@ -39,7 +39,7 @@ def test_scores_agree(monitor, seed, missing, chunk):
     def score(step):
         stream, cuts = monitor.stream(), range(step, 400, step)
         parts = map(stream.score_rows, np.split(rows, cuts), np.split(starts, cuts))
-        return map(np.concatenate, zip(*parts, strict=True))
+        return [np.concatenate(x) for x in zip(*parts, strict=True) if x[0] is not None]
 
     for ours, twin in zip(score(400), in_numpy(score, chunk), strict=True):
         np.testing.assert_allclose(ours, twin, rtol=1e-8, atol=1e-9)
@@ -63,7 +63,7 @@ def test_held_steps_agree(wary, seed, missing, chunk, accepted):
     def score(step):
         stream, cuts = monitor.stream(), range(step, 600, step)
         parts = map(stream.score_rows, np.split(rows, cuts), np.split(starts, cuts))
-        return map(np.concatenate, zip(*parts, strict=True))
+        return [np.concatenate(x) for x in zip(*parts, strict=True) if x[0] is not None]
 
     for ours, twin in zip(score(600), in_numpy(score, chunk), strict=True):
         np.testing.assert_allclose(ours, twin, rtol=1e-8, atol=1e-9)

@@ -1,11 +1,14 @@
 """Stuck sensors."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import correlated, fitted, scored, wandering
 
+from tdn.monitoring import compiled
 from tdn.monitoring.intake.rests import LEAST_ROWS, Rests
 
 pytestmark = pytest.mark.filterwarnings("ignore::tdn.errors.TdnWarning")
@@ -42,8 +45,9 @@ def test_a_flat_tag_and_a_rounded_export_are_not_stuck(monitor):
     assert rests.stuck(rows, rests.start()) is None
 
 
+@pytest.mark.parametrize("loops", [compiled.loops, None], ids=["as built", "in NumPy"])
 @given(st.lists(st.sampled_from([1.5, 2.5, np.nan]), min_size=1, max_size=40), st.integers(1, 9))
-def test_repeats_are_counted_across_holes_and_chunks(cells, chunk):
+def test_repeats_are_counted_across_holes_and_chunks(loops, cells, chunk):
     rests = Rests(np.array([0]), *np.array([[2.0], [0], [9], [1]]))
     expected, last, count = [], None, 0
     for cell in cells:
@@ -53,6 +57,7 @@ def test_repeats_are_counted_across_holes_and_chunks(cells, chunk):
     memory, found = rests.start(), []
     for first in range(0, len(cells), chunk):
         part = np.array(cells[first : first + chunk])[:, None]
-        stuck = rests.stuck(part, memory)
+        with mock.patch.object(compiled, "loops", loops):
+            stuck = rests.stuck(part, memory)
         found += [0] * len(part) if stuck is None else stuck[:, 0].tolist()
     assert found == expected

@@ -58,6 +58,6 @@ def test_scoring_imports_no_torch(saved):
     pd.DataFrame(correlated(5), columns=tdn.load(saved).tags).to_csv("rows.csv", index=False)
     program = (
         f"import sys, pandas, tdn; print(len(tdn.load({str(saved)!r}).score("
-        "pandas.read_csv('rows.csv'))), {'torch', 'lightning', 'hydra'} & set(sys.modules))"
+        "pandas.read_csv('rows.csv'))), {'torch', 'hydra', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "5 set()\n"

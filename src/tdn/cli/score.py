@@ -83,7 +83,8 @@ def _score_file(
                 scores, _ = stream.follow(table, arguments.intervals)
             else:
                 scores = stream.score_table(table, arguments.intervals)
-            file.writelines(score_lines(table, scores, monitor.threshold, arguments.intervals))
+            lines = score_lines(table, scores, monitor.threshold, arguments.intervals)
+            file.write("".join(lines))  # One write, even where stdout is unbuffered.
             if log:
                 log.add(table, scores)
         file.flush()

@@ -27,6 +27,7 @@ def score_lines(
         tails = [f"{of_asset},{cells}" for cells in number_cells(scores.expected)]
     names = {j: text_cell(table.tags[j]) if j >= 0 else "" for j in set(scores.top.tolist())}
     sizes = np.hstack([scores.faults, scores.margins]) if intervals else scores.faults  # type: ignore[list-item]
+    limit = f"{threshold:.12g}"
     columns = (x.tolist() for x in (scores.alarm, scores.missing, scores.top, scores.state))
     for when, score, alarm, missing, top, state, faults, tail in zip(
         time_texts(table.times, table.clock),
@@ -36,5 +37,5 @@ def score_lines(
         tails,
         strict=True,
     ):
-        head = f"{when},{score},{threshold:.12g},{alarm:d},{missing},{names[top]}"
+        head = f"{when},{score},{limit},{'01'[alarm]},{missing},{names[top]}"
         yield f"{head},{faults},{STATES[state]}{tail}\n"

@@ -11,6 +11,7 @@ from tdn.arrays import Indices
 from tdn.monitoring.diagnosis.evidence import LEAD_ROWS, MOST_ROWS, Evidence
 from tdn.monitoring.diagnosis.kinds import Diagnoser
 from tdn.monitoring.diagnosis.known import looks_like
+from tdn.monitoring.diagnosis.quiet_rows import QuietRows
 from tdn.monitoring.open_event import EventMemory, OpenEvent
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import NO_DATA, Scores, time_column
@@ -51,12 +52,22 @@ class EventLog:
     def __init__(self, monitor: Pipeline, memory: EventMemory | None = None) -> None:
         """With the `memory` of an earlier log, its open event goes on."""
         self.monitor = monitor
-        self.memory = copy.deepcopy(memory) or EventMemory()
+        self._memory = copy.deepcopy(memory) or EventMemory()
+        self._quiet = QuietRows()  # They follow the memory's latest rows.
         self.closed: list[Event] = []  # A caller that has stored these may clear the list.
 
     @property
+    def memory(self) -> EventMemory:
+        self._memory.latest = self._quiet.moved_after(self._memory.latest)
+        return self._memory
+
+    @property
+    def open(self) -> OpenEvent | None:
+        return self._memory.open
+
+    @property
     def clock(self) -> str:
-        return self.memory.clock
+        return self._memory.clock
 
     @cached_property
     def diagnoser(self) -> Diagnoser:
@@ -65,14 +76,15 @@ class EventLog:
     @property
     def events(self) -> list[Event]:
         """The closed events, and then the open one."""
-        event = self.memory.open
-        return self.closed + ([] if event is None else [self._summary(event)])
+        return self.closed + ([] if self.open is None else [self._summary(self.open)])
 
     def add(self, table: Table, scores: Scores) -> None:
         if not len(table.times):
             return
+        self._memory.clock = table.clock
+        if len(table.times) == 1 and self.open is None and not scores.alarm.item():
+            return self._quiet.add(table.values, scores)
         memory = self.memory
-        memory.clock = table.clock
         if memory.open is None and not scores.alarm.any():
             memory.latest = self._lead(table, scores, len(table.times))
             return

@@ -1,4 +1,7 @@
-"""Which tags are modelled, and how they are brought to zero mean and unit variance."""
+"""Which tags are modelled, and how they are brought to zero mean and unit variance.
+
+The twin in C of `Scaling.scale` is src/loops/scaling.h.
+"""
 
 import warnings
 from dataclasses import dataclass
@@ -6,7 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tdn.arrays import Array, Indices
+from tdn.monitoring import compiled
 from tdn.monitoring.storage.parts import Part, require_shape
+
+_DOUBLE = np.dtype(float)
 
 
 @dataclass(eq=False)
@@ -21,7 +27,9 @@ class Scaling(Part, kind="scaling"):
         self.varying: Indices = np.flatnonzero(self.spread > 0)
         self.constant: Indices = np.flatnonzero(self.spread == 0)
         self._mean, self._spread = self.mean[self.varying], self.spread[self.varying]
-        self._least, self._most = -1e9 * self._spread, 1e9 * self._spread
+        # An error code such as 1e308 must give a large score, not an overflow.
+        self._most = 1e9 * self._spread
+        self._tables = compiled.tables(self._mean, self._spread, self._most)
 
     @classmethod
     def fit(cls, values: Array) -> "Scaling":
@@ -37,9 +45,13 @@ class Scaling(Part, kind="scaling"):
         return cls(np.where(still, low, mean), np.where(still, 0.0, spread))
 
     def scale(self, values: Array) -> Array:
-        z = (values.take(self.varying, axis=1) if len(self.constant) else values) - self._mean
-        # An error code such as 1e308 must give a large score, not an overflow.
-        np.minimum(np.maximum(z, self._least, out=z), self._most, out=z)
+        if len(self.constant):
+            values = values.take(self.varying, axis=1)
+        if compiled.loops and values.flags.c_contiguous and values.dtype is _DOUBLE:
+            compiled.loops.scale(values, z := np.empty(values.shape), *self._tables)
+            return z
+        z = values - self._mean
+        np.minimum(np.maximum(z, -self._most, out=z), self._most, out=z)
         z /= self._spread
         return z
 

@@ -166,9 +166,8 @@ class Asset:
             self._rows_to_checkpoint -= len(table.times)
         else:
             self.last_time = self._checkpoint_time  # Its rows may have been dropped.
-        if self.latest is not None:
-            if self.monitors_of(db, [self.latest])[self.latest.version].tags != self.monitor.tags:
-                self.latest = None
+        if not len(self.stored_rows(db, limit=1)[0].times):
+            self.latest = None  # It was scored by a monitor of other tags.
 
     def _score(self, db: Connection, finished: list[Row], now: int) -> None:
         times = [row.time for row in finished]

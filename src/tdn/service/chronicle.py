@@ -49,13 +49,13 @@ class Chronicle:
 
     def go_on(self, monitor: Monitor, memory: EventMemory | None) -> None:
         self._log = EventLog(monitor, memory)
-        self.is_stale = self.memory.open is not None
+        self.is_stale = self._log.open is not None
 
     def add(self, table: Table, scores: Scores) -> None:
-        if self._bridges_gaps and (self.memory.open is not None or scores.alarm.any()):
+        if self._bridges_gaps and (self._log.open is not None or scores.alarm.any()):
             scores = scores._replace(starts=np.zeros_like(scores.starts))
         self._log.add(table, scores)
-        self.is_stale = self.memory.open is not None
+        self.is_stale = self._log.open is not None
 
     def forget_closed(self) -> None:
         """For rows that are scored again, whose events are in the store."""
@@ -65,12 +65,12 @@ class Chronicle:
         for event in self._log.closed:
             self._put(db, event, is_open=False)
         self._log.closed.clear()
-        event = self.memory.open
+        event = self._log.open
         if event is not None and self._stage != (event.start, self._has_lasted(event)):
             self.refresh(db)
 
     def refresh(self, db: Connection) -> None:
-        if self.memory.open is not None:
+        if self._log.open is not None:
             event = self._log.events[-1]
             self._put(db, event, is_open=True)
             self._stage = event.start, self._has_lasted(event)

@@ -1,7 +1,6 @@
 """Expected values on a curved plant, from the mixture of `tdn_plus`."""
 
 import numpy as np
-from scipy.special import softmax
 
 from tdn.arrays import Array
 from tdn.monitoring.residuals.mixture import Mixture
@@ -34,7 +33,8 @@ class Curve:
         excess = pull / self._own
         distance_of_rest = np.vecdot(pull, centred)[..., None] - pull * excess
         logs = self._constant[:, None, None] - (distance_of_rest + np.log(self._own)) / 2
-        return z - np.sum(softmax(logs, axis=0) * excess, axis=0)
+        weights = np.exp(logs - logs.max(axis=0))
+        return z - np.sum(weights * excess, axis=0) / weights.sum(axis=0)
 
     def _of_holed_rows(self, z: Array) -> Array:
         expected = np.empty(z.shape)

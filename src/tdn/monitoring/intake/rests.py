@@ -1,4 +1,7 @@
-"""A sensor that is stuck: a tag that always moves has come to rest, at a plausible value."""
+"""A sensor that is stuck: a tag that always moves has come to rest, at a plausible value.
+
+The twin in C of `_follow` is src/loops/intake/rests.h.
+"""
 
 import dataclasses
 from dataclasses import dataclass
@@ -6,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
+from tdn.monitoring import compiled
 from tdn.monitoring.statistics.floors import interpolated
 from tdn.monitoring.storage.parts import Part, require_shape
 
@@ -60,14 +64,17 @@ class Rests(Part, kind="rests"):
 
         The memory outlasts gaps: a tag that always moves is not the same after one either.
         """
-        readings = values.take(self.columns, axis=1)
-        if len(readings) == 1:
-            repeats, earlier = _follow_one(readings[0], memory), memory.earlier
+        readings = np.ascontiguousarray(values.take(self.columns, axis=1), float)
+        if compiled.loops:
+            repeats, earlier = np.empty(readings.shape), np.empty(readings.shape)
+            fields = memory.value, memory.earlier, memory.repeats
+            any_long = compiled.loops.count_rests(readings, repeats, earlier, *fields, self.limits)
         else:
             repeats, earlier = _follow(readings, memory)
-        long = repeats >= self.limits
-        if not long.any():
+            any_long = (repeats >= self.limits).any()
+        if not any_long:
             return None
+        long = repeats >= self.limits
         plausible = (self.low < readings) & (readings < self.high)
         rounded = self._on_grid(readings) & (self._on_grid(earlier) | np.isnan(earlier))
         stuck = long & plausible & ~rounded
@@ -99,17 +106,6 @@ def _usual_behaviour(column: Array) -> tuple[float, float]:
     rare = RARE if inside[-RARE:].sum() < len(known) / 10 else 0
     longest = inside[-1 - rare] if len(inside) > rare else np.inf
     return float(longest), float(np.median(np.abs(steps[moves])))
-
-
-def _follow_one(reading: Array, memory: Resting) -> Array:
-    """`_follow` for a live row, in fewer calls."""
-    same = reading == memory.value
-    moved = (reading == reading) ^ same  # A missing value is not equal to itself.
-    np.copyto(memory.earlier, memory.value, where=moved)
-    np.copyto(memory.value, reading, where=moved)
-    memory.repeats[moved] = 0
-    memory.repeats += same
-    return memory.repeats
 
 
 def _follow(readings: Array, memory: Resting) -> tuple[Array, Array]:
