@@ -1,10 +1,17 @@
 """Rows in, and the scores and events of `tdn score` out, across restarts."""
 
+from types import SimpleNamespace
+from unittest import mock
+
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from serving import Rig, assert_same_table, plant_monitor, plant_rows, with_fault
+from serving import TAGS, Rig, assert_same_table, plant_monitor, plant_rows, wait_for, with_fault
+
+from tdn.service import engine
+from tdn.service.settings import plant
 
 
 def faulty_rows():
@@ -44,3 +51,82 @@ def test_restarts_with_messages_sent_again_change_nothing(tmp_path_factory, cuts
         rig.store.close()  # Without a last checkpoint, as after a kill.
         done = cut
     assert_as_scored(Rig(folder, {"c1": {"k_of_n": [2, 3]}}), frame, k_of_n=(2, 3))
+
+
+def test_a_message_is_confirmed_only_once_it_is_stored(tmp_path):
+    rig, stored = Rig(tmp_path), []
+    rig.source.confirm = lambda receipts: stored.append((receipts, len(rig.views.scores("c1"))))
+    for number, row in enumerate(plant_rows(3).to_dict("records")):
+        rig.put(row.pop("time").value, row, receipt=number)
+    rig.turn()
+    assert stored == [([0, 1, 2], 3)]
+
+
+def test_half_a_row_survives_a_restart(tmp_path):
+    frame = plant_rows(5)
+    for columns in (["time", *TAGS[:2]], ["time", *TAGS[2:]]):
+        rig = Rig(tmp_path)
+        rig.send(frame[:4])
+        rig.send(frame[4:][columns])
+        rig.turn()
+        rig.store.close()
+    assert_as_scored(Rig(tmp_path), frame)
+
+
+def test_a_silent_or_lost_source_is_no_data_and_keeps_the_event_open(tmp_path):
+    with Rig(tmp_path, {"c1": {"silent_after": "1s", "wait": "0"}, "c2": {}}) as rig:
+        assert [x["state"] for x in rig.views.assets()] == ["no_data"] * 2
+        for name in ("c1", "c2"):
+            rig.feed(with_fault(plant_rows(100), 50, 100), name)
+        wait_for(lambda: rig.views.assets()[0]["state"] == "no_data")
+        rig.source.connected = False
+        assert [(x["state"], x["event"]["open"]) for x in rig.views.assets()] == [
+            ("no_data", True)
+        ] * 2
+
+
+def test_on_the_clock_of_receipt_one_event_outlasts_silence_and_a_long_absence(tmp_path):
+    now = pd.Timestamp.now("UTC").floor("s")
+    rig, long_ago = Rig(tmp_path, clock="receipt"), now - pd.Timedelta("3h")
+    with mock.patch.object(engine, "CHORES_EVERY", np.inf):
+        for start, first in [(long_ago, 50), (long_ago + pd.Timedelta("130s"), 0), (now, 0)]:
+            rows = plant_rows(100, start=start - pd.Timedelta("100s"))
+            rig.send(with_fault(rows, first, 100))
+            rig.turn()
+    states = [row["state"] for row in rig.views.scores("c1")]
+    assert states[100:129] == ["no_data"] * 29
+    assert len(states) < 400
+    with rig:
+        (event,) = [x for x in rig.views.events() if x["alarms"] > 20]
+    assert event["open"] and event["alarms"] > 240
+
+
+def test_rows_are_dropped_by_their_time_in_the_store_and_scoring_goes_on(tmp_path):
+    frame = with_fault(plant_rows(300), 100, 300)
+    rig = Rig(tmp_path, keep="1h")
+    rig.send(frame[:200])
+    with mock.patch.object(engine, "CHORES_EVERY", 0):
+        rig.turn()
+        assert len(rig.views.scores("c1")) == 200
+        rig.store.connection.execute("UPDATE rows SET stored = stored - 3601e9")
+        rig.turn()
+    assert rig.views.scores("c1") == []
+    rig.store.close()
+    with Rig(tmp_path) as rig:
+        rig.feed(frame[190:])
+        assert_same_table(rig.views.scores("c1"), plant_monitor().score(frame)[200:])
+        assert_same_table(rig.views.events(), plant_monitor().events(frame))
+
+
+@pytest.mark.parametrize(("notify", "expected"), [(None, 1), (5.0, 2), (500.0, 0)])
+def test_notices_come_once_when_an_event_has_lasted_and_once_at_its_end(tmp_path, notify, expected):
+    frame = with_fault(with_fault(plant_rows(400), 50, 56, size=5), 200, 300)
+    with mock.patch.object(plant, "read_notify", lambda _: SimpleNamespace(after=notify)):
+        for first in range(0, 400, 40):
+            rig = Rig(tmp_path)
+            rig.send(frame[first : first + 40])
+            rig.turn()
+            notices = rig.store.connection.execute("SELECT phase FROM notices ORDER BY id")
+            phases = [phase for (phase,) in notices]
+            rig.store.close()
+    assert phases == ["lasted", "ended"] * expected
