@@ -1,0 +1,125 @@
+"""What each route takes and gives. These run in worker threads, so they may block."""
+
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from starlette.datastructures import Headers
+
+from tdn.service.actions import Actions
+from tdn.service.engine import Engine
+from tdn.service.notifications.notifier import Notifier
+from tdn.service.views import USUAL_LIMIT, NotFound, Views
+from tdn.service.web.answers import Refusal, download, static_file
+from tdn.service.web.inputs import Given
+from tdn.service.web.metrics import metrics_answer
+
+# These bound the memory and the time that one answer takes.
+MOST_SCORES = 100_000
+MOST_READINGS = 20_000
+MOST_EVENTS = 20_000
+MOST_CELLS = 2_000_000
+OTHER_SCORE_COLUMNS = 7  # Besides one for each tag.
+OTHER_READING_COLUMNS = 4  # Besides two for each tag.
+
+
+class Call(NamedTuple):
+    name: str  # The part of the path that varies.
+    given: Given  # The query of a GET, or the body of a POST.
+    user: str | None
+    headers: Headers
+
+
+class Endpoint(NamedTuple):
+    method: str
+    path: str
+    keys: list[str]
+    answer: Callable[[Call], Any]  # Gives a Response, or what is to be sent as JSON.
+
+
+class Routes:
+    def __init__(
+        self, engine: Engine, views: Views, actions: Actions, notifier: Notifier | None
+    ) -> None:
+        self._engine, self._views, self._actions, self._notifier = engine, views, actions, notifier
+
+    def endpoints(self) -> list[Endpoint]:
+        views, asset, rows = self._views, "/api/assets/{name}", ["start", "end", "limit"]
+        event = "/api/events/{name}"
+        return [
+            Endpoint("GET", "/", [], _page),
+            Endpoint("GET", "/static/{name:path}", [], _page),
+            Endpoint("GET", "/metrics", [], self._metrics),
+            Endpoint("GET", "/api/assets", [], lambda _: views.assets()),
+            Endpoint("GET", asset, [], lambda call: views.asset(call.name)),
+            Endpoint("GET", f"{asset}/scores", [*rows, "first"], self._scores),
+            Endpoint("GET", f"{asset}/readings", rows, self._readings),
+            Endpoint("GET", f"{asset}/monitor", ["version"], self._monitor),
+            Endpoint("GET", "/api/events", ["asset", *rows, "open"], self._events),
+            Endpoint("GET", "/api/sources", [], lambda _: views.sources()),
+            Endpoint("GET", "/api/notifications", [], lambda _: self._targets()),
+            Endpoint("GET", "/api/session", [], lambda call: {"user": call.user}),
+            Endpoint("POST", f"{event}/acknowledge", ["comment", "author"], self._acknowledge),
+            Endpoint("POST", f"{asset}/accept", ["start", "end"], self._accept),
+            Endpoint("POST", f"{asset}/teach", ["start", "end", "name"], self._teach),
+            Endpoint("POST", "/api/proposals/{name}/apply", ["author"], self._apply),
+            Endpoint("POST", f"{asset}/undo", ["version", "author"], self._undo),
+        ]
+
+    def _metrics(self, _: Call) -> Any:
+        return metrics_answer(self._engine, self._targets())
+
+    def _targets(self) -> Any:
+        return self._notifier.status() if self._notifier else []
+
+    def _scores(self, call: Call) -> Any:
+        columns = len(self._views.find(call.name).monitor.tags) + OTHER_SCORE_COLUMNS
+        most = min(MOST_SCORES, MOST_CELLS // columns)
+        limit = call.given.count("limit", min(USUAL_LIMIT, most), most)
+        return self._views.scores(call.name, *call.given.period(), limit, call.given.flag("first"))
+
+    def _readings(self, call: Call) -> Any:
+        columns = 2 * len(self._views.find(call.name).monitor.tags) + OTHER_READING_COLUMNS
+        limit = min(call.given.count("limit", USUAL_LIMIT, MOST_READINGS), MOST_CELLS // columns)
+        return self._views.readings(call.name, *call.given.period(), limit)
+
+    def _monitor(self, call: Call) -> Any:
+        version = call.given.count("version") if call.given.has("version") else None
+        return download(self._views.monitor_file(call.name, version), f"{call.name}.tdn")
+
+    def _events(self, call: Call) -> Any:
+        given = call.given
+        name = given.text("asset") if given.has("asset") else None
+        limit = given.count("limit", USUAL_LIMIT, MOST_EVENTS)
+        return self._views.events(name, *given.period(), limit, given.flag("open"))
+
+    def _acknowledge(self, call: Call) -> Any:
+        if not re.fullmatch(r"[0-9]{1,18}", call.name):
+            raise NotFound("There is no such event. /api/events lists them.")
+        comment = call.given.text("comment", "")
+        return self._actions.acknowledge(int(call.name), _author(call), comment)
+
+    def _accept(self, call: Call) -> Any:
+        start, end = call.given.time("start"), call.given.time("end")
+        return self._actions.propose_accepting(call.name, start, end)
+
+    def _teach(self, call: Call) -> Any:
+        start, end = call.given.time("start"), call.given.time("end")
+        return self._actions.propose_teaching(call.name, start, end, call.given.text("name"))
+
+    def _apply(self, call: Call) -> Any:
+        return self._actions.apply(call.name, _author(call))
+
+    def _undo(self, call: Call) -> Any:
+        return self._actions.undo(call.name, call.given.count("version"), _author(call))
+
+
+def _page(call: Call) -> Any:
+    return static_file(call.name or "index.html", call.headers.get("if-none-match", ""))
+
+
+def _author(call: Call) -> str:
+    author = call.given.text("author", "")
+    if call.user is not None and author not in ("", call.user):
+        raise Refusal(403, f"You are signed in as {call.user}. Leave out author.")
+    return call.user or author
