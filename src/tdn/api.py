@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from tdn.errors import TdnError
+from tdn.installs import needing_training
 from tdn.monitoring.monitor import Monitor
 from tdn.readers.options import ReadOptions, read_options
 
@@ -38,7 +39,9 @@ def fit(
     from threadpoolctl import threadpool_limits
 
     from tdn.data.preparing import prepare_as_configured
-    from tdn.experiment.config import build, compose_config
+
+    with needing_training():
+        from tdn.experiment.config import build, compose_config
 
     names = {field.name for field in dataclasses.fields(ReadOptions)}
     read = {name: options.pop(name) for name in names & options.keys()}
@@ -67,8 +70,9 @@ def fit(
         prepared = prepare_as_configured(split, config)
     split.train.clear()  # A long history need not stay in memory beside its sample.
 
-    from tdn.experiment.fitting import fit_prepared  # Bad data need not wait for torch to load.
-    from tdn.experiment.training import Training
+    with needing_training():  # Only now, since bad data need not wait for torch to load.
+        from tdn.experiment.fitting import fit_prepared
+        from tdn.experiment.training import Training
 
     with threadpool_limits(config["threads"]):
         (monitor,) = fit_prepared(split, prepared, Training(config)).values()

@@ -24,7 +24,8 @@ COMMANDS = {
 def main(arguments: Sequence[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     if arguments and arguments[0] == "train":
-        from tdn.cli import train
+        with reporting_errors():
+            from tdn.cli import train
 
         return train.main(arguments[1:])
     parser = argparse.ArgumentParser(prog="tdn", description="Fault diagnosis for process plants.")

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from tdn.errors import TdnError, TdnWarning
+from tdn.installs import needing_training
 
 
 @contextmanager
@@ -24,7 +25,8 @@ def reporting_errors() -> Iterator[None]:
     warnings.simplefilter("always", TdnWarning)  # Otherwise each is remembered, without end.
     warnings.showwarning = show_plainly  # type: ignore[assignment]
     try:
-        yield
+        with needing_training():
+            yield
     except BrokenPipeError:
         # The reader has gone, as `head` does. Python's last flush must not complain either.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
