@@ -16,7 +16,7 @@ FLAGS = [] if os.name == "nt" else ["-O3", "-fopenmp-simd", "-fno-math-errno"]
 class Loops(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         self.folder = tempfile.TemporaryDirectory()
-        source = str(Path(self.root, "src/loops/module.c"))
+        source = str(Path(__file__).resolve().with_name("module.c"))  # light/ has another root.
         loops = Extension(
             "_tdn_loops", [source], extra_compile_args=FLAGS, py_limited_api=True, optional=True
         )
