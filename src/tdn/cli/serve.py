@@ -3,15 +3,64 @@
 import argparse
 from pathlib import Path
 
+from tdn.errors import TdnError
+from tdn.installs import require_serving
+
 HELP = "watch a live plant, with a page for its operators"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("plant", metavar="plant.yaml", help="the sources and the assets")
+    add = parser.add_argument
+    add("plant", nargs="?", metavar="plant.yaml", help="the sources and the assets")
+    add("--check", action="store_true", help="check plant.yaml and its monitors; start nothing")
+    add("--demo", action="store_true", help="watch a simulated plant, which needs no broker")
+    add(
+        "--listen",
+        metavar="HOST:PORT",
+        help="the demo's address (default: 127.0.0.1:8080, or a free port if that is taken)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
+    _check_options(arguments)
+    require_serving()
+    if arguments.demo:
+        _serve_demo(arguments.listen)
+    elif arguments.check:
+        _check(Path(arguments.plant))
+    else:
+        _serve(Path(arguments.plant))
+
+
+def _check_options(arguments: argparse.Namespace) -> None:
+    has_file = arguments.plant is not None
+    if has_file and arguments.demo:
+        raise TdnError("The demo has its own plant. Give a plant.yaml or --demo, not both.")
+    if not has_file and not arguments.demo:
+        raise TdnError("No plant was given. Give a plant.yaml, or --demo for a simulated one.")
+    if arguments.demo and arguments.check:
+        raise TdnError("--check is for a plant.yaml. Give one in place of --demo.")
+    if has_file and arguments.listen is not None:
+        raise TdnError(f"--listen is for --demo. Set the key listen in {arguments.plant}.")
+
+
+def _check(file: Path) -> None:
+    from tdn.service.settings.plant import read_plant
+
+    count = len(read_plant(file).assets)
+    print(f"{file} is in order, with {count:,} asset{'s' * (count != 1)}. No server was tried.")
+
+
+def _serve(file: Path) -> None:
     from tdn.service.app import serve
     from tdn.service.settings.plant import read_plant
 
-    serve(read_plant(Path(arguments.plant)))
+    serve(read_plant(file))
+
+
+def _serve_demo(listen: str | None) -> None:
+    from tdn.service.app import serve
+    from tdn.service.demo.plant import demo_plant
+
+    with demo_plant(listen) as plant:
+        serve(plant)
