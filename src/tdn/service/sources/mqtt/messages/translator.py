@@ -1,0 +1,156 @@
+"""From what a broker delivers to the messages of assets. What cannot be used is counted."""
+
+import reprlib
+import time
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from tdn.service.problems import Problems
+from tdn.service.sources.base import Form, Message
+from tdn.service.sources.mqtt.messages.audience import Audience, Reading, Recipient
+from tdn.service.sources.mqtt.messages.payloads import BadMessage, Content, Record, read_payload
+from tdn.service.sources.mqtt.messages.times import Twice, time_of
+from tdn.service.sources.mqtt.topics import Filters
+from tdn.tables.tags import listing
+
+MOST_TOPICS, LONGEST_TOPIC = 100_000, 300  # For which the audiences are remembered.
+MICROSECOND = 1_000
+
+
+class Translator:
+    """Only the source's thread uses it. `zone` is None on the clock of receipt."""
+
+    def __init__(
+        self, recipients: dict[str, list[Recipient]], zone: ZoneInfo | None, problems: Problems
+    ) -> None:
+        """`recipients` are by topic filter."""
+        self.filters = Filters(recipients)
+        self._by_filter = {text: Audience(found) for text, found in recipients.items()}
+        self._by_topic: dict[str, list[Audience]] = {}
+        self._recipients = {x.name: x for found in recipients.values() for x in found}
+        self._on_receipt, self._zone = zone is None, zone or ZoneInfo("UTC")
+        self._problems, self._stamp = problems, 0
+        self._topic, self._payload = "", b""  # Of the message at hand.
+
+    def go_on_from(self, since: Mapping[str, int]) -> None:
+        for name, latest in since.items():
+            self._recipients[name].latest = latest
+
+    def audiences(self, topic: str) -> list[Audience]:
+        found = self._by_topic.get(topic)
+        if found is None:
+            found = [self._by_filter[text] for text in self.filters.matching(topic)]
+            if len(self._by_topic) >= MOST_TOPICS:
+                self._by_topic.clear()
+            if len(topic) <= LONGEST_TOPIC:
+                self._by_topic[topic] = found
+        return found
+
+    def messages(self, topic: str, payload: bytes) -> list[Message]:
+        self._topic, self._payload = topic, payload
+        try:
+            content = read_payload(topic, payload)
+        except BadMessage as error:
+            self._count("bad_message", f"a message was left out: {error}")
+            return []
+        if content.unread or not (content.records or content.values):
+            shown = reprlib.repr(content.unread[0]) if content.unread else "nothing"
+            self._count("bad_message", f"a list has {shown} for a reading. Check its sender.")
+        audiences = self.audiences(topic)
+        messages = self._from_values(content, audiences) if content.values else []
+        for record in content.records:
+            messages += self._from_record(record, audiences)
+        return self._stamped(messages) if self._on_receipt else messages
+
+    def _from_record(self, record: Record, audiences: list[Audience]) -> list[Message]:
+        recipients = audiences[0].of_record(record)
+        for audience in audiences[1:]:
+            recipients = list(dict.fromkeys(recipients + audience.of_record(record)))
+        if not recipients:
+            self._count_unwanted(record.series or listing(list(record.readings), 3), audiences)
+        messages = []
+        for recipient in recipients:
+            readings = record.readings if record.series is None else recipient.own_readings(record)
+            if record.readings and not readings:
+                continue
+            moment = self._time(record.time, recipient)
+            if moment is not None:
+                recipient.latest = moment
+                messages.append(Message(recipient.name, moment, readings, Form.ROW))
+        return messages
+
+    def _from_values(self, content: Content, audiences: list[Audience]) -> list[Message]:
+        readings: dict[Recipient, list[Reading]] = defaultdict(list)
+        is_wanted = False
+        for name, cell, value, is_good in content.values:
+            tags = {x: tag for audience in audiences for x, tag in audience.of_name(name).items()}
+            for recipient, tag in tags.items():
+                is_wanted = True
+                if not recipient.accepts(tag, name, "Give the whole name in tags."):
+                    continue
+                if not is_good:
+                    recipient.problems.count("bad_quality", f"{name} is marked bad by its sender.")
+                if (moment := self._time(cell, recipient)) is not None:
+                    readings[recipient].append(Reading(moment, tag, value if is_good else None))
+        if not is_wanted or any(audience.unselected for audience in audiences):
+            self._count_unwanted(listing([x.name for x in content.values], 3), audiences)
+        sent = time_of(content.sent, self._zone, self._payload)
+        messages = []
+        for recipient, own in readings.items():
+            if type(sent) is int and not self._on_receipt:
+                own = recipient.with_unchanged_values(own, sent)
+            by_time: dict[int, dict[str, Any]] = defaultdict(dict)
+            for moment, tag, value in own:
+                by_time[moment][tag] = value
+            messages += [Message(recipient.name, x, by_time[x], Form.TAGS) for x in sorted(by_time)]
+            recipient.latest = max(by_time)
+        return messages
+
+    def _time(self, cell: Any, recipient: Recipient) -> int | None:
+        """On the clock of receipt, it only tells the order within a batch."""
+        moment = time_of(cell, self._zone, self._payload)
+        if isinstance(moment, Twice):
+            return moment.nearest(recipient.latest and recipient.latest + recipient.step)
+        if moment is None and self._on_receipt:
+            return 0
+        if moment is None:
+            self._count(
+                "no_time",
+                f"readings were left out: their time is "
+                f"{'absent' if cell is None else reprlib.repr(cell)}. Send a time such as "
+                "2025-03-14T22:00:00Z or 1741989600, or set clock: receipt.",
+            )
+        return moment
+
+    def _stamped(self, messages: list[Message]) -> list[Message]:
+        """All of a batch was received at one time, so each tag's latest value is its reading."""
+        self._stamp = max(time.time_ns() // MICROSECOND * MICROSECOND, self._stamp + MICROSECOND)
+        latest: dict[str, Message] = {}
+        for asset, _, readings, form in sorted(messages, key=lambda message: message.time):
+            if asset in latest:
+                recipient, earlier = self._recipients[asset], latest[asset].readings
+                if any(tag in earlier and tag in readings for tag in recipient.tags):
+                    recipient.problems.count(
+                        "batch",
+                        "A message has readings of several times, and only the latest were used. "
+                        "To use them all, give the source clock: source.",
+                    )
+                readings = {**earlier, **readings}
+            latest[asset] = Message(asset, self._stamp, readings, form)
+        return list(latest.values())
+
+    def _count_unwanted(self, what: str, audiences: list[Audience]) -> None:
+        waiting = next((x for audience in audiences for x in audience.unselected), None)
+        if waiting is not None:
+            self._count(
+                "unselected",
+                f"nothing has yet matched the select of {waiting.name}, which is for Telegraf's "
+                f"and plain messages. This one has ({what}).",
+            )
+        elif not any(audience.selects for audience in audiences):
+            self._count("unknown_tags", f"no asset has {what}. If one should, name it in tags.")
+
+    def _count(self, kind: str, text: str) -> None:
+        self._problems.count(kind, f"On {self._topic[:100]}, {text}")
