@@ -1,0 +1,107 @@
+// An asset's events, newest first. Brief ones are left out unless they are asked for.
+
+import { Reader } from "../common/api.js";
+import { KeyedList, button, el, setText } from "../common/dom.js";
+import { counted, timeText } from "../common/format.js";
+import { Poller } from "../common/poller.js";
+import { hasLasted } from "../common/status.js";
+import { eventCard } from "./event_card.js";
+
+const BATCH = 1_000; // Events in one request. Most are brief.
+const FIRST_CARDS = 5;
+const MORE_CARDS = 20;
+
+export class Events {
+  #known = new Map(); // By id.
+  #hasOlder = false; // In the store, beyond those that are known.
+  #most = FIRST_CARDS;
+  #pickedId = null;
+
+  #withBrief = el("input", { type: "checkbox", onchange: () => this.#show() });
+  #briefLabel = el("span");
+  #briefChoice = el("label.note", { hidden: true }, this.#withBrief, this.#briefLabel);
+  #note = el("p.note");
+  #refusal = el("p.refusal", { role: "alert" });
+  #older = button("Show older events", () => this.#showOlder());
+
+  poller = new Poller((reader) => this.#load(reader));
+
+  /** `actions` are `show`, `acknowledge`, `accept` and `teach`, each of an event. */
+  constructor(asset, actions) {
+    this.asset = asset;
+    this.cards = new KeyedList(el("ul.events"), (event) => event.id, () => eventCard(actions));
+    this.#older.hidden = true;
+    const head = el("div.spread", {}, el("h2", {}, "Events"), this.#briefChoice);
+    const foot = [this.#note, this.#refusal, this.#older];
+    this.node = el("section.panel", {}, head, this.cards.node, ...foot);
+  }
+
+  take(events) {
+    for (const event of events) this.#known.set(event.id, event);
+    this.#show();
+  }
+
+  markPicked(event) {
+    this.#pickedId = event?.id ?? null;
+    this.#show();
+  }
+
+  async #load(reader) {
+    const events = await reader.get("api/events", { asset: this.asset, limit: BATCH });
+    const joinsKnown = events.length === BATCH && this.#known.has(events[0].id);
+    if (!joinsKnown) {
+      this.#known.clear();
+      this.#hasOlder = events.length === BATCH;
+    }
+    this.take(events);
+  }
+
+  async #showOlder() {
+    this.#most += MORE_CARDS;
+    setText(this.#refusal, "");
+    try {
+      if (this.#hasOlder && this.#listed().length < this.#most) await this.#loadOlder();
+    } catch (error) {
+      setText(this.#refusal, error.message);
+    }
+    this.#show();
+  }
+
+  async #loadOlder() {
+    const query = { asset: this.asset, end: this.#newestFirst().at(-1).start, limit: BATCH };
+    const events = await new Reader().get("api/events", query);
+    this.#hasOlder = events.length === BATCH;
+    this.take(events);
+  }
+
+  #newestFirst() {
+    return [...this.#known.values()].sort((a, b) => b.id - a.id); // Ids rise as events begin.
+  }
+
+  #listed() {
+    return this.#newestFirst().filter((event) => this.#withBrief.checked || !isMinor(event));
+  }
+
+  #show() {
+    const listed = this.#listed();
+    const cards = listed.slice(0, this.#most);
+    this.cards.show(cards.map((event) => ({ ...event, isPicked: event.id === this.#pickedId })));
+    const brief = [...this.#known.values()].filter(isMinor).length;
+    this.#briefChoice.hidden = brief === 0;
+    setText(this.#briefLabel, ` Show ${counted(brief, "brief event")}`);
+    this.#older.hidden = !this.#hasOlder && cards.length === listed.length;
+    setText(this.#note, this.#noteOn(cards, listed));
+  }
+
+  #noteOn(cards, listed) {
+    if (this.#hasOlder && cards.length === listed.length) {
+      return `Looked back to ${timeText(this.#newestFirst().at(-1).start)}.`;
+    }
+    if (cards.length) return "";
+    return this.#known.size ? "No lasting events." : "No events.";
+  }
+}
+
+function isMinor(event) {
+  return !event.open && !hasLasted(event) && event.acknowledgements.length === 0;
+}
