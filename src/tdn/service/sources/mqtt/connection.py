@@ -21,7 +21,8 @@ from tdn.service.sources.mqtt.wire import NotMqtt, Publication, WiredClient
 KEEP_ALIVE = 30  # If the scoring stalls for longer, the broker hangs up, and later sends again.
 SESSION_EXPIRY = 7 * 86_400
 ASK_AGAIN = 5  # After a subscription was refused.
-ANSWER_TIMEOUT = 10  # For the login.
+LOGIN_TIMEOUT = 10
+SUBSCRIBE_TIMEOUT = 60  # The answer comes after all that has waited in the session.
 
 # Messages that may be on their way, unconfirmed. A broker drops those that it can neither send nor
 # queue, so this is nearly all of the 65,535 ids.
@@ -52,7 +53,7 @@ class Connection:
         self._asked: dict[int | None, list[str]] = {}  # By the id of the request.
         self._refused: list[str] = []
         self._dropped: set[str] = set()
-        self._deadline = 0.0  # For the login, and then for asking again.
+        self._answer_due = self._asking_due = 0.0  # By `time.monotonic()`.
 
     def open(self, client_id: str, is_persistent: bool) -> None:
         settings = self._settings
@@ -78,7 +79,7 @@ class Connection:
         client.connect(settings.host, settings.port, KEEP_ALIVE, **options)
         assert client.wire is not None
         self.wire, self.is_reached = client.wire, True
-        self._deadline = time.monotonic() + ANSWER_TIMEOUT
+        self._answer_due = time.monotonic() + LOGIN_TIMEOUT
 
     def exchange(self) -> list[Publication]:
         """Send what is due, and take what has come. It raises when the connection has ended."""
@@ -87,9 +88,9 @@ class Connection:
         publications = self.wire.receive()
         while self.wire.for_paho:
             self._check(self._client.loop_read())
-        if self.accepted is None and time.monotonic() > self._deadline:
-            raise TimeoutError("No answer came")
-        if self._refused and time.monotonic() > self._deadline:
+        if (self.accepted is None or self._asked) and time.monotonic() > self._answer_due:
+            raise TimeoutError("The broker took too long to answer")
+        if self._refused and time.monotonic() > self._asking_due:
             refused, self._refused = self._refused, []
             self._subscribe(Filters(refused))
         self._check(self._client.loop_misc())
@@ -128,6 +129,7 @@ class Connection:
 
     def _subscribe(self, filters: Filters) -> None:
         """Filters that overlap differ in shape. Its identifier tells a message's copies apart."""
+        self._answer_due = time.monotonic() + SUBSCRIBE_TIMEOUT
         for shape, of_shape in filters.by_shape.items():
             topics, properties = list(of_shape), None
             if self._has_identifiers:
@@ -165,5 +167,5 @@ class Connection:
                 continue
             self._problems.count("subscription", text)
             self._refused.append(topic)
-            self._deadline = time.monotonic() + ASK_AGAIN
+            self._asking_due = time.monotonic() + ASK_AGAIN
         self.is_subscribed = not self._asked and not self._refused
