@@ -98,7 +98,9 @@ class Courier(threading.Thread):
         if self._is_holding_back and notices.count_after(db, self.told) > 1:
             backlog = notices.backlog_after(db, self.told, messages.MOST_LINES)
             return messages.summary(backlog, self._link, self.target.longest_body)
-        return messages.single(notice, self._link, is_last_allowed=left == 1)
+        return messages.single(
+            notice, self._link, self.target.longest_body, is_last_allowed=left == 1
+        )
 
     def _note(self, db: Connection) -> None:
         if self._noted != self.told:

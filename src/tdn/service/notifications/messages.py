@@ -9,6 +9,8 @@ from tdn.service.store.notices import Backlog, Notice
 
 MOST_LINES = 50  # Of events in a summary.
 LONGEST_LINE = 300  # Characters of one of them.
+TITLE_BREAK = 2  # Characters after the title, where a service puts it into the body.
+ELLIPSIS = "..."
 HOLDING_BACK = "The limit on messages is reached. What comes next may be held back for a summary."
 
 ZERO_WIDTH_SPACE = "\u200b"
@@ -24,16 +26,18 @@ class Message(NamedTuple):
     last: int  # The last notice that it tells.
 
 
-def single(notice: Notice, link: str, is_last_allowed: bool) -> Message:
+def single(notice: Notice, link: str, longest: int, is_last_allowed: bool) -> Message:
+    """It is cut to `longest` characters, since a target may refuse a longer one for ever."""
     has_ended = notice.phase == ENDED
-    title = f"{notice.asset}: {'the event has ended' if has_ended else 'an event has lasted'}"
-    lines = [as_text(f"{notice.asset}: {notice.sentence}")]
-    if link:
-        lines.append(f"{link}/#/asset/{quote(notice.asset, safe='')}")
-    if is_last_allowed:
-        lines.append(HOLDING_BACK)
-    kind = "success" if has_ended else "warning"
-    return Message(as_text(title), "\n".join(lines), kind, notice.id)
+    news = "the event has ended" if has_ended else "an event has lasted"
+    title = as_text(f"{notice.asset}: {news}")
+    room = max(longest - len(title) - TITLE_BREAK, longest // 2)
+    body = _cut(as_text(f"{notice.asset}: {notice.sentence}"), room)
+    address = f"{link}/#/asset/{quote(notice.asset, safe='')}" if link else ""
+    for line in (address, HOLDING_BACK if is_last_allowed else ""):
+        if line and len(body) + len(line) < room:
+            body += f"\n{line}"
+    return Message(title, body, "success" if has_ended else "warning", notice.id)
 
 
 def summary(backlog: Backlog, link: str, longest: int) -> Message:
@@ -46,7 +50,7 @@ def summary(backlog: Backlog, link: str, longest: int) -> Message:
         others = backlog.events - len(lines)
         more = f"The page has {others:,} more." if others else ""
         body = "\n".join(filter(None, [head, *lines, more, link]))
-        if not lines or len(title) + len(body) < longest:  # Some put the title into the body.
+        if not lines or len(title) + TITLE_BREAK + len(body) <= longest:
             return Message(title, body, "warning" if going_on else "success", backlog.last)
         lines.pop()
 
@@ -59,5 +63,8 @@ def as_text(text: str) -> str:
 
 def _line(notice: Notice) -> str:
     state = "ended" if notice.phase == ENDED else "going on"
-    line = f"{notice.asset} ({state}): {notice.sentence}"
-    return as_text(line if len(line) <= LONGEST_LINE else f"{line[:LONGEST_LINE]}...")
+    return _cut(as_text(f"{notice.asset} ({state}): {notice.sentence}"), LONGEST_LINE)
+
+
+def _cut(text: str, longest: int) -> str:
+    return text if len(text) <= longest else f"{text[: longest - len(ELLIPSIS)]}{ELLIPSIS}"
