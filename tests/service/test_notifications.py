@@ -7,6 +7,7 @@ import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+import requests
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from serving import plant_rows, wait_for, with_fault
@@ -134,6 +135,13 @@ def test_a_hanging_target_holds_up_neither_scoring_nor_others_nor_a_stop(
 ):
     hanging, sound = hooks
     hanging.awake.clear()
+    senders, send = [], requests.Session.send
+
+    def noting_the_thread(*arguments, **options):
+        senders.append(threading.current_thread())
+        return send(*arguments, **options)
+
+    monkeypatch.setattr(requests.Session, "send", noting_the_thread)
     monkeypatch.setenv("TDN_TEST_URLS", f"{hanging.url}?rto=600 {sound.url}?rto=60")
     monkeypatch.setattr(notifier, "FINISHING", 0.2)
     with served(tmp_path, notify=NOTIFY) as rig:
@@ -141,6 +149,8 @@ def test_a_hanging_target_holds_up_neither_scoring_nor_others_nor_a_stop(
         wait_for(lambda: hanging.tries)
         rig.feed(FRAME[50:])
         wait_for(lambda: [target["waiting"] for target in status(rig)] == [4, 0])
+    own = {("notify json 1", True), ("notify json 2", True)}
+    assert {(x.name, x.daemon) for x in senders} == own, "A shared pool would hold up the exit."
     assert (hanging.tries, hanging.titles, sound.titles) == (1, [], [LASTED, ENDED] * 2)
 
 

@@ -20,7 +20,9 @@ class Target:
         """None if Apprise cannot use it. Nothing is sent."""
         from apprise import Apprise, AppriseAsset  # It is slow to load, and few need it.
 
-        asset = AppriseAsset(async_mode=False, app_id="tdn", app_desc="tdn")
+        # Otherwise it sends from a small pool of threads, which hanging targets would use up, and
+        # for which Python waits at its exit. Each connection still has its own time limits.
+        asset = AppriseAsset(async_mode=False, service_timeout=0, app_id="tdn", app_desc="tdn")
         try:
             service = Apprise.instantiate(url.value, asset)
         except Exception:  # Each service has its own parser, whose errors may quote the URL.
