@@ -52,3 +52,12 @@ def test_the_index_that_torch_comes_from(machine, indexes):
     installs = [call for call in calls if call[-1] == "torch==9.8.7"]
     assert [call[-2] if "--index-url" in call else None for call in installs] == indexes
     assert calls[-1][-2:] == ["-e", "."]
+
+
+@pytest.mark.parametrize("extras", ["light,dev", "serve,light"])
+def test_the_light_install_takes_no_extras(extras):
+    Path("scripts").mkdir()
+    shutil.copy(ROOT / "scripts/setup", "scripts/setup")
+    done = subprocess.run(["scripts/setup", extras], capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "Run: scripts/setup light" in done.stderr

@@ -1,6 +1,7 @@
 """`tdn serve`."""
 
 import argparse
+import signal
 from pathlib import Path
 
 from tdn.errors import TdnError
@@ -62,5 +63,12 @@ def _serve_demo(listen: str | None) -> None:
     from tdn.service.app import serve
     from tdn.service.demo.plant import demo_plant
 
+    _stop_with_the_terminal()
     with demo_plant(listen) as plant:
         serve(plant)
+
+
+def _stop_with_the_terminal() -> None:
+    """In the usual way, so that the demo's store is removed. Under nohup it goes on."""
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))

@@ -16,7 +16,7 @@ from tdn.service.settings.assets import read_asset
 from tdn.service.settings.plant import Plant
 from tdn.service.settings.section import Section
 from tdn.service.shelf import Shelf
-from tdn.service.web.settings import read_web
+from tdn.service.web.settings import WebSettings, read_web
 
 MONITORS = Path(__file__).parent
 HOST = "127.0.0.1"
@@ -27,7 +27,7 @@ KEEP = 6 * 3_600  # Seconds. A demo that was forgotten must not fill the disk.
 @contextmanager
 def demo_plant(listen: str | None) -> Iterator[Plant]:
     """Its store is removed afterwards."""
-    web = read_web(_Options({"listen": _free_address() if listen is None else listen}))
+    web = _web(_free_address() if listen is None else listen)
     source, shelf = DemoSource(), Shelf()
     assets = []
     for machine in MACHINES:
@@ -45,7 +45,17 @@ class _Options(Section):
         super().__init__(yaml.compose(yaml.safe_dump(values)), "", MONITORS / "demo")
 
     def fail(self, key: str, problem: str) -> NoReturn:
-        raise TdnError(f"--listen: {problem}" if key == "listen" else problem)
+        raise TdnError(problem)
+
+
+def _web(listen: str) -> WebSettings:
+    try:
+        return read_web(_Options({"listen": listen}))
+    except TdnError:  # Its mend may be a key of plant.yaml, which the demo has not.
+        raise TdnError(
+            f"--listen is {listen!r}. The demo asks for no password, so give a loopback address "
+            f"with a port, as in {HOST}:{USUAL_PORT}."
+        ) from None
 
 
 def _free_address() -> str:
