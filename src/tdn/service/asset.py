@@ -28,7 +28,7 @@ from tdn.tables.table import Table
 
 CHECKPOINT_ROWS = 500  # On average. Assets differ, so that their checkpoints do not come together.
 WARM_UP_ROWS = 1_000  # That a new monitor is shown before it takes over.
-FEW_ROWS = 3  # Up to these, scoring one by one is quicker than as a table.
+FEW_ROWS = 4  # Up to these, scoring one by one is quicker than as a table.
 
 
 class Asset:
@@ -90,8 +90,11 @@ class Asset:
     def advance(self, db: Connection, now: int) -> None:
         """Score and store the rows that the builder has finished, and what it has not."""
         finished, self.builder.rows = self.builder.rows, []
-        if finished:
+        if len(finished) > FEW_ROWS:
             self._score(db, finished, now)
+        else:
+            for row in finished:
+                self._score(db, [row], now)
         memory = self.builder.memory()
         if memory != self._unfinished:
             states.save_unfinished(db, self.id, memory)

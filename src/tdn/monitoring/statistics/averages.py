@@ -1,5 +1,6 @@
 """Exponentially weighted averages at several time scales, for one row or for many at once."""
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -29,11 +30,16 @@ def stretches(starts: Mask) -> list[tuple[slice, bool]]:
     return [(slice(a, b), bool(starts[a])) for a, b in itertools.pairwise(edges)]
 
 
-def _decay(keep: Array, steps: int) -> Array:
-    """(scales, steps, steps): the share of what came at step `j` that is left at step `i`."""
+@functools.lru_cache(maxsize=32)
+def _decay(keep: tuple[float, ...], steps: int) -> Array:
+    """(scales, steps, steps): the share of what came at step `j` that is left at step `i`.
+
+    Monitors share it, since it would be most of a small one's memory.
+    """
     age = np.arange(steps)[:, None] - np.arange(steps)
-    shares = np.where(age >= 0, keep[:, None, None] ** np.abs(age), 0)
+    shares = np.where(age >= 0, np.array(keep)[:, None, None] ** np.abs(age), 0)
     shares[shares < _NEGLIGIBLE] = 0
+    shares.flags.writeable = False
     return shares
 
 
@@ -44,13 +50,13 @@ class Averages:
         self.weights = np.array(weights, float)[:, None]
         scales, keep = len(weights), 1 - self.weights[:, 0]
         # An average within a block is a sum over the block's rows and the averages before it.
-        from_rows = self.weights[..., None] * _decay(keep, _BLOCK)
+        from_rows = self.weights[..., None] * _decay(tuple(keep), _BLOCK)
         left_of_before = keep[:, None] ** np.arange(1, _BLOCK + 1)
         from_before = left_of_before[..., None] * np.eye(scales)[:, None]
         by_scale = np.concatenate([from_rows, from_before], axis=2)
         self._within_block = by_scale.swapaxes(0, 1).reshape(_BLOCK * scales, _BLOCK + scales)
         self._to_block_end = from_rows[:, -1]
-        self._across_blocks = _decay(keep**_BLOCK, _BLOCKS)
+        self._across_blocks = _decay(tuple(keep**_BLOCK), _BLOCKS)
 
     def __call__(self, rows: Array, state: Array) -> Array:
         """(rows, scales, columns). `state` is (scales, columns), and moves on to the last row."""
