@@ -69,7 +69,8 @@ class Connection:
         if settings.tls:
             client.tls_set_context(settings.tls)
         if settings.username:
-            client.username_pw_set(settings.username, settings.password and settings.password.value)
+            password = settings.password.value if settings.password else None
+            client.username_pw_set(settings.username, password)
         options: dict[str, Any] = {}
         if self.is_v5:
             properties = Properties(PacketTypes.CONNECT)
@@ -150,7 +151,8 @@ class Connection:
             self._reason = reason
             return
         self.accepted, self.has_session = time.monotonic(), flags.session_present
-        self._has_identifiers = self.is_v5 and getattr(offer, "SubscriptionIdentifierAvailable", 1)
+        is_offered = bool(getattr(offer, "SubscriptionIdentifierAvailable", True))
+        self._has_identifiers = self.is_v5 and is_offered
         self._subscribe(self._filters)
 
     def _on_disconnect(self, _: Any, __: Any, flags: Any, reason: ReasonCode, ___: Any) -> None:
