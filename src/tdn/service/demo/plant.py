@@ -42,7 +42,9 @@ class _Options(Section):
     """Settings that come from no file, so a mistake in them has no line."""
 
     def __init__(self, values: Mapping[str, str]) -> None:
-        super().__init__(yaml.compose(yaml.safe_dump(values)), "", MONITORS / "demo")
+        node = yaml.compose(yaml.safe_dump(values))
+        assert isinstance(node, yaml.MappingNode)
+        super().__init__(node, "", MONITORS / "demo")
 
     def fail(self, key: str, problem: str) -> NoReturn:
         raise TdnError(problem)
