@@ -32,7 +32,7 @@ export function compare(asset, proposal, done) {
     title: `Compare the monitors of ${asset.name}`,
     isWide: true,
     content: [
-      el("p", { tabIndex: -1, autofocus: true }, proposal.reason),
+      el("p", { tabIndex: -1, autofocus: true }, `If you confirm: ${proposal.reason}`),
       el("p.note", {}, `Both have scored the latest ${counted(time.length, "row")}, ${span}.`),
       group.node,
       author.node,

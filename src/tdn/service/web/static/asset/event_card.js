@@ -2,7 +2,7 @@
 
 import { KeyedList, button, el, setText } from "../common/dom.js";
 import { counted, timeText } from "../common/format.js";
-import { eventStatus, showBadge } from "../common/status.js";
+import { showBadge } from "../common/status.js";
 
 export function eventCard(actions) {
   let event = null;
@@ -25,13 +25,13 @@ export function eventCard(actions) {
 
   function update(latest) {
     event = latest;
-    const status = event.open ? eventStatus(event) : "";
+    const { status } = event;
     node.dataset.status = status;
     node.ariaCurrent = String(event.isPicked);
     showBadge(badge, status);
     setText(start, timeText(event.start));
     setText(sentence, event.sentence);
-    const extent = event.open ? "still open" : `ended ${timeText(event.end)}`;
+    const extent = event.open ? "still open" : "ended";
     setText(facts, `Kind: ${event.kind} · ${counted(event.alarms, "alarm row")} · ${extent}`);
     said.show(event.acknowledgements.map((x, position) => ({ ...x, position })));
     setText(acknowledge, event.acknowledgements.length ? "Comment…" : "Acknowledge…");

@@ -4,7 +4,7 @@ import { Reader } from "../common/api.js";
 import { KeyedList, button, el, setText } from "../common/dom.js";
 import { counted, timeText } from "../common/format.js";
 import { Poller } from "../common/poller.js";
-import { hasLasted } from "../common/status.js";
+import { eventStatus, isBrief } from "../common/status.js";
 import { eventCard } from "./event_card.js";
 
 const BATCH = 1_000; // Events in one request. Most are brief.
@@ -24,7 +24,8 @@ export class Events {
   #refusal = el("p.refusal", { role: "alert" });
   #older = button("Show older events", () => this.#showOlder());
 
-  poller = new Poller((reader) => this.#load(reader));
+  poller = new Poller((reader) => this.#load(reader), { isMinor: true });
+  limit = null; // Of the asset's score.
 
   /** `actions` are `show`, `acknowledge`, `accept` and `teach`, each of an event. */
   constructor(asset, actions) {
@@ -78,15 +79,21 @@ export class Events {
     return [...this.#known.values()].sort((a, b) => b.id - a.id); // Ids rise as events begin.
   }
 
+  #isHidden(event) {
+    return !event.open && isBrief(event, this.limit);
+  }
+
   #listed() {
-    return this.#newestFirst().filter((event) => this.#withBrief.checked || !isMinor(event));
+    return this.#newestFirst().filter((event) => this.#withBrief.checked || !this.#isHidden(event));
   }
 
   #show() {
     const listed = this.#listed();
     const cards = listed.slice(0, this.#most);
-    this.cards.show(cards.map((event) => ({ ...event, isPicked: event.id === this.#pickedId })));
-    const brief = [...this.#known.values()].filter(isMinor).length;
+    const status = (event) => (event.open ? eventStatus(event, this.limit) : "");
+    const marked = (x) => ({ ...x, status: status(x), isPicked: x.id === this.#pickedId });
+    this.cards.show(cards.map(marked));
+    const brief = [...this.#known.values()].filter((event) => this.#isHidden(event)).length;
     this.#briefChoice.hidden = brief === 0;
     setText(this.#briefLabel, ` Show ${counted(brief, "brief event")}`);
     this.#older.hidden = !this.#hasOlder && cards.length === listed.length;
@@ -100,8 +107,4 @@ export class Events {
     if (cards.length) return "";
     return this.#known.size ? "No lasting events." : "No events.";
   }
-}
-
-function isMinor(event) {
-  return !event.open && !hasLasted(event) && event.acknowledgements.length === 0;
 }

@@ -5,13 +5,14 @@ import { button, el, setText } from "../common/dom.js";
 import { SECOND, counted, timeText, whole } from "../common/format.js";
 import { periodText } from "../common/period.js";
 import { Poller } from "../common/poller.js";
-import { hasLasted } from "../common/status.js";
+import { isBrief } from "../common/status.js";
 import { Ranges } from "./ranges.js";
 import { TagCharts } from "./tag_charts.js";
 
 const PATIENCE = 60 * SECOND; // Many rows of many tags take long. The state is polled apart.
 const CONTEXT_ROWS = 30; // At least, on each side of an event,
 const CONTEXT_SHARE = 0.25; // or this share of its length.
+const BAD_REQUEST = 400;
 const HINT = "Drag across a chart to select a period.";
 
 export class Trends {
@@ -19,7 +20,10 @@ export class Trends {
   #loaded = null; // {rows, latest}, for the present choice of period.
   #picked = null; // The event whose period is shown.
 
-  #poller = new Poller((reader) => this.#load(reader), PATIENCE);
+  #poller = new Poller((reader) => this.#loadOrRefuse(reader), {
+    patience: PATIENCE,
+    isMinor: true,
+  });
   #ranges = new Ranges(() => this.#shownPeriod(), () => this.#onRange());
   #charts = new TagCharts((period) => this.#onSelect(period));
   #shown = el("span.shown");
@@ -102,7 +106,20 @@ export class Trends {
   #onSelect(period) {
     setText(this.#selected, period ? `Selected: ${periodText(period)}` : HINT);
     this.#selected.classList.toggle("note", !period);
+    const losesFocus = !period && [this.#zoom, this.#clear].includes(document.activeElement);
+    if (losesFocus) this.#charts.group.node.focus({ preventScroll: true });
     this.#zoom.hidden = this.#clear.hidden = !period;
+  }
+
+  /** The service may refuse a period that was typed. That is no loss of contact. */
+  async #loadOrRefuse(reader) {
+    try {
+      await this.#load(reader);
+    } catch (error) {
+      if (error.status !== BAD_REQUEST) throw error;
+      setText(this.#shown, "");
+      setText(this.#notice, error.message);
+    }
   }
 
   async #load(reader) {
@@ -129,7 +146,7 @@ export class Trends {
 
   #suspects() {
     const open = this.#asset.event;
-    const event = this.#picked ?? (open && hasLasted(open) ? open : null);
+    const event = this.#picked ?? (open && !isBrief(open, this.#asset.threshold) ? open : null);
     return event ? [event.tag_1, event.tag_2, event.tag_3].filter(Boolean) : [];
   }
 }

@@ -70,6 +70,7 @@ export class AssetView {
     this.summary.update(asset);
     this.versions.update(asset);
     this.trends.update(asset);
+    this.events.limit = asset.threshold;
     if (isFirst) {
       this.events.poller.start();
       this.trends.start();

@@ -7,14 +7,16 @@ const banner = document.getElementById("lost");
 const updated = document.getElementById("updated");
 
 const failures = new Map(); // By poller, the reason.
-const successes = new Map(); // By poller, the time of its latest answer.
+let answered = null; // When the view's state last came.
 let isWaiting = true; // For the first answer to this view, or since the tab was hidden.
 let title = "All assets";
 
 export function noteSuccess(poller) {
   failures.delete(poller);
-  successes.set(poller, Date.now());
-  isWaiting = false;
+  if (!poller.isMinor) {
+    answered = Date.now();
+    isWaiting = false;
+  }
   show();
 }
 
@@ -25,7 +27,7 @@ export function noteFailure(poller, reason) {
 
 export function forget(poller) {
   failures.delete(poller);
-  successes.delete(poller);
+  answered = null;
   isWaiting = true;
   show();
 }
@@ -47,16 +49,15 @@ function show() {
     setText(updated, "Updating…");
     document.title = document.hidden ? "Paused · tdn" : "tdn";
   } else {
-    setText(updated, `Updated ${timeText(Math.max(...successes.values()), "clock")}`);
+    setText(updated, `Updated ${timeText(answered, "clock")}`);
     document.title = `${title} · tdn`;
   }
 }
 
 function lostText() {
-  const [poller, reason] = [...failures][0];
-  const time = successes.get(poller);
-  const age = time ? `What you see is from ${timeText(time)} UTC. ` : "";
-  return `⚠ NOT UP TO DATE. ${reason} ${age}New alarms will not show. Trying again…`;
+  const [reason] = failures.values();
+  const age = answered ? `The state shown is from ${timeText(answered)} UTC. ` : "";
+  return `⚠ NOT UP TO DATE. ${reason} ${age}New alarms may not show. Trying again…`;
 }
 
 document.addEventListener("visibilitychange", () => {

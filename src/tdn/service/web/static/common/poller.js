@@ -16,9 +16,12 @@ export class Poller {
   #timer = null;
   #isRunning = false;
 
-  /** `work(reader)` asks through the reader, and shows the answers. */
-  constructor(work, patience = USUAL_PATIENCE) {
-    Object.assign(this, { work, patience });
+  /**
+   * `work(reader)` asks through the reader, and shows the answers. Those of a minor poller hold no
+   * asset's state, so they do not show that the page is up to date.
+   */
+  constructor(work, { patience = USUAL_PATIENCE, isMinor = false } = {}) {
+    Object.assign(this, { work, patience, isMinor });
   }
 
   start() {

@@ -2,8 +2,10 @@
 
 import { el, setText } from "./dom.js";
 
-// Alarm rows. Healthy assets have a stray one now and then, which must not reorder the fleet.
-const LEAST_LASTING = 3;
+// Healthy assets have short runs of alarms just over the limit, which must not reorder the fleet.
+const SURE_ALARMS = 10; // As for a notification.
+const STRONG_ALARMS = 3; // These are enough, if the score has been
+const STRONG_SCORE = 3; // so many times its limit.
 
 /** Worst first. */
 export const STATUSES = {
@@ -16,20 +18,21 @@ export const STATUSES = {
 };
 const LABELS = { ...STATUSES, brief: "▵ Brief alarm" };
 
-export function hasLasted(event) {
-  return event.alarms >= LEAST_LASTING;
+export function isBrief(event, limit) {
+  const isStrong = event.alarms >= STRONG_ALARMS && event.peak_score >= STRONG_SCORE * limit;
+  return event.alarms < SURE_ALARMS && !isStrong && event.acknowledgements.length === 0;
 }
 
 /** One of STATUSES. */
-export function statusOf({ event, state }) {
-  if (event && hasLasted(event)) return eventStatus(event);
+export function statusOf({ event, state, threshold }) {
+  if (event && !isBrief(event, threshold)) return eventStatus(event, threshold);
   return state === "alarm" ? "ok" : state;
 }
 
 /** Of an open event. */
-export function eventStatus(event) {
+export function eventStatus(event, limit) {
   if (event.acknowledgements.length) return "acknowledged";
-  return hasLasted(event) ? "alarm" : "brief";
+  return isBrief(event, limit) ? "brief" : "alarm";
 }
 
 export function showBadge(node, status) {
@@ -44,9 +47,9 @@ export class Badges {
   #state = el("span");
   node = el("span.badges", {}, this.#event, this.#state);
 
-  update({ event, state }) {
+  update({ event, state, threshold }) {
     const isJudged = state === "ok" || state === "alarm";
-    showBadge(this.#event, event ? eventStatus(event) : "");
+    showBadge(this.#event, event ? eventStatus(event, threshold) : "");
     showBadge(this.#state, event && isJudged ? "" : state === "alarm" ? "brief" : state);
   }
 }

@@ -32,6 +32,7 @@ export class FleetView {
     this.#most += PAGE;
     this.#show();
   });
+  #foot = el("p.foot", {}, this.#tally, this.#more);
 
   node = el(
     "div.fleet",
@@ -42,7 +43,7 @@ export class FleetView {
     el(
       "div.columns",
       {},
-      el("section.panel", {}, headings(), this.#lines.node, el("p.foot", {}, this.#tally, this.#more)),
+      el("section.panel", {}, headings(), this.#lines.node, this.#foot),
       this.#connections.node,
     ),
   );
