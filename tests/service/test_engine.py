@@ -1,5 +1,6 @@
 """Rows in, and the scores and events of `tdn score` out, across restarts."""
 
+import json
 from types import SimpleNamespace
 from unittest import mock
 
@@ -130,3 +131,32 @@ def test_notices_come_once_when_an_event_has_lasted_and_once_at_its_end(tmp_path
             phases = [phase for (phase,) in notices]
             rig.store.close()
     assert phases == ["lasted", "ended"] * expected
+
+
+WILD = [0.0, -0.0, 5e-324, 1e-160, 1e15, -1e29, 1e154, -1e200, 1e308, None, "x", True]
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@given(
+    st.lists(
+        st.tuples(st.sets(st.sampled_from(TAGS)), st.sampled_from(WILD), st.integers(1, 30)),
+        max_size=6,
+    ),
+    st.sampled_from([-(10**30), -(2**63), 0, 2**63, 10**30]),
+)
+def test_no_value_or_time_stops_the_scoring(tmp_path_factory, spells, wild_time):
+    rig, rows = Rig(tmp_path_factory.mktemp("plant")), plant_rows(400).to_dict("records")
+    for number, (tags, value, length) in enumerate(spells):
+        for row in rows[40 * number :][:length]:
+            row.update(dict.fromkeys(tags, value))
+    rig.put(wild_time, dict.fromkeys(TAGS, 1))
+    for number, row in enumerate(rows):
+        rig.put(row.pop("time").value, row)
+        if number % 50 < 3:
+            rig.turn()
+    with rig:
+        rig.engine.call(lambda db: None)
+        scores = rig.views.scores("c1")[-400:]
+        json.dumps([scores, rig.views.events(), rig.views.readings("c1")], allow_nan=False)
+    assert len(scores) == 400
+    assert np.mean([row["state"] == "ok" for row in scores[-50:]]) > 0.5

@@ -224,7 +224,8 @@ def test_a_subscription_at_qos_0_is_not_enough(tmp_path):
 
 def test_a_refused_subscription_is_asked_for_again(tmp_path, monkeypatch):
     monkeypatch.setattr(connection, "ASK_AGAIN", 0.1)
-    plugins = sorted(Path("/usr/lib").glob("*/mosquitto_dynamic_security.so"))
+    folders = Path("/usr/lib"), Path("/usr/local/lib")
+    plugins = [x for folder in folders for x in folder.glob("*/mosquitto_dynamic_security.so")]
     plugin = need(plugins, "mosquitto's plugin for access rules is not installed")[0]
     rules = tmp_path / "rules.json"
     rules.write_text(json.dumps({"defaultACLAccess": {"subscribe": False}}))

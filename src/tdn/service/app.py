@@ -27,11 +27,11 @@ def serve(plant: Plant) -> None:
         stack.callback(web.close)
         store = Store(plant.store)
         stack.callback(store.close)
-        lasting = plant.notify and Lasting(plant.notify.after)
+        lasting = Lasting(plant.notify.after) if plant.notify else None
         engine = Engine(store, plant.sources, plant.assets, plant.shelf, plant.keep, lasting)
         stack.enter_context(warnings_as_problems(engine))
         stack.enter_context(_stopping_on_signals(engine))
-        notifier = plant.notify and Notifier(plant.notify, store)
+        notifier = Notifier(plant.notify, store) if plant.notify else None
         if notifier:
             notifier.start()
             stack.callback(notifier.stop)

@@ -62,8 +62,8 @@ class Chronicle:
         self._log.closed.clear()
 
     def save(self, db: Connection) -> None:
-        for event in self._log.closed:
-            self._put(db, event, is_open=False)
+        for closed in self._log.closed:
+            self._put(db, closed, is_open=False)
         self._log.closed.clear()
         event = self._log.open
         if event is not None and self._stage != (event.start, self._has_lasted(event)):

@@ -18,6 +18,7 @@ from tdn.service.settings.assets import AssetSettings
 from tdn.service.sources.base import Form, Message
 from tdn.tables.table import SECOND, time_text
 
+EARLIEST, LATEST = -2_208_988_800 * SECOND, 7_258_118_400 * SECOND  # 1900 and 2200.
 MOST_AHEAD = 300 * SECOND  # Of this machine's clock. A nearer time waits until it has come.
 # Each message adds to the haste what its step falls short of this share of the monitor's, or takes
 # off the excess. So jitter and a short burst change nothing, and twice the rate or more does.
@@ -66,7 +67,12 @@ class RowBuilder:
         time, readings = message.time, self._columns.read(message.readings)
         if message.readings and not readings:
             return
-        if time > now.wall + MOST_AHEAD:
+        if not EARLIEST <= time <= LATEST:
+            self._problems.count(
+                "wild_time",
+                "A message was left out: its time is not from 1900 to 2200. Check the sender.",
+            )
+        elif time > now.wall + MOST_AHEAD:
             self._problems.count(
                 "future",
                 f"A message was left out: its time, {time_text(time)}, is in the future. Check "

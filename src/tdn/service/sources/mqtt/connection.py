@@ -49,7 +49,7 @@ class Connection:
         self.is_reached = self.is_subscribed = self.has_session = False
         self.accepted: float | None = None  # `time.monotonic()` at the login.
         self._reason: ReasonCode | None = None
-        self._has_identifiers = False
+        self._has_identifiers = self._has_grant = False
         self._asked: dict[int | None, list[str]] = {}  # By the id of the request.
         self._refused: list[str] = []
         self._dropped: set[str] = set()
@@ -166,8 +166,10 @@ class Connection:
             elif grant.value == 0:
                 text = f"The broker gives {topic} only QoS 0, which loses messages. Allow QoS 1."
             else:
+                self._has_grant = True
                 continue
             self._problems.count("subscription", text)
             self._refused.append(topic)
             self._asking_due = time.monotonic() + ASK_AGAIN
-        self.is_subscribed = not self._asked and not self._refused
+        if not self._asked:  # A topic that is refused must not cost the other assets their rows.
+            self.is_subscribed = self._has_grant
