@@ -98,7 +98,7 @@ class Actions:
             _require_version(asset, version)
             if asset.version.undo_to is None:
                 raise TdnError(f"There is nothing to undo: {name} has its first monitor.")
-            earlier = versions.get(db, asset.version.undo_to)
+            earlier = versions.get(db, asset.id, asset.version.undo_to)
             shelved = versions.monitor_of(db, earlier, self._engine.shelf)
             _require_same_rows(shelved.monitor, asset.monitor)
             asset.switch(db, shelved, earlier.undo_to, author, f"Back to version {earlier.id}.")

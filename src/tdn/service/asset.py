@@ -142,14 +142,12 @@ class Asset:
 
     def monitors_of(self, db: Connection, found: Sequence[StoredRow]) -> dict[int, Monitor]:
         """By version, the monitors that scored these rows."""
-        return {
-            number: versions.monitor_of(db, versions.get(db, number), self._shelf).monitor
-            for number in {row.version for row in found}
-        }
+        used = [versions.get(db, self.id, number) for number in {row.version for row in found}]
+        return {x.id: versions.monitor_of(db, x, self._shelf).monitor for x in used}
 
     def _stored_version(self, db: Connection, stored: versions.StoredAsset) -> Version:
         if stored.version is not None:
-            return versions.get(db, stored.version)
+            return versions.get(db, self.id, stored.version)
         reason = f"From {self.settings.file.name}."
         return versions.add(db, self.id, self.settings.monitor, None, "", reason)
 

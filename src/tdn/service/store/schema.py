@@ -14,19 +14,19 @@ MIGRATIONS = [
         id INTEGER PRIMARY KEY,
         name TEXT NOT NULL UNIQUE,
         file_digest TEXT,  -- Of the monitor that plant.yaml named at the last start.
-        version INTEGER REFERENCES versions  -- The one in charge.
+        version INTEGER  -- The one in charge.
     );
     CREATE TABLE monitors (digest TEXT PRIMARY KEY, data BLOB NOT NULL);  -- As in a .tdn file.
     CREATE TABLE versions (
-        id INTEGER PRIMARY KEY,
         asset INTEGER NOT NULL REFERENCES assets,
+        id INTEGER NOT NULL,  -- From 1, for each asset.
         digest TEXT NOT NULL REFERENCES monitors,
-        undo_to INTEGER REFERENCES versions,
+        undo_to INTEGER,
         created INTEGER NOT NULL,
         author TEXT NOT NULL,
-        reason TEXT NOT NULL
+        reason TEXT NOT NULL,
+        PRIMARY KEY (asset, id)
     );
-    CREATE INDEX versions_by_asset ON versions (asset);
 
     CREATE TABLE rows (
         id INTEGER PRIMARY KEY,  -- In the order of storing.

@@ -45,19 +45,16 @@ def add(
     digest = shelved.digest
     if not db.execute("SELECT 1 FROM monitors WHERE digest = ?", (digest,)).fetchone():
         db.execute("INSERT INTO monitors VALUES (?, ?)", (digest, encode_part(shelved.monitor)))
-    number = db.execute(
-        "INSERT INTO versions (asset, digest, undo_to, created, author, reason) "
-        "VALUES (?, ?, ?, ?, ?, ?)",
-        (asset, digest, undo_to, time.time_ns(), author, reason),
-    ).lastrowid
-    assert number is not None
-    db.execute("UPDATE assets SET version = ? WHERE id = ?", (number, asset))
-    return get(db, number)
+    version = Version(len(of_asset(db, asset)) + 1, digest, undo_to, time.time_ns(), author, reason)
+    query = f"INSERT INTO versions (asset, {_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?)"
+    db.execute(query, (asset, *version))
+    db.execute("UPDATE assets SET version = ? WHERE id = ?", (version.id, asset))
+    return version
 
 
-def get(db: Connection, number: int) -> Version:
-    query = f"SELECT {_COLUMNS} FROM versions WHERE id = ?"
-    return Version(*db.execute(query, (number,)).fetchone())
+def get(db: Connection, asset: int, number: int) -> Version:
+    query = f"SELECT {_COLUMNS} FROM versions WHERE asset = ? AND id = ?"
+    return Version(*db.execute(query, (asset, number)).fetchone())
 
 
 def of_asset(db: Connection, asset: int) -> list[Version]:
