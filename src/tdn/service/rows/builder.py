@@ -139,8 +139,8 @@ class RowBuilder:
         if readings:
             self._problems.count(
                 "repeated" if time == self._last else "late",
-                f"A message at {time_text(time)} came after its row was closed. If the sender "
-                "is often this late, raise the asset's wait.",
+                f"A message was left out: its row, at {time_text(time)}, was closed. After an "
+                "outage, that is a message sent twice. Otherwise, raise the asset's wait.",
             )
 
     def _release(self, now: Now) -> None:

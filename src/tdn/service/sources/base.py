@@ -87,7 +87,7 @@ class Inbox:
 
     def put(self, source: Source, messages: Sequence[Message], receipt: Any = None) -> None:
         """Waits while the inbox is full. The messages are stored together or not at all."""
-        weight = LEAST_WEIGHT
+        weight = LEAST_WEIGHT * max(len(messages), 1)
         for message in messages:
             weight += len(message.readings)
         with self._room:
