@@ -24,7 +24,14 @@ class Feed:
     """A builder of an asset with a row a second. It can be restarted after every message."""
 
     def __init__(self, restarts=False, **keys):
-        usual = dict(period=1.0, rows="auto", wait=2.0, hold=None, silent_after=5.0, k_of_n=None)
+        usual = {
+            "period": 1.0,
+            "rows": "auto",
+            "wait": 2.0,
+            "hold": None,
+            "silent_after": 5.0,
+            "k_of_n": None,
+        }
         self.problems, self.restarts, self.rows, self.listened = Problems("c1"), restarts, [], 0
         monitor = Shelved("", plant_monitor())
         self.settings = AssetSettings(
