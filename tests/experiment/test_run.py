@@ -12,7 +12,11 @@ from tdn.experiment.callbacks import EndOfEpoch
 from tdn.experiment.config import build
 from tdn.models.phase import Phase
 
-CHOICES = [f"{path.parent.name}={path.stem}" for path in sorted(ROOT.glob("conf/*/*.yaml"))]
+CHOICES = [
+    f"{path.parent.name}={path.stem}"
+    for path in sorted(ROOT.glob("conf/*/*.yaml"))
+    if path.parent.name != "fault_kinds"  # A group of kinds.yaml.
+]
 
 
 @pytest.mark.parametrize("choice", CHOICES)
