@@ -26,7 +26,7 @@ from serving import Service, plant_monitor, plant_rows, wait_for, write_plant
 FLEETS = {500: 1, 5000: 10}  # Assets, and the seconds between the rows of each.
 TAGS = tuple(f"TI-{number}" for number in range(101, 121))
 SHIFTS = 997  # Assets are at different places of one long record, so their false alarms differ.
-BACKLOG = 10_000  # Messages that a flood keeps on their way.
+BACKLOG = 100_000  # Messages that a flood keeps waiting at the broker, as after an outage.
 CONNECT = b"\x10\x0c\x00\x04MQTT\x04\x02\x00\x00\x00\x00"  # MQTT 3.1.1, without keep-alive.
 
 BARE = """import sys, time, pathlib

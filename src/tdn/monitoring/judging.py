@@ -78,7 +78,8 @@ def _judge(
     output = model(z)
     verdict = detector.examine(model, output, starts, detector_memory)
     estimate = pipeline.estimator.estimate(model, output, starts, estimator_memory)
-    if verdict.suspect is not None and (len(z) > 1 or verdict.suspect.item() >= 0):
+    suspect = verdict.suspect
+    if suspect is not None and (suspect.item() if len(z) == 1 else suspect.max()) >= 0:
         estimate = _with_suspects(estimate, verdict)
     return Judgement(verdict.score, *estimate)
 

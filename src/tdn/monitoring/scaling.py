@@ -60,5 +60,8 @@ class Scaling(Part, kind="scaling"):
         if not len(self.constant):
             return sizes * self._spread
         result = np.zeros((len(sizes), len(self.mean)))
-        result[:, self.varying] = sizes * self._spread
+        if len(sizes) == 1:  # One index is several times quicker than two.
+            result[0][self.varying] = sizes[0] * self._spread
+        else:
+            result[:, self.varying] = sizes * self._spread
         return result

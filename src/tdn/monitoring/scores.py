@@ -61,6 +61,11 @@ class Scores(NamedTuple):
         columns: list[Any] = [None if column is None else column[rows] for column in self]
         return Scores(*columns)
 
+    def last(self) -> "Scores":
+        """A copy of the last row."""
+        columns: list[Any] = [None if column is None else column[-1:].copy() for column in self]
+        return Scores(*columns)
+
     def frame(self, table: Table, threshold: float, intervals: bool) -> "pd.DataFrame":
         import pandas as pd
 

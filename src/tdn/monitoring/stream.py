@@ -209,9 +209,20 @@ class Stream:
         starts[:1] &= state.time is not None or state.rows == 0
         breaks = breaks_among(starts, table.times, self._timeline.latest_times(PACE_STEPS + 1))
         self._timeline.extend(table.times, table.values)
+        return self._move_on(table, starts, breaks, intervals)
+
+    def _score_even(self, table: Table, intervals: bool) -> Scores:
+        """Rows that each simply follow the one before, the first included."""
+        starts = np.zeros(len(table.times), bool)
+        starts[0] = self._state.time is None and self._state.rows == 0
+        self._timeline.go_on(table.times, table.values)
+        return self._move_on(table, starts, starts, intervals)
+
+    def _move_on(self, table: Table, starts: Mask, breaks: Mask, intervals: bool) -> Scores:
+        state = self._state
         scores = self._in_steps(table.values, table.times, starts, breaks, intervals)
         state.time, state.before_gap, self._aside = int(table.times[-1]), None, None
-        self._answer = copy.deepcopy(scores.take(slice(-1, None)))
+        self._answer = scores.last()
         return scores
 
     def follow(self, table: Table, intervals: bool = True) -> tuple[Scores, Mask]:
@@ -219,22 +230,32 @@ class Stream:
         new = np.ones(len(table.times), bool)
         if table.clock == "row":
             return self.score_table(table, intervals), new
+        steps = table.times[1:] - table.times[:-1]
+        (uneven,) = ((steps <= 0) | (steps > self._longest)).nonzero()
+        if len(new) and not len(uneven) and self._is_next(int(table.times[0])):
+            scores = self._score_even(table, intervals)
+        else:
+            scores = self._follow_stretches(table, (uneven + 1).tolist(), new, intervals)
+        self._notices.check_rate(self._timeline)
+        return scores, new
+
+    def _follow_stretches(
+        self, table: Table, cuts: list[int], new: Mask, intervals: bool
+    ) -> Scores:
+        """Between the `cuts`, the times are even. Skipped rows are cleared in `new`."""
         scores = Scores.empty(len(new), len(table.tags), intervals, self._expected)
-        steps = np.diff(table.times)
-        uneven = np.flatnonzero((steps <= 0) | (steps > self._longest)) + 1
-        for first, end in itertools.pairwise([0, *uneven.tolist(), len(new)]):
+        for first, end in itertools.pairwise([0, *cuts, len(new)]):
             for row in range(first, end):
                 values, now = table.values[row : row + 1], int(table.times[row])
                 if self._is_next(now):  # Then so are the others of this even stretch.
                     rest = slice(row, end)
-                    scores.put(rest, self.score_table(table.take(rest), intervals))
+                    scores.put(rest, self._score_even(table.take(rest), intervals))
                     break
                 period = self._monitor.period
                 place = self._timeline.place(now, checksum(values), period, self._longest)
                 scores.put(slice(row, row + 1), self._out_of_step(place, values, now))
                 new[row] = place not in SKIPPED
-        self._notices.check_rate(self._timeline)
-        return scores, new
+        return scores
 
     def score_rows(
         self, values: Array, starts: Mask, intervals: bool = True, times: Indices | None = None

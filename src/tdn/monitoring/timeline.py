@@ -97,6 +97,13 @@ class Timeline(Part, kind="timeline"):
         if not self.rows % 256:
             self._thin()
 
+    def go_on(self, times: Indices, values: Array) -> None:
+        """Take rows that are each later than the one before."""
+        if len(times) > 2 * DENSE:
+            return self.extend(times, values)
+        for time, row in zip(times.tolist(), values, strict=True):
+            self.add(time, checksum(row))
+
     def extend(self, times: Indices, values: Array) -> None:
         """Take rows that are in their right order already."""
         numbers = self.rows + np.arange(len(times))

@@ -28,7 +28,7 @@ from tdn.tables.table import Table
 
 CHECKPOINT_ROWS = 500  # On average. Assets differ, so that their checkpoints do not come together.
 WARM_UP_ROWS = 1_000  # That a new monitor is shown before it takes over.
-FEW_ROWS = 4  # Up to these, scoring one by one is quicker than as a table.
+FEW_ROWS = 2  # Up to these, scoring one by one is quicker than as a table.
 
 
 class Asset:

@@ -25,7 +25,8 @@ from tdn.tables.table import SECOND
 
 # These are in seconds.
 PAUSE = 0.02  # Between looks at the inbox. A broker may wait for confirmations meanwhile.
-LONGEST_GATHERING = 0.5  # While messages pour in, they are gathered into one turn for so long.
+# While messages pour in, they are gathered into one turn for up to so long, for each asset.
+GATHERING, SHORTEST_GATHERING, LONGEST_GATHERING = 0.0005, 0.25, 2.5
 LONGEST_TURN = 0.6  # That counts as listening. A stall must not close rows that are on their way.
 CHORES_EVERY = 0.5
 REFRESHING = 0.05  # Of each round of chores, for bringing open events up to date.
@@ -95,7 +96,7 @@ class Engine:
         deadline = time.monotonic() + CALL_TIMEOUT
         while True:
             try:
-                return future.result(LONGEST_GATHERING)
+                return future.result(CHORES_EVERY)
             except TimeoutError:
                 if (self.stopping.is_set() or time.monotonic() > deadline) and future.cancel():
                     raise Unavailable("The service is busy or stopping. Try again.") from None
@@ -129,12 +130,14 @@ class Engine:
         self._answer_calls()
 
     def _gather(self) -> None:
-        """Many rows in a turn cost less each, so it waits for as long as they keep coming."""
-        deadline = time.monotonic() + LONGEST_GATHERING
+        """Several rows of one asset cost less each, so it waits while they keep coming."""
+        seconds = min(max(GATHERING * len(self.assets), SHORTEST_GATHERING), LONGEST_GATHERING)
+        deadline = time.monotonic() + seconds
         while True:
             before = len(self.inbox)
             time.sleep(PAUSE)
-            if len(self.inbox) - before < POURING or time.monotonic() > deadline:
+            is_pouring = len(self.inbox) - before >= POURING
+            if not is_pouring or not self._calls.empty() or time.monotonic() > deadline:
                 return
 
     def _nows(self) -> dict[str, Now]:

@@ -23,7 +23,8 @@ def windows(rows: Array, starts: Mask, past: Array) -> Array:
     for stretch, fresh in stretches(starts):
         before = np.full_like(past, np.nan) if fresh else past
         series = np.concatenate([rows[stretch][::-1].ravel(), before])
-        newest_first = np.lib.stride_tricks.sliding_window_view(series, len(past))[:-1:width]
+        shape, strides = (len(rows[stretch]), len(past)), (width * series.itemsize, series.itemsize)
+        newest_first = np.ndarray(shape, series.dtype, series, strides=strides)  # They overlap.
         stacked[stretch] = newest_first[::-1]
         past[:] = series[: len(past)]
     return stacked

@@ -70,7 +70,8 @@ class Rests(Part, kind="rests"):
             fields = memory.value, memory.earlier, memory.repeats
             any_long = compiled.loops.count_rests(readings, repeats, earlier, *fields, self.limits)
         else:
-            repeats, earlier = _follow(readings, memory)
+            follow = _follow_one if len(readings) == 1 else _follow
+            repeats, earlier = follow(readings, memory)
             any_long = (repeats >= self.limits).any()
         if not any_long:
             return None
@@ -106,6 +107,17 @@ def _usual_behaviour(column: Array) -> tuple[float, float]:
     rare = RARE if inside[-RARE:].sum() < len(known) / 10 else 0
     longest = inside[-1 - rare] if len(inside) > rare else np.inf
     return float(longest), float(np.median(np.abs(steps[moves])))
+
+
+def _follow_one(reading: Array, memory: Resting) -> tuple[Array, Array]:
+    """`_follow` for a live row, in fewer calls."""
+    same = reading[0] == memory.value
+    moved = ~np.isnan(reading[0]) & ~same
+    np.copyto(memory.earlier, memory.value, where=moved)
+    np.copyto(memory.value, reading[0], where=moved)
+    memory.repeats[moved] = 0
+    memory.repeats += same
+    return memory.repeats[None], memory.earlier[None]
 
 
 def _follow(readings: Array, memory: Resting) -> tuple[Array, Array]:

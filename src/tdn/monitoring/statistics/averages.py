@@ -26,6 +26,8 @@ def stretches(starts: Mask) -> list[tuple[slice, bool]]:
     """The unbroken stretches of rows, and whether each begins a new run."""
     if len(starts) == 1:
         return [(slice(None), starts.item())]
+    if not np.count_nonzero(starts[1:]):
+        return [(slice(0, len(starts)), bool(starts[0]))]
     edges = [0, *(np.flatnonzero(starts[1:]) + 1).tolist(), len(starts)]
     return [(slice(a, b), bool(starts[a])) for a, b in itertools.pairwise(edges)]
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 from tdn.service.problems import Problems
 from tdn.service.settings.section import Section
 
-MOST_WAITING = 500_000  # Readings in the inbox. Beyond that, sources wait for the scoring.
+MOST_WAITING = 2_000_000  # Readings in the inbox. Beyond that, sources wait for the scoring.
 LEAST_WEIGHT = 20  # Readings that take as much memory as a message with none.
 
 
