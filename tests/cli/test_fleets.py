@@ -17,7 +17,7 @@ from tdn.monitoring.scores import HEAD
 
 ODD = "=../b, 2"
 pytestmark = pytest.mark.filterwarnings("ignore::tdn.errors.TdnWarning")
-FIT = ["--by", "unit", "model=hotelling"]
+FIT = ["--by", "unit", "model=hotelling", "--missing-codes", "-7"]
 
 
 def assets(seed):
@@ -70,6 +70,18 @@ def test_each_asset_is_scored_as_it_is_alone(capsys):
         assert rows[HEAD[-1]].fillna("").tolist() == alone[HEAD[-1]].fillna("").tolist()
     main(["score", "f", "later.csv", "--by", "unit", "-o", "again.csv", "--intervals"])
     assert Path("again.csv").read_bytes() == Path("s.csv").read_bytes()
+
+
+@pytest.mark.usefixtures("fleet")
+def test_the_missing_codes_of_the_fit_are_remembered(capsys):
+    rows = assets(0)["a"][:50].copy()
+    rows.iloc[10] = -7
+    write({"a": rows}, "coded.csv")
+    main(["score", "f", "coded.csv", "-o", "s.csv"])
+    assert np.flatnonzero(pd.read_csv("s.csv").state == "no_data").tolist() == [10]
+    capsys.readouterr()
+    main(["report", "f/a.tdn", "coded.csv", "--by", "unit", "-o", "r.html"])
+    assert "code -7 (1)" in capsys.readouterr().err
 
 
 @pytest.mark.usefixtures("fleet")

@@ -43,7 +43,34 @@ def test_exports(name):
     )
 
 
+BAD_SECOND = {"a": [1, NAN, 3]}
 FORMS = {
+    "quality in a flag": ("time,a,a_flag|@0,1,Good|@1,0,Bad|@2,3,Good", BAD_SECOND),
+    "quality codes in a_Q": ("time,a,a_Q|@0,1,192|@1,0,0|@2,3,192", BAD_SECOND),
+    "quality before its tag": ("time,Quality (a),a|@0,Good,1|@1,Bad,0|@2,Good,3", BAD_SECOND),
+    "a flow called Q": ("time,a,a_Q|@0,1,192|@1,2,191", {"a": [1, 2], "a_Q": [192, 191]}),
+    "long, quality under any name": (
+        "time,tag,value,check|@0,a,1,Good|@1,a,0,Bad|@2,a,3,Good",
+        BAD_SECOND,
+    ),
+    "long, quality codes in q": ("time,tag,v,q|@0,a,1,192|@1,a,0,0|@2,a,3,192", BAD_SECOND),
+    "long, German quality": (
+        "Zeit,Variable,Wert,Qualität|@0,a,1,Gut|@1,a,0,Schlecht|@2,a,3,Gut",
+        BAD_SECOND,
+    ),
+    "a gateway's short keys": (
+        "|".join(
+            f'{{"timestamp":"@9","values":[{{"id":"a","v":{v},"q":{q},"t":"@{v}"}}]}}'
+            for v, q in [(1, "true"), (2, "false"), (3, "true")]
+        ),
+        BAD_SECOND,
+    ),
+    "a scan number and the time since the start": (
+        "Scan,time,Elapsed (s),a|1,@0,0,5|2,@1,60,7|3,@2,120,6|4,@3,180,5",
+        {"a": [5, 7, 6, 5]},
+    ),
+    "padded signs": ("time,a|@0,+  1.5|@1,- 12.5", {"a": [1.5, -12.5]}),
+    "K for thousands": ("time,a,b|@0,950,300 K|@1,1.2 K,301 K", {"a": [950, NAN], "b": [300, 301]}),
     "two keys in a long table": (
         "time,host,_field,_value|@0,x,a,1|@0,y,a,2|@1,x,a,3|@1,y,a,4",
         {"x a": [1, 3], "y a": [2, 4]},
@@ -158,6 +185,11 @@ def test_by_names_the_asset(text):
 def test_refusals(text, options, message):
     with pytest.raises(TdnError, match=message):
         read(text, **options)
+
+
+def test_a_unit_that_changes_in_its_column_is_named():
+    table = read("time,tag,value,unit|@0,a,1,bar|@0,b,1,C|@1,a,100,kPa|@1,b,2,C")
+    assert [note[:28] for note in table.notes] == ["a is in bar and also in kPa."]
 
 
 def test_units_in_cells_are_kept():

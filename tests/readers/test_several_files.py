@@ -40,6 +40,28 @@ def assert_reads_as(data, expected):
     return " ".join(table.notes)
 
 
+@pytest.mark.parametrize("name", ["log_%Y-%m-%d.csv", "%Y%m%d.csv", "%Y/%m/%d.csv"])
+def test_clocks_alone_take_the_day_from_the_name(name):
+    whole = frame(40, start="2025-03-11 22:00", step="1h")
+    for day, rows in whole.groupby(whole.index.date):
+        write(rows, f"days/{day:{name}}", date_format="%H:%M:%S")
+    assert "file's name" in assert_reads_as("days", whole)
+
+
+def test_numbered_parts_of_a_tag_are_one_tag():
+    whole = frame(20)[TAGS[:2]]
+    for tag in whole:
+        write(whole[tag][:10].rename("value"), f"parts/{tag}_part1.csv")
+        write(whole[tag][10:].rename("value"), f"parts/{tag}_part2.csv")
+    assert_reads_as("parts", whole)
+
+
+def test_files_in_different_units_are_named():
+    Path("1.csv").write_text("time,p\n2025-03-11 00:00,1 bar\n")
+    Path("2.csv").write_text("time,p\n2025-03-12 00:00,100 kPa\n")
+    assert "2.csv: p is in bar and also in kPa" in read_table(["1.csv", "2.csv"]).notes[0]
+
+
 def test_one_file_per_day():
     normal, later = frame(3 * 288, step="5min"), frame(2 * 288, 1, "2025-04-12", "5min")
     for name, whole in [("normal", normal), ("later", later)]:

@@ -21,7 +21,7 @@ def run(arguments: argparse.Namespace) -> None:
     old = paths.load_monitor(arguments.monitor)
     paths.check_outputs([arguments.output], [*arguments.file, arguments.monitor])
     monitor = old.accept(
-        paths.data_for_monitor(arguments),
+        paths.data_for_monitor(old, arguments),
         periods=arguments.period,
         allow_absent=arguments.allow_absent,
         **options.reading(arguments),

@@ -28,7 +28,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     monitor = paths.load_monitor(arguments.monitor)
     stream = monitor.stream(k_of_n=arguments.k_of_n)
-    source = paths.data_for_monitor(arguments)
+    source = paths.data_for_monitor(monitor, arguments)
     table = stream.read(source, arguments.allow_absent, **options.reading(arguments))
     if not len(table.times):
         raise TdnError(f"{name_of(arguments.file)} has no rows. Export a period that has data.")

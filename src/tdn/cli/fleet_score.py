@@ -39,8 +39,10 @@ def run(arguments: argparse.Namespace) -> None:
     folder, fleet = _fleet(arguments)
     stored = [str(folder / name) for name in (FLEET_INDEX, *fleet.monitors.values())]
     paths.check_outputs([arguments.output, arguments.events], [*stored, *arguments.file])
+    tags, codes = _tags_and_codes(folder, fleet)
     reading = ReadOptions(**{"by": fleet.by, **options.reading(arguments)})
-    tags = _all_tags(folder, fleet)
+    codes += reading.missing_codes or ()
+    reading = dataclasses.replace(reading, missing_codes=codes, known_tags=tags)
     events: list[str] = []
     with (
         read_assets(arguments.file, reading, lambda error: warn(str(error))) as assets,
@@ -80,15 +82,18 @@ def _monitor(folder: Path, fleet: Fleet, asset: str) -> tdn.Monitor:
     return tdn.load(folder / fleet.monitors[asset])
 
 
-def _all_tags(folder: Path, fleet: Fleet) -> list[str]:
+def _tags_and_codes(folder: Path, fleet: Fleet) -> tuple[list[str], list[str]]:
     """Monitors are loaded again when their turn comes, so that only one is held at a time."""
     tags: dict[str, None] = {}
+    codes: dict[str, None] = {}
     for asset in fleet.monitors:
         try:
-            tags |= dict.fromkeys(_monitor(folder, fleet, asset).tags)
+            monitor = _monitor(folder, fleet, asset)
         except TdnError:
             continue  # Reported when its turn comes.
-    return list(tags)
+        tags |= dict.fromkeys(monitor.tags)
+        codes |= dict.fromkeys(monitor.missing_codes or ())
+    return list(tags), list(codes)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -9,7 +9,7 @@ import tdn
 from tdn.cli.options import add_allow_absent, reading
 from tdn.errors import TdnError
 from tdn.fleets.folder import asset_of
-from tdn.readers.options import ReadOptions
+from tdn.monitoring.reading import options_for
 from tdn.readers.several.assets import read_assets
 from tdn.readers.several.finding import find_sources
 from tdn.readers.several.joining import Join
@@ -44,13 +44,13 @@ def data_of(names: list[str]) -> list[Any]:
     return [sys.stdin.buffer if name == "-" else name for name in names]
 
 
-def data_for_monitor(arguments: argparse.Namespace) -> Any:
+def data_for_monitor(monitor: tdn.Monitor, arguments: argparse.Namespace) -> Any:
     """With --by, only the rows of the asset whose monitor was given."""
     data = data_of(arguments.file)
     if arguments.by is None:
         return data
     asset = asset_of(Path(arguments.monitor))
-    with read_assets(data, ReadOptions(**reading(arguments))) as assets:
+    with read_assets(data, options_for(monitor, reading(arguments))) as assets:
         if asset not in assets:
             raise TdnError(f"The data has no rows of {asset}, only of: {listing(list(assets))}.")
         return Join(assets[asset], []).whole()

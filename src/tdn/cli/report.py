@@ -28,7 +28,7 @@ def run(arguments: argparse.Namespace) -> None:
     monitor = paths.load_monitor(arguments.monitor)
     paths.check_outputs([arguments.output], [*arguments.file, arguments.monitor])
     stream = monitor.stream(k_of_n=arguments.k_of_n)
-    source = paths.data_for_monitor(arguments)
+    source = paths.data_for_monitor(monitor, arguments)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", TdnWarning)
         table = stream.read(source, arguments.allow_absent, **options.reading(arguments))

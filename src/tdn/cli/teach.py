@@ -24,7 +24,7 @@ def run(arguments: argparse.Namespace) -> None:
     paths.check_outputs([arguments.output], [*arguments.file, arguments.monitor])
     monitor = untaught.teach(
         arguments.name,
-        paths.data_for_monitor(arguments),
+        paths.data_for_monitor(untaught, arguments),
         periods=arguments.period,
         allow_absent=arguments.allow_absent,
         **options.reading(arguments),

@@ -69,6 +69,7 @@ def fit_fleet(
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".fitting-", dir=folder) as work:
         settings |= {"overrides": fitting, "timezone": reading.timezone}
+        settings["missing_codes"] = reading.missing_codes  # For each monitor to remember.
         jobs = Jobs(Path(work).resolve(), settings)
         assets, failed = _hand_out(data, reading, jobs)
         print(f"Fitting {listing(assets, 3)} ...", file=sys.stderr)

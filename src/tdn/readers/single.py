@@ -5,6 +5,7 @@ import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from tdn.readers.options import Ambiguous, NoRows, ReadOptions
 from tdn.readers.pile import Pile
 from tdn.readers.several.finding import name_of
 from tdn.readers.times.ordering import Ordering
-from tdn.tables.table import HOUR, NO_TIME, Table
+from tdn.tables.table import DAY, HOUR, NO_TIME, Table
 
 PART_ROWS = 8192  # Enough to spread the cost of a call, and few enough to stay in the cache.
 
@@ -107,6 +108,7 @@ class Reading:
                 source.converter.settle()
                 repeats = self._convert(source, keep)
         clock = self.source.converter.clock.kind or "row"
+        self._repeats = repeats
         self.ordering = Ordering(clock, options.timezone, repeats)
 
     def _convert(self, source: Source, keep: Callable[[Piece], None]) -> bool:
@@ -126,6 +128,17 @@ class Reading:
         if not rows and isinstance(source, RowSource):
             raise NoRows("It holds no row with a readable time and values. Check the export.")
         return clashes > max(0.4 * rows, 3) and not source.converter.long
+
+    def on_day(self, piece: Piece, day: date) -> Piece:
+        """Gives their date to times that are clocks alone. Others stay as they are."""
+        converter = self.source.converter
+        if converter.clock.kind != "number" or converter.roles.numeric_time:
+            return piece
+        self.ordering = Ordering("local", converter.options.timezone, self._repeats)
+        converter.notes.append("Its times have no date, so that in the file's name was taken.")
+        midnight = np.datetime64(day, "ns").astype(np.int64)
+        first_day = piece.times.min() // DAY * DAY  # Not 0 if the newest row came first.
+        return piece._replace(times=piece.times - first_day + midnight)
 
     def table(self, piece: Piece) -> Table:
         converter = self.source.converter

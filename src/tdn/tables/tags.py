@@ -42,6 +42,16 @@ def listing(names: Sequence[str], most: int = 12) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
 
 
+def two_units(tag: str, one: str, other: str) -> str | None:
+    """A note, if both are given and they differ."""
+    if not one or not other or tag_key(one) == tag_key(other):
+        return None
+    return (
+        f"{tag.replace(ASSET_MARK, ' ')} is in {one[:40]} and also in {other[:40]}. The numbers "
+        "were not converted. Export it in one unit."
+    )
+
+
 def rate_notes(name: str, step: float, period: float) -> list[str]:
     """A note if rows come at another rate than the normal data's. Both are in seconds."""
     if 1 / 1.5 < step / period < 1.5:

@@ -11,8 +11,9 @@ from tdn.errors import TdnError
 from tdn.readers.formats.arrow import arrow_frame, offers_arrow
 from tdn.readers.layouts.converter import Column, number_text
 from tdn.readers.options import ReadOptions, check_size
-from tdn.readers.text.cells import is_named, is_time
+from tdn.readers.text.cells import is_named, is_time, kind_of
 from tdn.readers.text.header import Header, clean_name
+from tdn.readers.times.joined import find_in_columns, joined_columns
 
 ROWS_AT_ONCE = 4096  # Enough to spread the cost of a call for each column, and small to copy.
 
@@ -44,16 +45,19 @@ def from_object(data: Any, options: ReadOptions) -> Columns:
         dated = len(index) > 0 and (
             index.dtype.kind in "Mm" or isinstance(index, pd.PeriodIndex) or is_time(str(index[0]))
         )
-        if dated or is_named(name, "time") or is_named(name, "tag"):
+        if dated or is_named(name, "time") or _is_key(frame.index, level, options):
             names, series = [name, *names], [index.to_series(), *series]
     columns, zoned = [], []
-    for column in series:
+    for j, column in enumerate(series):
         if isinstance(column.dtype, pd.PeriodDtype):
             column = column.dt.to_timestamp()
         if column.dtype.kind == "M":
             zoned.append(column.dt.tz is not None)
             column = column.dt.tz_convert("UTC").dt.tz_localize(None) if zoned[-1] else column
             columns.append(column.to_numpy("M8[ns]"))
+        elif j and _is_clock_after_date(series[j - 1], column, names[j]):
+            clocks = (pd.Timestamp(0) + column).dt.strftime("%H:%M:%S.%f")
+            columns.append(clocks.fillna("").tolist())
         elif column.dtype.kind == "m":
             names[len(columns)] = names[len(columns)] or "time"
             columns.append(column.dt.total_seconds().to_numpy(float))
@@ -63,7 +67,31 @@ def from_object(data: Any, options: ReadOptions) -> Columns:
             columns.append(
                 [_text(cell) for cell in column.astype(object).where(column.notna(), "")]
             )
+    if not any(zoned) and (split := find_in_columns(names, columns, options)):
+        names, columns = ["time", *split.others(names)], joined_columns(split, columns)
     return Columns(Header(names, named), columns, any(zoned[:1]))
+
+
+def _is_key(index: Any, level: int, options: ReadOptions) -> bool:
+    """Whether a level of the index says which series a row is of, as after stack or groupby."""
+    name = str(index.names[level] or "")
+    if is_named(name, "tag") or (name and name in (options.by, options.tag_column)):
+        return True
+    if index.nlevels == 1:
+        return False
+    words = index.get_level_values(level).dtype.kind in "OU"
+    return (words or is_named(name, "asset")) and index.droplevel(level).has_duplicates
+
+
+def _is_clock_after_date(before: Any, column: Any, name: str) -> bool:
+    """Databases hand a time of day to pandas as a duration."""
+    if column.dtype.kind != "m" or not is_named(name, "time") or before.empty:
+        return False
+    if before.dtype.kind == "M":
+        dates = before.dt.tz is None and before.dt.normalize().equals(before)
+    else:
+        dates = kind_of(str(before.iloc[0])) == "date"
+    return bool(dates and (column.dropna().dt.days == 0).all())
 
 
 def _as_frame(data: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO
 
@@ -10,10 +10,11 @@ import numpy as np
 
 from tdn.errors import TdnError
 from tdn.readers.formats.json_text import Pairs, json_records
-from tdn.readers.layouts.converter import Converter, Piece
+from tdn.readers.layouts.converter import Column, Converter, Piece
 from tdn.readers.options import ReadOptions, check_size
 from tdn.readers.text.body import Tally
 from tdn.readers.text.header import Header, clean_name
+from tdn.readers.times.joined import find_in_columns, joined_columns
 from tdn.tables.table import NO_TIME
 from tdn.tables.tags import listing
 
@@ -23,6 +24,8 @@ _CELLS_AT_ONCE = 100_000
 _LEAST_ROWS_AT_ONCE = 200  # The first batch also shows what each column is for.
 # Keys that only wrap the readings, and so are no part of a tag's name.
 _ENVELOPES = {"data", "fields", "measurements", "metrics", "payload", "readings", "tags", "values"}
+# A reading as OPC gateways send it.
+_SHORT_KEYS = {"id": "tag", "v": "value", "q": "valid", "t": "timestamp"}
 _NOT_FOR_JSON = ("separator", "header_line", "sheet", "transpose")
 
 Rows = Callable[[], Iterator[tuple[int, dict[str, str]]]]
@@ -93,6 +96,9 @@ class _Flattening:
             yield flat.cells
 
     def _add(self, flat: _Flat, prefix: str, pairs: Pairs, depth: int) -> None:
+        if {key for key, _ in pairs} == _SHORT_KEYS.keys():
+            flat.cells.pop("timestamp", None)  # The message's. The reading has its own.
+            pairs = tuple((_SHORT_KEYS[key], value) for key, value in pairs)
         for key, value in pairs:
             name = prefix + key
             if len(name) > MAX_NAME or depth > MAX_DEPTH:
@@ -135,10 +141,18 @@ class RecordSource:
     def __init__(self, rows: Rows, keys: list[str], options: ReadOptions, notes: list[str]) -> None:
         self._rows, self._keys, self._notes = rows, keys, notes
         self._skipped = Tally()
-        header = Header([clean_name(_encodable(key)) for key in keys])
-        self.converter = Converter(header, next(self._batches())[1], options)
+        names = [clean_name(_encodable(key)) for key in keys]
+        _, first = next(self._written_batches())
+        self._split = find_in_columns(names, first, options)
+        if self._split:
+            names, first = ["time", *self._split.others(names)], joined_columns(self._split, first)
+        self.converter = Converter(Header(names), first, options)
 
-    def _batches(self) -> Iterator[tuple[list[int], list[list[str]]]]:
+    def _batches(self) -> Iterator[tuple[list[int], Sequence[Column]]]:
+        for lines, columns in self._written_batches():
+            yield lines, joined_columns(self._split, columns) if self._split else columns
+
+    def _written_batches(self) -> Iterator[tuple[list[int], Sequence[Column]]]:
         """The lines and the columns of a few rows at a time."""
         rows = self._rows()
         size = max(_LEAST_ROWS_AT_ONCE, _CELLS_AT_ONCE // len(self._keys))

@@ -11,7 +11,7 @@ from tdn.readers.layouts.roles import Roles
 from tdn.readers.layouts.sample import Column, texts
 from tdn.readers.options import check_size
 from tdn.readers.text.header import Header, clean_name
-from tdn.tables.tags import ASSET_MARK, listing
+from tdn.tables.tags import ASSET_MARK, listing, two_units
 
 _WHOLE = re.compile(r"^(\d+)\.0$")  # A number that names something, saved as a float.
 _MARKER = re.compile(r"\$.*\$")  # WinCC logs its own starts and stops under such names.
@@ -26,6 +26,7 @@ class Names:
         self.notes: list[str] = []
         self._columns = self._column_names() if roles.tag is None else [""]
         self._known: dict[tuple[str, ...], list[int]] = {}  # By the cells of the keys.
+        self._in_two_units: set[int] = set()
         if not roles.all_keys:
             self._add_columns("")
         if roles.keys:
@@ -45,8 +46,20 @@ class Names:
             places.setdefault(key, len(places))
             if key not in self._known:
                 self._known[key] = self._add_key(key, columns, row)
+        if self.roles.unit is not None:
+            self._compare_units(keys, texts(columns[self.roles.unit]))
         table = np.array([*(self._known[key] for key in places), [-1] * width], np.int64)
         return np.where(kept, table[[places.get(key, -1) for key in keys]].T, -1)
+
+    def _compare_units(self, keys: Sequence[tuple[str, ...]], units: Sequence[str]) -> None:
+        tags = list(self.codes)
+        for key, unit in dict.fromkeys(zip(keys, units, strict=True)):
+            code = self._known.get(key, [-1])[0]
+            if code < 0 or code in self._in_two_units:
+                continue
+            if note := two_units(tags[code], self.units.get(tags[code], ""), unit.strip()):
+                self._in_two_units.add(code)
+                self.notes.append(note)
 
     def _column_names(self) -> list[str]:
         names, found = self.header.names, dict[str, None]()

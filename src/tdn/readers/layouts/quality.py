@@ -8,13 +8,16 @@ import numpy as np
 from tdn.arrays import Mask
 from tdn.readers.layouts.sample import Sample
 from tdn.readers.options import Ambiguous
-from tdn.readers.text.cells import is_named
+from tdn.readers.text.cells import QUALITY_WORDS, is_named
 from tdn.readers.text.numbers import readings
 from tdn.tables.tags import listing, tag_key
 
 QUALITY_NAME = re.compile(r"(?i)(.*?)[\W_]*(quality|status|confidence)[\W\d_]*")
+# A word beside a tag's name, or alone, that means quality only if the cells show it.
+_MARK = rf"(?:{QUALITY_WORDS}|qual|status|flags?|qc|qf|q)"
+_MARKED = [re.compile(rf"(?i)(.+?)[\W_]+{_MARK}\W*"), re.compile(rf"(?i){_MARK}[\W_]+(.+?)[)\]]?")]
 _GOOD = re.compile(r"good.*|gut|bon|bueno|bom|ok|true|valid|normal|yes|g|")
-_BAD = re.compile(r"bad.*|uncertain.*|questionable|false|invalid|no|b|u")
+_BAD = re.compile(r"bad.*|uncertain.*|questionable|schlecht|mauvais|malo|false|invalid|no|b|u")
 
 
 def ranked_qualities(sample: Sample, columns: list[int]) -> list[int]:
@@ -24,18 +27,39 @@ def ranked_qualities(sample: Sample, columns: list[int]) -> list[int]:
         name = sample.names[j].lower()
         return "opc" not in name, not shows_quality(sample.filled[j]), "status" in name
 
-    return sorted(sample.called("quality", columns), key=rank)
+    named = sample.called("quality", columns)
+    return sorted(named, key=rank) + [j for j in columns if j not in named and is_mark(sample, j)]
 
 
-def paired_qualities(sample: Sample, columns: list[int]) -> dict[int, int]:
+def is_mark(sample: Sample, j: int) -> bool:
+    """Words such as Good under any name, or OPC's codes under one such as Q or Flag."""
+    if sample.kinds[j] is not None and not re.fullmatch(_MARK, tag_key(sample.names[j])):
+        return False
+    codes = set(map(_code, sample.filled[j]))
+    plain = all(_GOOD.fullmatch(x) or _BAD.fullmatch(x) or x.isdecimal() for x in codes)
+    return plain and shows_quality(codes)
+
+
+def names_quality(name: str) -> bool:
+    forms = (QUALITY_NAME, *_MARKED)
+    return bool(re.fullmatch(_MARK, tag_key(name))) or any(x.fullmatch(name) for x in forms)
+
+
+def paired_qualities(sample: Sample, columns: list[int], known: set[str]) -> dict[int, int]:
     """Of a wide table. Unless it is called "<tag> quality", the cells must show that it is one.
 
     Several that name no tag each belong to the column before. A lone one may be a row's label.
+    `known` has the keys of a monitor's tags, which stay tags.
     """
     names = sample.names
     stems = {tag_key(re.sub(r"(?i)[\W_]*value\W*$", "", names[j])): j for j in columns}
     found, bare = {}, []
     for j in columns:
+        if tag_key(names[j]) in known:
+            continue
+        if (owner := _marked_tag(sample, j, stems)) is not None:
+            found[owner] = j
+            continue
         if not (named := QUALITY_NAME.fullmatch(names[j])):
             continue
         stem, shown = tag_key(named[1]), shows_quality(sample.filled[j])
@@ -48,6 +72,15 @@ def paired_qualities(sample: Sample, columns: list[int]) -> dict[int, int]:
     values = [j for j in columns if j not in bare and j not in found.values()]
     paired = len(bare) > 1 or len(values) == 1
     return {j - 1: j for j in bare if paired and j - 1 in values} | found
+
+
+def _marked_tag(sample: Sample, j: int, stems: dict[str, int]) -> int | None:
+    """The column of X, if this one is called such as X_Q or Quality (X), and holds such marks."""
+    for form in _MARKED:
+        named = form.fullmatch(sample.names[j])
+        if named and tag_key(named[1]) in stems and shows_quality(sample.filled[j]):
+            return stems[tag_key(named[1])]
+    return None
 
 
 def vetoes(name: str, cells: Sequence[str]) -> Mask:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from tdn.errors import TdnError
 from tdn.readers.layouts import time_columns
-from tdn.readers.layouts.quality import QUALITY_NAME, paired_qualities, ranked_qualities
+from tdn.readers.layouts.quality import is_mark, names_quality, paired_qualities, ranked_qualities
 from tdn.readers.layouts.sample import Sample
 from tdn.readers.options import ReadOptions
 from tdn.readers.text.cells import is_named
@@ -41,8 +41,18 @@ class Roles:
 
 def may_have_role(name: str, position: int, options: ReadOptions) -> bool:
     """Whether a column of numbers may be a time, a key, a count or a quality: it needs a look."""
-    roles = ("time", "tag", "identifier", "record", "row", "quality", "asset", "numbered")
-    named = any(is_named(name, role) for role in roles) or QUALITY_NAME.fullmatch(name)
+    roles = (
+        "time",
+        "tag",
+        "identifier",
+        "record",
+        "row",
+        "quality",
+        "asset",
+        "numbered",
+        "elapsed",
+    )
+    named = any(is_named(name, role) for role in roles) or names_quality(name)
     given = options.time_column or options.tag_column
     return bool(not position or named or given or tag_key(name) in time_columns.PARTS)
 
@@ -76,10 +86,10 @@ def assign_roles(sample: Sample, options: ReadOptions, keys: Sequence[int] = ())
         tag = _tag_column(sample, roles, others, values)
         others = [j for j in others if j != tag]
     if tag is None:
-        return _wide(sample, roles, others, counts, timed, may_pair=chosen is None)
+        return _wide(sample, roles, others, counts, timed, known, may_pair=chosen is None)
     if not values and len(_measured(sample, others)) != 1:  # Such as a least, a mean and a most.
         roles.keys.append(tag)
-        return _wide(sample, roles, others, counts, timed, may_pair=False)
+        return _wide(sample, roles, others, counts, timed, known, may_pair=False)
     return _long(sample, roles, tag, values or _measured(sample, others), others)
 
 
@@ -101,7 +111,9 @@ def _named_values(sample: Sample, columns: list[int]) -> list[int]:
 
 def _measured(sample: Sample, columns: list[int]) -> list[int]:
     marks = sample.called("quality", columns) + sample.called("doubt", columns)
-    return [j for j in sample.of_kind("number", columns) if j not in marks]
+    return [
+        j for j in sample.of_kind("number", columns) if j not in marks and not is_mark(sample, j)
+    ]
 
 
 def _words(sample: Sample, columns: list[int]) -> list[int]:
@@ -109,7 +121,7 @@ def _words(sample: Sample, columns: list[int]) -> list[int]:
     return [
         j
         for j in sample.of_kind(None, columns)
-        if not any(is_named(sample.names[j], role) for role in _NOT_KEYS)
+        if not any(is_named(sample.names[j], role) for role in _NOT_KEYS) and not is_mark(sample, j)
     ]
 
 
@@ -177,11 +189,12 @@ def _wide(
     columns: list[int],
     counts: list[int],
     timed: list[int],
+    known: set[str],
     may_pair: bool,
 ) -> Roles:
     """A column for each tag. With keys, each machine has such a row for each time."""
     names = sample.names
-    quality = paired_qualities(sample, columns)
+    quality = paired_qualities(sample, columns, known)
     # A separator at the end of every line makes a last column that has no name and no values.
     last = max((j for j in columns if names[j] or sample.filled[j]), default=-1)
     values = [j for j in columns if j not in quality.values() and (j <= last or not any(names))]

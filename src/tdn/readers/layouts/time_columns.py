@@ -94,8 +94,20 @@ def bookkeeping(sample: Sample, columns: list[int], has_time: bool) -> list[int]
     return [
         j
         for j in sample.of_kind("number", columns)
-        if _is_record_number(sample, j) or (has_time and _is_count(sample, j))
+        if _is_record_number(sample, j)
+        or (has_time and (_is_count(sample, j) or _runs_on(sample, j)))
     ]
+
+
+def _runs_on(sample: Sample, j: int) -> bool:
+    """Beside a time: a scan's number in the first column, or the time since the start."""
+    name = sample.names[j]
+    if not (is_named(name, "row") or is_named(name, "elapsed")):
+        return False
+    _, steps = _values_and_steps(sample, j)
+    if len(steps) <= 2:
+        return False
+    return min(steps) > 0 if is_named(name, "elapsed") else set(steps) in ({1}, {-1})
 
 
 def _is_record_number(sample: Sample, j: int) -> bool:

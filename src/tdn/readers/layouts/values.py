@@ -28,6 +28,7 @@ class Values:
         self.surveyed = False
         self.units: dict[int, str] = {}
         self._measured: set[int] = set()  # Series with other numbers than 0 and 1.
+        self._unitless: set[int] = set()  # Series seen to have plain numbers.
         self._states: dict[int, dict[str, float]] = {}
         self._families: dict[int, str] = {}
         self._statuses: dict[int, Counter[str]] = {}
@@ -102,8 +103,12 @@ class Values:
     ) -> None:
         """Takes them out of `words`."""
         numbers = {}
+        if any(word.endswith("K") for word in words.values()):
+            self._unitless.update(np.unique(series[np.isfinite(values) & (values != 0)]).tolist())
         for place, word in words.items():
             found = quantity(word)
+            if found and found[1] == "K" and series[place] in self._unitless:
+                continue  # After 950, a dashboard's 1.2 K is no temperature.
             if found and not self.missing.words & {tag_key(word), tag_key(found[1])}:
                 numbers[place] = found[0]
                 self._keep_unit(int(series[place]), found[1])

@@ -16,7 +16,7 @@ from tdn.readers.several.overlaps import Overlaps, Rows
 from tdn.readers.times.ordering import Ordering
 from tdn.readers.times.zones import second_pass
 from tdn.tables.table import HOUR, Table
-from tdn.tables.tags import listing, match_tags
+from tdn.tables.tags import listing, match_tags, two_units
 
 CLOCKS = {
     "utc": "times with a zone",
@@ -37,7 +37,7 @@ class Join:
         self.overlaps = Overlaps(list(self._numbers), self.clock)
         self._turns = np.array(sorted({turn for b in blocks for turn in b.turns}), np.int64)
         self._ordering = Ordering(self.clock, None)
-        self._notes = list(notes)
+        self._notes = [*notes, *self._unit_notes()]
 
     def whole(self) -> Table:
         pile, rows = Pile(), 0
@@ -63,6 +63,15 @@ class Join:
         """No rows, and the notes on all the stretches."""
         notes = [*self._notes, *self.overlaps.notes(), *self._ordering.notes()]
         return dataclasses.replace(self.heading, notes=notes)
+
+    def _unit_notes(self) -> list[str]:
+        notes: dict[str, str] = {}
+        for block, columns in zip(self.blocks, self._columns, strict=True):
+            for own, column in zip(block.heading.tags, columns, strict=True):
+                tag, unit = self.heading.tags[column], block.heading.units.get(own, "")
+                if note := two_units(tag, self.heading.units.get(tag, ""), unit):
+                    notes.setdefault(tag, f"{block.source}: {note}")
+        return list(notes.values())
 
     def _stacked(self) -> Iterator[Piece]:
         require_shared_tags(self.blocks)

@@ -1,7 +1,9 @@
-"""One file a tag, where every file calls its column "value": the tag is in the file's name."""
+"""What a file's name says: its tag, if its column is called "value", and its day."""
 
+import contextlib
 import itertools
 import re
+from datetime import date
 from pathlib import Path
 
 from tdn.readers.several.blocks import Block
@@ -10,6 +12,16 @@ from tdn.readers.text.cells import is_named
 _SUFFIX = re.compile(r"\.(?:csv|tsv|txt|dat|xlsx|parquet|jsonl?|ndjson)?(?:\.?gz)?$", re.IGNORECASE)
 _DAY = r"(?:19|20)\d\d(?:[-_.][01]\d(?:[-_.][0-3]\d)?|[01]\d[0-3]\d)"
 _DATE = re.compile(rf"^{_DAY}(?:[-_. ]+|$)|[-_. ]+{_DAY}$")
+_PART = re.compile(r"[-_. ]+(?:part|chunk|page)[-_. ]?\d+$", re.IGNORECASE)
+_WHOLE_DAY = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_./]?)([01]\d)\2([0-3]\d)(?!\d)")
+
+
+def day_in_name(source: str) -> date | None:
+    """The last date in a path, such as 2025-03-14, 20250314 or 2025/03/14."""
+    for year, _, month, day in _WHOLE_DAY.findall(Path(source).as_posix())[-1:]:
+        with contextlib.suppress(ValueError):
+            return date(int(year), int(month), int(day))
+    return None
 
 
 def named_by_file(blocks: list[Block], files: set[str]) -> list[Block]:
@@ -31,7 +43,7 @@ def _is_generic(block: Block) -> bool:
 
 
 def _stem(source: str) -> str:
-    return _DATE.sub("", _SUFFIX.sub("", Path(source).name))
+    return _DATE.sub("", _PART.sub("", _SUFFIX.sub("", Path(source).name)))
 
 
 def _side_by_side(blocks: list[Block], tags: dict[str, str]) -> bool:

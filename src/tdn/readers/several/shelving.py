@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,7 +18,7 @@ from tdn.readers.options import Ambiguous, NoRows, ReadOptions
 from tdn.readers.pile import Pile
 from tdn.readers.several.blocks import Block, store
 from tdn.readers.several.finding import is_path, name_of
-from tdn.readers.several.naming import named_by_file
+from tdn.readers.several.naming import day_in_name, named_by_file
 from tdn.readers.single import Reading, naming
 from tdn.tables.table import Table
 from tdn.tables.tags import listing
@@ -65,19 +66,26 @@ def _convert_all(
     named: dict[str, Any], options: ReadOptions, spool: IO[bytes]
 ) -> dict[str, _Converted]:
     converted = {}
+    days = _days(named)
     with progress(f"Reading {listing(list(named), 1)}") as advance, showing_progress(False):
         for name, source in named.items():
-            converted[name] = _convert(name, source, options, spool)
+            converted[name] = _convert(name, source, options, spool, days.get(name))
             advance(len(converted) / len(named))
         doubtful = [name for name, each in converted.items() if each.doubtful]
         readable = [named[name] for name, each in converted.items() if each.blocks]
         if doubtful and not options.date_order and (order := _date_order(readable, options)):
             settled = dataclasses.replace(options, date_order=order)
             for name in doubtful:
-                again = _convert(name, named[name], settled, spool)
+                again = _convert(name, named[name], settled, spool, days.get(name))
                 # A file that proves the other order by itself keeps it.
                 converted[name] = converted[name] if again.error else again
     return converted
+
+
+def _days(named: dict[str, Any]) -> dict[str, date]:
+    """The day of each file, if all are named by one, and not all by the same."""
+    days = {name: day for name in named if (day := day_in_name(name))}
+    return days if len(days) == len(named) and len(set(days.values())) > 1 else {}
 
 
 def _date_order(sources: list[Any], options: ReadOptions) -> str | None:
@@ -101,7 +109,9 @@ def _can_read(source: Any, options: ReadOptions) -> bool:
     return True
 
 
-def _convert(name: str, source: Any, options: ReadOptions, spool: IO[bytes]) -> _Converted:
+def _convert(
+    name: str, source: Any, options: ReadOptions, spool: IO[bytes], day: date | None
+) -> _Converted:
     empty = _Converted([], ["It has no rows, and was skipped."])
     if is_path(source) and Path(source).is_file() and not Path(source).stat().st_size:
         return empty
@@ -109,6 +119,8 @@ def _convert(name: str, source: Any, options: ReadOptions, spool: IO[bytes]) -> 
     try:
         reading = Reading(source, options, pile.add, pile.clear)
         piece = pile.whole()
+        if day is not None:
+            piece = reading.on_day(piece, day)
         with naming(source):
             long = piece.codes is not None
             tables = _each_tag(reading, piece) if long else [reading.table(piece)]

@@ -12,11 +12,10 @@ from tdn.readers.text import titles
 from tdn.readers.text.cells import kind_of
 from tdn.readers.text.dialects import ALIGNED, SPACE, Row
 from tdn.readers.text.header import Header, clean_name, find_header
-from tdn.readers.text.split_times import SplitTime, find_split_time
+from tdn.readers.text.split_times import MAX_TIME_COLUMN, SplitTime, find_split_time
 from tdn.tables.table import NO_TIME
 
 HEAD_ROWS = 300
-_MAX_TIME_COLUMN = 40  # The parts of a time are sought among this many columns.
 SUMMARIES = {"total", "totals", "sum", "average", "avg", "mean", "min", "max", "minimum", "maximum"}
 
 
@@ -41,7 +40,7 @@ class Body:
         self.above = {tuple(cells) for cells in above if written.named}
         self._labels = {cell for cells in self.above for cell in cells} - {""}
         below = [cells for _, cells in rows[written.start :]]
-        split = None if options.time_column else _split_time(written, self._sample(written, below))
+        split = _split_time(written, self._sample(written, below), options)
         self.header = _with_joined_time(written, split) if split else written
         self.first_line = rows[written.start][0]
         self.refuse, self.live = refuse, live
@@ -164,12 +163,14 @@ def _other_columns(line: int) -> TdnError:
     )
 
 
-def _split_time(header: Header, columns: Sequence[Sequence[str]]) -> SplitTime | None:
-    if header.reshaper:
+def _split_time(
+    header: Header, columns: Sequence[Sequence[str]], options: ReadOptions
+) -> SplitTime | None:
+    if header.reshaper or options.time_column:
         return None
-    first = columns[:_MAX_TIME_COLUMN]
+    first = columns[:MAX_TIME_COLUMN]
     filled = [[cell.strip() for cell in column if cell.strip()] for column in first]
-    return find_split_time(header.names[:_MAX_TIME_COLUMN], filled)
+    return find_split_time(header.names, filled, options.known_tags)
 
 
 def _with_joined_time(header: Header, split: SplitTime) -> Header:

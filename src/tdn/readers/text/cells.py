@@ -8,6 +8,7 @@ from tdn.readers.times.dates import parse_stamp
 
 _TEXTS = "string|str|text"
 _TYPES = f"int|integer|long|float|double|dbl|real|num|numeric|analog|bool|boolean|digital|{_TEXTS}"
+QUALITY_WORDS = "quality|qualit(?:[aä]t|aet|[eéà])|calidad|qualidade|kwaliteit"
 _NAMES = {
     "time": "(?:utc|local|unix|elapsed|sample|event)?(?:time|date|datetime|dateandtime|timestamp|"
     "datetimestamp|tstamp|ts|epoch|timestring|zeit|uhrzeit|zeitstempel|datum|datumzeit|tijd|fecha|"
@@ -17,7 +18,8 @@ _NAMES = {
     "counter": "|t|index|idx|row|no|nr|n|sample|step|id|unnamed0",
     "record": "(?:record|rec|row|scan|seq|sequence)(?:no|nr|num|number|id|index)|record|seq|"
     "rownames?|(?:sample|line)(?:no|nr|num|number)|entryid|lfdnr|datensatz",
-    "row": "index|idx|row|no|nr|id|sample|scan|sweep|sequence|unnamed0",
+    "elapsed": "elapsed(?:s|sec|seconds|ms|min|minutes|h|hours)?",
+    "row": "index|idx|row|no|nr|number|id|sample|scan|sweep|sequence|unnamed0",
     "asset": "(?:asset|machine|device|equipment|(?:wind)?turbine|wtg?|inverter|station|site|plant|"
     "well|meter|host|unit|engine|anlage|maschine)(?:name|id|no|nr|number|code)?|serial(?:no|number)?",
     "numbered": ".*id|(?:pump|motor|line|tank|compressor|sensor|channel)(?:no|nr|number)?",
@@ -31,7 +33,7 @@ _NAMES = {
     "identifier": "(?:tag|point|item|signal|sensor|channel|node)(?:id|index)",
     "value": "(?:var|tag|raw|numeric|float|sample)?(?:value|val)|reading|wert|messwert|valeur|"
     "valor",
-    "quality": "(?:opc|data)?(?:quality|qualitat|status)(?:code|flag)?|validity|(?:is)?(?:valid|"
+    "quality": f"(?:opc|data)?(?:{QUALITY_WORDS}|status)(?:code|flag)?|validity|(?:is)?(?:valid|"
     "good)|(?:data)?integrity|confidence|qualitydetail",
     "unit": "(?:eng|engineering)?units?|uom|eu|einheit|unite|unidade?",
     "description": "desc|descriptions?|descriptor|beschreibung|descricao|descripcion",

@@ -92,6 +92,8 @@ def _tidy(cell: str) -> str:
         return f"-{cell[1:-1]}"
     if cell.startswith('="') and cell.endswith('"'):
         cell = cell[2:-1]
+    if cell.startswith(("+ ", "- ")):  # Loggers pad between the sign and the digits.
+        cell = cell[0] + cell[1:].lstrip()
     return f"-{cell[:-1]}" if cell.endswith("-") else cell
 
 

@@ -1,5 +1,6 @@
 """A time that is spread over several columns, joined into one."""
 
+import functools
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,10 +8,13 @@ from datetime import date, timedelta
 
 from tdn.errors import TdnError
 from tdn.readers.text.cells import is_named, kind_of
+from tdn.readers.text.numbers import readings
 from tdn.readers.times.dates import parse_stamp
 from tdn.readers.times.wording import half_of_day
+from tdn.tables.tags import tag_key
 
 Columns = Sequence[Sequence[str]]  # The first filled cells of each column.
+MAX_TIME_COLUMN = 40  # The parts of a time are sought among this many columns.
 
 # What each part is called, and what its cells look like.
 _PARTS = {
@@ -29,6 +33,9 @@ _ZONE_NAME = re.compile("tz(?:cd)?|(?:time)?zone|(?:utc|gmt|tz)offset")
 _FEW_ROWS = 3  # So few may each have another date by chance.
 _CLOCK_NAME = re.compile("hhmm(?:ss)?|hourminute(?:rtm)?|hrmn|hour|ora|klo|aika|tid|[cč]as")
 _DOTTED = re.compile(r"([01]?\d|2[0-4])[.h-]([0-5]\d)(?:[.-]([0-5]\d(?:[.,]\d+)?))?( ?[^\d]+)?")
+_MIDNIGHT = r"[T ]00:00:00(?:\.0+)?$"
+_DAY_NUMBER = re.compile(r"[3-6]\d{4}")  # A spreadsheet's, from 1982 to 2091.
+_DAY_FRACTION = re.compile(r"0|0[.,]\d{3,}(?:e0)?|0[.,](?:25|5|75)(?:e0)?")
 _SPAN = re.compile(r"(\d\d?:\d\d) ?[-\u2013] ?(\d\d?:\d\d)")
 
 
@@ -57,19 +64,39 @@ class SplitTime:
         taken = self.columns
         return [cell for j, cell in enumerate(cells) if j not in taken]
 
+    def text(self, cells: list[str]) -> str:
+        return f"{self.day.text(cells)} {self.clock.text(cells)}".strip()
+
     def joined(self, cells: list[str]) -> list[str]:
-        time = f"{self.day.text(cells)} {self.clock.text(cells)}"
-        return [time.strip(), *self.others(cells)]
+        return [self.text(cells), *self.others(cells)]
 
 
-def find_split_time(names: Sequence[str], columns: Columns) -> SplitTime | None:
+@functools.lru_cache(4096)
+def may_be_part(name: str) -> bool:
+    """Whether a column of numbers is called as a part of a time would be."""
+    key = _key(name)
+    called_part = any(re.fullmatch(names, key) for names, _ in _PARTS.values())
+    return called_part or is_named(key, "time") or bool(_CLOCK_NAME.fullmatch(key))
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[(\[].*|[\W_]", "", name.lower())
+
+
+def find_split_time(
+    names: Sequence[str], columns: Columns, known_tags: Sequence[str] = ()
+) -> SplitTime | None:
     """None if the time needs no joining, or is simply a column of dates and one of clocks."""
-    table = _Table(names, columns)
+    known = set(map(tag_key, known_tags))
+    pairs = zip(names, columns, strict=False)
+    table = _Table(names, [[] if tag_key(name) in known else cells for name, cells in pairs])
+    columns = table.columns
     if split := _stamp_and_zone(table) or _dotted_clock_alone(table):
         return split
-    if any(not re.search("[T ]00:00:00$", cell) for j in table.of("stamp") for cell in columns[j]):
+    if any(not re.search(_MIDNIGHT, cell) for j in table.of("stamp") for cell in columns[j]):
         return None
     day = _date_column(table) or _year_month_day(table) or _day_of_year(table)
+    day = day or _day_number(table)
     if day is None:
         return None
     table.taken = day.columns
@@ -82,13 +109,14 @@ def find_split_time(names: Sequence[str], columns: Columns) -> SplitTime | None:
         return SplitTime(day, Part([], lambda: "00:00")) if len(day.columns) > 1 else None
     clock = _with_half_of_day(table, clock)
     plain = len(day.columns) == 1 and clock.write is str and kind_of(columns[day.columns[0]][0])
-    return None if plain in ("date", "stamp") else SplitTime(day, clock)
+    fractional = "." in columns[day.columns[0]][0] and plain == "stamp"  # As in 00:00:00.000.
+    return None if plain in ("date", "stamp") and not fractional else SplitTime(day, clock)
 
 
 class _Table:
     def __init__(self, names: Sequence[str], columns: Columns) -> None:
         self.names, self.columns = names, columns
-        self.keys = [re.sub(r"[(\[].*|[\W_]", "", name.lower()) for name in names]
+        self.keys = [_key(name) for name in names[: len(columns)]]
         self.taken: list[int] = []
 
     def free(self) -> list[int]:
@@ -151,7 +179,7 @@ def _date_column(table: _Table) -> Part | None:
     if found:
         return Part([min(found)])
     midnights = table.of("stamp")[:1]
-    return Part(midnights, lambda cell: re.sub("[T ]00:00:00$", "", cell)) if midnights else None
+    return Part(midnights, lambda cell: re.sub(_MIDNIGHT, "", cell)) if midnights else None
 
 
 def _year_month_day(table: _Table) -> Part | None:
@@ -168,6 +196,19 @@ def _day_of_year(table: _Table) -> Part | None:
 
     found = table.parts("year", "yearday")
     return Part(found, write) if len(found) == 2 else None
+
+
+def _day_number(table: _Table) -> Part | None:
+    """A spreadsheet's date that has lost its format."""
+
+    def write(cell: str) -> str:
+        if not _DAY_NUMBER.fullmatch(cell):
+            return "?"
+        return str(date(1899, 12, 30) + timedelta(int(cell)))
+
+    named = [j for j in table.free() if table.keys[j] in ("date", "datum", "fecha")]
+    found = [j for j in named if table.mostly(j, _DAY_NUMBER.fullmatch)]
+    return Part(found[:1], write) if found else None
 
 
 def _full_year(year: str) -> str:
@@ -193,6 +234,22 @@ def _hour_minute_second(table: _Table) -> Part | None:
 
     found = table.parts("hour", "minute", "second")
     return Part(found, write) if found else None
+
+
+def _day_fraction(table: _Table) -> Part | None:
+    """A spreadsheet's clock that has lost its format: 0.75 is 18:00."""
+
+    def write(cell: str) -> str:
+        fraction = readings(cell.replace(",", ".")).get(".", -1)
+        if not 0 <= fraction < 1:
+            return "?"
+        seconds = round(fraction * 86_400, 3)
+        return f"{seconds // 3600:02.0f}:{seconds // 60 % 60:02.0f}:{seconds % 60:06.3f}"
+
+    for j in table.called_clock():
+        if table.mostly(j, _DAY_FRACTION.fullmatch) and set(table.columns[j]) != {"0"}:
+            return Part([j], write)
+    return None
 
 
 def _dotted_clock(table: _Table) -> Part | None:
@@ -240,6 +297,7 @@ _CLOCK_RULES = (
     _span,
     _clock_column,
     _hour_minute_second,
+    _day_fraction,
     _dotted_clock,
     _packed_clock,
     _worded_clock,

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,25 @@ from tdn.readers.times.zones import second_pass, to_utc
 from tdn.tables.table import DAY, HOUR, NO_TIME, SECOND
 
 _RECENT = 20_000  # Times kept to notice a clock being put back: over an hour of seconds.
+_TICK = 100  # Nanoseconds.
+
+
+class _Ticks(NamedTuple):
+    name: str
+    kind: str
+    in_1970: int
+
+
+_TICKS = [
+    _Ticks(".NET's ticks", "local", 621_355_968_000_000_000),
+    _Ticks("Windows file times, in UTC", "utc", 116_444_736_000_000_000),
+]
+
+
+def _ticks_of(count: float) -> _Ticks | None:
+    """Of the years 2000 to 2070. As Unix nanoseconds these would lie before 1991."""
+    year = 365.25 * DAY / _TICK
+    return next((each for each in _TICKS if 30 < (count - each.in_1970) / year < 100), None)
 
 
 class Clock:
@@ -200,6 +219,9 @@ class Clock:
             self.notes.append(f"{self.name} was read as year, month, day and hour.")
         if self._packed:
             return packed_hours(counts)
+        if self._kind is None and len(known) and (ticks := _ticks_of(float(np.median(known)))):
+            self._kind, self._scale = ticks.kind, (_TICK, -ticks.in_1970)
+            self.notes.append(f"{self.name} was read as {ticks.name}.")
         if self._scale is None and len(known):
             middle, self._kind, self._scale = np.median(known), "number", (SECOND, 0)
             for size in (SECOND, 10**6, 10**3, 1):
@@ -214,10 +236,10 @@ class Clock:
                 self._kind, self._scale = "local", (DAY, -25569)
                 self.notes.append(f"{self.name} was read as a spreadsheet's day numbers.")
         size, origin = self._scale or (SECOND, 0)
-        sound = np.abs(counts) < 4.5e18 / size
+        sound = np.abs(counts + origin if size == _TICK else counts) < 4.5e18 / size
         counts = np.where(sound, counts + origin, 0)
         # A float cannot hold a date to the nanosecond, so the last digits are rounded away.
-        grain = 10**6 if size == DAY else 10**3 if self._kind == "utc" else 1
+        grain = 10**6 if size in (DAY, _TICK) else 10**3 if self._kind == "utc" else 1
         times = np.round(counts * (size / grain)).astype(np.int64) * grain
         return np.where(sound, times, NO_TIME)
 
