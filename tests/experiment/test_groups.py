@@ -10,6 +10,7 @@ from scipy.stats import chi2, ncx2
 from support import SMALL, config, fitted, train
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+import tdn
 from tdn.errors import TdnError, TdnWarning
 from tdn.experiment.callbacks import EndOfEpoch
 from tdn.experiment.config import compose_config
@@ -36,12 +37,26 @@ def test_the_chosen_optimizer_reaches_every_model(model):
         ["model=hotelling", "+trainer.max_steps=3"],
         ["model=tdn_plus", "optimizer.alpha=0.5"],
         ["model=vae", "scheduler_interval=step"],
+        ["model=vae", "+ckpt_path=last.ckpt"],
+        ["model=vae", "+max_epochs=3"],
     ],
 )
 def test_an_option_without_effect_is_named(overrides):
     key = overrides[1].lstrip("+").partition("=")[0]
     with pytest.warns(TdnWarning, match=f"{key} has no effect"):
         compose_config(overrides)
+
+
+@pytest.mark.filterwarnings("error::tdn.TdnWarning")
+def test_an_added_key_that_is_read_gets_no_warning():
+    overrides = ["+rate=0.5", "lr=${rate}", "+trainer.max_steps=3", "++epochs=2"]
+    assert compose_config(overrides)["lr"] == 0.5
+
+
+def test_early_stopping_on_an_unknown_figure_names_the_known_ones():
+    overrides = ["model=vae", "callbacks=early_stopping", "callbacks.early_stopping.monitor=nope"]
+    with pytest.raises(tdn.TdnError, match=r"`nope`.*val/loss"):
+        tdn.fit(np.random.default_rng(0).normal(size=(200, 3)), overrides=overrides)
 
 
 def test_each_phase_stops_early_for_good_and_keeps_its_own_checkpoints():

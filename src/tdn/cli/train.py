@@ -16,7 +16,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from tdn.cli.messages import reporting_errors
 from tdn.errors import TdnError
-from tdn.experiment.config import config_dir, resolve, wrong_override
+from tdn.experiment.config import config_dir, resolve, warn_of_unread_keys, wrong_override
 from tdn.experiment.folder import RunFolder
 from tdn.experiment.options import SCHEDULE, warn_of_idle_options
 from tdn.experiment.sweep import folder_name, is_search
@@ -57,6 +57,7 @@ def task(config: DictConfig) -> float | None:
 def _run(config: DictConfig, folder: RunFolder, overrides: list[str]) -> dict[str, Any]:
     settings = resolve(config)
     warn_of_idle_options(settings, overrides, also=SCHEDULE)
+    warn_of_unread_keys(config, overrides)
     # After the checks, which then need not wait for torch.
     from tdn.experiment.cpu import tune_allocator
     from tdn.experiment.run import run

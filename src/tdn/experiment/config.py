@@ -1,5 +1,6 @@
 """Finding, checking and building from the Hydra config."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from tdn.errors import TdnError, require_count, require_number
+from tdn.errors import TdnError, require_count, require_number, warn
 from tdn.experiment.options import warn_of_idle_options, with_optimizer
 
 
@@ -37,7 +38,25 @@ def compose_config(overrides: Sequence[str]) -> dict[str, Any]:
         config.choices = {group: chosen[group] for group in config.choices}
     settings = resolve(config)
     warn_of_idle_options(settings, overrides)
+    warn_of_unread_keys(config, overrides)
     return settings
+
+
+def warn_of_unread_keys(config: DictConfig, overrides: Sequence[str]) -> None:
+    """Hydra lets + add any key. One that the config neither has nor refers to does nothing."""
+    added = [re.split("[.=]", each.lstrip("+"))[0] for each in overrides if each.startswith("+")]
+    if not added:
+        return
+    shipped = OmegaConf.load(Path(config_dir(), "train.yaml"))
+    groups = {path.name for path in Path(config_dir()).iterdir()}
+    written = str(OmegaConf.to_container(config, resolve=False))
+    for key in dict.fromkeys(added):
+        is_read = (
+            key in shipped or key in groups or re.search(rf"\$\{{\.*{re.escape(key)}\b", written)
+        )
+        if key in config and not is_read:
+            mend = "To go on with a run, give resume=FOLDER" if "ckpt" in key else "Check its name"
+            warn(f"Setting {key} has no effect: nothing reads it. {mend}.")
 
 
 def wrong_override(error: HydraException) -> TdnError:

@@ -86,6 +86,10 @@ class Training:
                 trainer.fit(module, **loaders, ckpt_path=resume, weights_only=True)
         except MisconfigurationException as error:
             raise misconfigured(error) from error
+        except RuntimeError as error:
+            if not str(error).startswith("Early stopping conditioned on"):
+                raise
+            raise misconfigured(error) from error  # It has no class of its own.
         except SIGTERMException:
             raise SystemExit(143) from None  # Lightning's own exit status would be zero.
         finally:
