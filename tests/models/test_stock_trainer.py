@@ -192,3 +192,8 @@ def test_a_loaded_mixture_teaches_the_gate_as_the_trained_one_does():
     for gate in gates:
         trainer().fit(gate, DataLoader(ROWS, 16))
     assert torch.equal(*map(weights, gates))
+
+
+def test_predict_names_the_way_to_score():
+    with pytest.raises(TdnError, match="monitor_of"):
+        trainer().predict(VAE(variables=3), DataLoader(ROWS, 64))

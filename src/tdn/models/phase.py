@@ -127,6 +127,13 @@ class Phase(LightningModule):
     def test_step(self, batch: Any, batch_idx: int, dataloader_idx: int = 0) -> None:
         self._evaluate("test", batch, batch_idx)
 
+    def predict_step(self, *args: Any, **kwargs: Any) -> Any:
+        if type(self).forward is Phase.forward:
+            raise TdnError(
+                "A module has no limits to score by. Use monitor_of(module, data).score."
+            )
+        return super().predict_step(*args, **kwargs)
+
     def on_validation_epoch_end(self) -> None:
         self._log_fault_error("val")
 
