@@ -91,7 +91,8 @@ def test_an_event_is_told_when_it_has_lasted_and_when_it_ends_and_a_brief_one_ne
             assert hooks[0].titles == titles
         lasting, brief = [x for x in rig.views.events() if x["alarms"] >= 4]
         assert brief["alarms"] < 10
-        assert status(rig) == [{"name": "json 1", "waiting": 0, "sent": 2, "problems": []}]
+        expected = {"name": "json 1", "waiting": 0, "sent": 2, "failing": False, "problems": []}
+        assert status(rig) == [expected]
     link = "https://plant.example.org/#/asset/c1"
     assert hooks[0].taken[1]["message"] == f"c1: {lasting['sentence']}\n{link}"
     assert [message["type"] for message in hooks[0].taken] == ["warning", "success"]
@@ -105,8 +106,10 @@ def test_failures_are_tried_again_in_order_and_show_no_url(tmp_path, hooks, capl
         wait_for(lambda: hook.tries >= 3)
         (failing,) = status(rig)
         assert (failing["waiting"], failing["problems"][0]["kind"]) == (4, "delivery")
+        assert failing["failing"]
         hook.status = 200
         wait_until_told(rig)
+        assert not status(rig)[0]["failing"]
     assert hook.titles == [LASTED, ENDED] * 2
     logged = [x.getMessage() for x in caplog.records if x.name == "tdn.serve"]
     assert logged and "token-1234" not in f"{logged}{failing}"

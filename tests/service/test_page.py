@@ -304,7 +304,7 @@ def test_names_and_comments_stay_text_for_a_user_who_is_signed_in(tmp_path, visi
 class FailingTarget:
     def status(self):
         problem = {"kind": "delivery", "count": 3, "latest": "Refused.", "time": START.isoformat()}
-        return [{"name": "mail", "waiting": 2, "sent": 0, "problems": [problem]}]
+        return [{"name": "mail", "waiting": 2, "sent": 0, "failing": True, "problems": [problem]}]
 
 
 def test_a_lost_source_target_or_service_never_looks_healthy(tmp_path, visit):

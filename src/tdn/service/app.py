@@ -35,13 +35,16 @@ def serve(plant: Plant) -> None:
         if notifier:
             notifier.start()
             stack.callback(notifier.stop)
-        views = Views(engine)
-        web.start(engine, views, Actions(engine, views), notifier)
-        stack.callback(web.stop)
-        count = len(plant.assets)
-        print(f"Watching {count:,} asset{'s' * (count != 1)}. The page is at {web.url}", flush=True)
-        gc.freeze()  # Collections would go through every monitor again and again.
-        engine.run()
+
+        def open_page() -> None:
+            views = Views(engine)
+            web.start(engine, views, Actions(engine, views), notifier)
+            stack.callback(web.stop)
+            assets = f"{len(plant.assets):,} asset{'s' * (len(plant.assets) != 1)}"
+            print(f"Watching {assets}. The page is at {web.url}", flush=True)
+            gc.freeze()  # Collections would go through every monitor again and again.
+
+        engine.run(when_listening=open_page)
 
 
 @contextmanager

@@ -4,7 +4,9 @@ A row is stored with its readings, so the stream's memory need not be stored wit
 restart, the rows since the last checkpoint are scored again, which gives the same memory.
 """
 
+import contextlib
 import math
+import sqlite3
 import time
 from collections.abc import Sequence
 
@@ -28,6 +30,7 @@ from tdn.tables.table import Table
 
 CHECKPOINT_ROWS = 500  # On average. Assets differ, so that their checkpoints do not come together.
 WARM_UP_ROWS = 1_000  # That a new monitor is shown before it takes over.
+RECOVERY_ROWS = 100  # That a stream is shown after it has failed. It may fail at every row.
 FEW_ROWS = 2  # Up to these, scoring one by one is quicker than as a table.
 
 
@@ -54,6 +57,7 @@ class Asset:
         self.heard = -math.inf  # `time.monotonic()` at the latest message,
         self.scored = -math.inf  # and at the latest row with data.
         self.rows_scored = 0
+        self._unshown: list[StoredRow] = []  # Those of the transaction that is under way.
         self._checkpoint_time: int | None = None
         self._rows_to_checkpoint = CHECKPOINT_ROWS // 2 + self.id * 61 % CHECKPOINT_ROWS
         self._stream = self._new_stream(None)
@@ -61,7 +65,8 @@ class Asset:
         if stored.file_digest not in (None, settings.monitor.digest):
             self.switch(db, settings.monitor, self.version.id, "", f"From {settings.file.name}.")
         versions.note_file(db, self.id, settings.monitor.digest)
-        self.builder = RowBuilder(settings, self.last_time, on_receipt and source.has_heartbeat)
+        always_grid = on_receipt and source.has_heartbeat
+        self.builder = RowBuilder(settings, self.last_time, always_grid, on_receipt)
         self._unfinished = states.load_unfinished(db, self.id)
         if self._unfinished is not None:
             self.builder.recall(self._unfinished)
@@ -100,6 +105,22 @@ class Asset:
             states.save_unfinished(db, self.id, memory)
             self._unfinished = memory
 
+    def show_stored(self) -> None:
+        """After the commit. Whoever then sees the latest row can also read it from the store."""
+        stored, self._unshown = self._unshown, []
+        if stored:
+            if stored[-1].state != NO_DATA:
+                self.scored = time.monotonic()
+            self.latest = stored[-1]
+            self.rows_scored += len(stored)
+
+    def refresh_event(self, db: Connection) -> None:
+        try:
+            if self.chronicle.is_stale:
+                self.chronicle.refresh(db)
+        except Exception as error:
+            self._give_up_event(db, error)
+
     def checkpoint(self, db: Connection) -> None:
         memory = states.Checkpoint(self.last_time, self._stream.snapshot(), self.chronicle.memory)
         states.save_checkpoint(db, self.id, memory)
@@ -129,7 +150,7 @@ class Asset:
             states.save_unfinished(db, self.id, None)
             self.latest = None
         self.chronicle.go_on(new, self.chronicle.memory if same_tags else None)
-        self.chronicle.refresh(db)
+        self.refresh_event(db)
         self.checkpoint(db)
 
     def stored_rows(
@@ -161,12 +182,21 @@ class Asset:
             self._checkpoint_time = checkpoint.time
         if self.needs_row(self.last_time):
             seen = self._checkpoint_time
-            table, _ = self.stored_rows(db, rows.EARLIEST if seen is None else seen + 1)
-            self.chronicle.add(table, self._stream.follow(table, intervals=False)[0])
-            self.chronicle.forget_closed()
+            table, scores = self.stored_rows(db, rows.EARLIEST if seen is None else seen + 1)
+            try:
+                self._stream.follow(table, intervals=False)
+            except Exception as error:
+                self.problems.count_bug("The monitor has forgotten its earlier rows", error)
+                self._renew_stream(db)
+            try:
+                self.chronicle.add(table, scores)  # As stored: k_of_n may have changed since.
+                self.chronicle.forget_closed()
+            except Exception as error:
+                self._give_up_event(db, error)
             self._rows_to_checkpoint -= len(table.times)
         else:
             self.last_time = self._checkpoint_time  # Its rows may have been dropped.
+        self.chronicle.close_forgotten(db)
         if not len(self.stored_rows(db, limit=1)[0].times):
             self.latest = None  # It was scored by a monitor of other tags.
 
@@ -174,18 +204,51 @@ class Asset:
         times = [row.time for row in finished]
         values = np.array([row.values for row in finished])
         table = Table(self.monitor.tags, values, np.array(times), "utc")
-        if len(finished) == 1:
-            scores, _ = self._stream.step(values, times[0])
-        else:
-            scores, _ = self._stream.follow(table, intervals=False)
+        has_failed = False
+        try:
+            if len(finished) == 1:
+                scores, _ = self._stream.step(values, times[0])
+            else:
+                scores, _ = self._stream.follow(table, intervals=False)
+        except Exception as error:  # One row must not stop the plant, now and at every restart.
+            self.problems.count_bug("A row was not scored", error)
+            if len(finished) > 1:
+                self._renew_stream(db)
+                for row in finished:
+                    self._score(db, [row], now)
+                return
+            has_failed = True
+            scores = Scores.blank(np.isnan(values).sum(axis=1), values.shape[1], np.zeros(1, bool))
         stored = rows.encoded(times, values, scores, self.version.id)
         rows.add(db, self.id, now, stored)
-        self.chronicle.add(table, scores)
-        self.chronicle.save(db)
-        self.latest, self.last_time = stored[-1], times[-1]
-        if stored[-1].state != NO_DATA:
-            self.scored = time.monotonic()
-        self.rows_scored += len(stored)
+        self.last_time = times[-1]
+        self._unshown += stored
+        if has_failed:
+            self._renew_stream(db)
+        try:
+            self.chronicle.add(table, scores)
+            self.chronicle.save(db)
+        except Exception as error:
+            self._give_up_event(db, error)
         self._rows_to_checkpoint -= len(stored)
         if self._rows_to_checkpoint <= 0:
             self.checkpoint(db)
+
+    def _renew_stream(self, db: Connection) -> None:
+        """It is shown the latest rows, or the next would follow a gap, and end an open event."""
+        recent, scores = self.stored_rows(db, limit=RECOVERY_ROWS)
+        recent.values[scores.state == NO_DATA] = np.nan
+        self._stream, self._rows_to_checkpoint = self._new_stream(None), 0
+        with contextlib.suppress(Exception):  # The failure has been counted.
+            stream = self._new_stream(None)
+            stream.score_table(recent, intervals=False)
+            self._stream = stream
+
+    def _give_up_event(self, db: Connection, error: Exception) -> None:
+        """It ends as it was last stored. A fault that is still there opens a new one."""
+        if isinstance(error, sqlite3.Error):
+            raise error
+        self.problems.count_bug("An event was cut short", error)
+        self.chronicle.go_on(self.monitor, None)
+        self.chronicle.close_forgotten(db)
+        self.checkpoint(db)

@@ -81,6 +81,12 @@ class Chronicle:
         for event in self._log.events:
             self._put(db, event, is_open=False)
 
+    def close_forgotten(self, db: Connection) -> None:
+        """A stored event that this log does not know to be open would stay open for ever."""
+        start = None if self._log.open is None else self._log.open.start
+        for number, text in events.close_others(db, self._asset, start):
+            self._tell_end(db, number, text)
+
     def _has_lasted(self, event: Event | OpenEvent) -> bool:
         return self._lasting is not None and self._lasting.holds_for(event)
 
@@ -89,5 +95,9 @@ class Chronicle:
         number = events.put(db, self._asset, self._log.record(event), text, is_open)
         if self._has_lasted(event):
             events.add_notice(db, number, events.LASTED, self._name, text)
-        if not is_open and self._lasting is not None and events.has_notice(db, number):
+        if not is_open:
+            self._tell_end(db, number, text)
+
+    def _tell_end(self, db: Connection, number: int, text: str) -> None:
+        if self._lasting is not None and events.has_notice(db, number):
             events.add_notice(db, number, events.ENDED, self._name, text)

@@ -31,6 +31,7 @@ LONGEST_TURN = 0.6  # That counts as listening. A stall must not close rows that
 CHORES_EVERY = 0.5
 REFRESHING = 0.05  # Of each round of chores, for bringing open events up to date.
 CALL_TIMEOUT = 60
+CONNECTING = 3.0  # For which the start waits for a source that has neither connected nor failed.
 
 POURING = 25  # Deliveries in one pause.
 LEAST_DROPPED = 1_000  # Old rows that a round of chores may drop, besides twice the new ones.
@@ -69,11 +70,14 @@ class Engine:
         self._last_turn = self._last_chores = time.monotonic()
         self._rows_at_chores = 0
 
-    def run(self) -> None:
+    def run(self, when_listening: Callable[[], None] | None = None) -> None:
         """Until `stopping` is set. A failure of the store ends it, with nothing half written."""
         try:
             for source in self.sources:
                 source.start(self.inbox, self.store.id, self._latest_times(source))
+            if when_listening:
+                self._wait_for_sources()
+                when_listening()
             while not self.stopping.is_set():
                 self._gather()
                 self.turn()
@@ -110,8 +114,7 @@ class Engine:
         deadline = time.monotonic() + seconds
         while self._stale and time.monotonic() < deadline:
             asset = next(iter(self._stale))
-            if asset.chronicle.is_stale:
-                asset.chronicle.refresh(db)
+            asset.refresh_event(db)
             del self._stale[asset]
 
     def turn(self) -> None:
@@ -126,8 +129,17 @@ class Engine:
                 self._score(db, touched)
                 if has_chores:
                     self._do_chores(db)
+        for asset in touched:
+            asset.show_stored()
         self._confirm(deliveries)
         self._answer_calls()
+
+    def _wait_for_sources(self) -> None:
+        """A broker keeps nothing that was sent before the first subscription."""
+        deadline = time.monotonic() + CONNECTING
+        while not all(source.connected or source.problems.all() for source in self.sources):
+            if self.stopping.wait(PAUSE) or time.monotonic() > deadline:
+                return
 
     def _gather(self) -> None:
         """Several rows of one asset cost less each, so it waits while they keep coming."""
@@ -158,7 +170,10 @@ class Engine:
                 asset = self.assets[message.asset]
                 if fills and asset not in touched:
                     asset.builder.fill(message.time, asset.is_silent)
-                asset.builder.add(message, now)
+                try:
+                    asset.builder.add(message, now)
+                except Exception as error:  # Unconfirmed, it would end every restart too.
+                    asset.problems.count_bug("A message was left out", error)
                 asset.heard, touched[asset] = self._last_turn, None
         for asset in self._waiting:
             if asset.builder.tick(nows[asset.source.name]):
@@ -236,8 +251,7 @@ class Engine:
     def _checkpoint_all(self) -> None:
         with self.store.transaction() as db:
             for asset in self.assets.values():
-                if asset.chronicle.is_stale:
-                    asset.chronicle.refresh(db)
+                asset.refresh_event(db)
                 if asset.needs_row(asset.last_time):
                     asset.checkpoint(db)
 

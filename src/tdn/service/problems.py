@@ -37,6 +37,12 @@ class Problems:
         if is_milestone(total):
             log.warning("%s: %s (%s: %s so far)", self._owner, text, kind, f"{total:,}")
 
+    def count_bug(self, outcome: str, error: Exception) -> None:
+        """For what nobody foresaw. The first one's traceback is logged."""
+        if "bug" not in self._latest:
+            log.error("%s: Please report this bug in tdn:", self._owner, exc_info=error)
+        self.count("bug", f"{outcome}, because of a bug in tdn. Please report it: {error!r}")
+
     def all(self) -> list[Problem]:
         with self._lock:
             return list(self._latest.values())

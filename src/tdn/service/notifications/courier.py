@@ -45,9 +45,9 @@ class Courier(threading.Thread):
         self.target, self.digest = target, target.digest(store.id)
         self.problems = Problems(f"notifications to {target.name}")
         self.sent = 0  # Messages since the start.
-        self.told = self._noted = (
-            0  # The last notice that it was told, and that the store knows of.
-        )
+        self.is_failing = False  # Whether its latest try failed.
+        self.told = 0  # The last notice that it was told,
+        self._noted = 0  # and the last that the store knows it was.
         self._link, self._store, self._stopping = settings.link, store, stopping
         self._allowance = Allowance(settings.most, settings.window)
         self._is_holding_back = False
@@ -72,6 +72,7 @@ class Courier(threading.Thread):
         self._note(db)
         message = self._due(db)
         if message is None:
+            self.is_failing = False
             return LOOK_EVERY
         if not self.target.send(message):
             self.problems.count(
@@ -81,7 +82,7 @@ class Courier(threading.Thread):
             )
             return self._back_off()
         self._allowance.spend(time.monotonic())
-        self._is_holding_back, self._retry = False, FIRST_RETRY
+        self._is_holding_back, self.is_failing, self._retry = False, False, FIRST_RETRY
         self.sent += 1
         self.told = message.last
         self._note(db)
@@ -108,5 +109,6 @@ class Courier(threading.Thread):
             self._noted = self.told
 
     def _back_off(self) -> float:
+        self.is_failing = True
         pause, self._retry = self._retry, min(2 * self._retry, LONGEST_RETRY)
         return pause

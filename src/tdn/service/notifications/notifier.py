@@ -43,6 +43,7 @@ class Notifier:
                     "name": courier.target.name,
                     "waiting": notices.count_after(db, courier.told),
                     "sent": courier.sent,
+                    "failing": courier.is_failing,
                     "problems": problem_list(courier.problems),
                 }
                 for courier in self._couriers

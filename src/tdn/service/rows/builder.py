@@ -20,6 +20,7 @@ from tdn.tables.table import SECOND, time_text
 
 EARLIEST, LATEST = -2_208_988_800 * SECOND, 7_258_118_400 * SECOND  # 1900 and 2200.
 MOST_AHEAD = 300 * SECOND  # Of this machine's clock. A nearer time waits until it has come.
+SLACK = SECOND  # A time of receipt that is further ahead shows that this clock was put back.
 # Each message adds to the haste what its step falls short of this share of the monitor's, or takes
 # off the excess. So jitter and a short burst change nothing, and twice the rate or more does.
 HASTY_SHARE, MOST_HASTE = 0.6, 4.0
@@ -42,7 +43,13 @@ class _Pace:
 class RowBuilder:
     """Finished rows are appended to `rows`, for the caller to take."""
 
-    def __init__(self, asset: AssetSettings, last: int | None, always_grid: bool = False) -> None:
+    def __init__(
+        self,
+        asset: AssetSettings,
+        last: int | None,
+        always_grid: bool = False,
+        on_receipt: bool = False,
+    ) -> None:
         """`last` is the time of the latest stored row."""
         monitor, self._problems = asset.monitor.monitor, asset.problems
         self._tags, self._wait = len(monitor.tags), asset.wait
@@ -54,8 +61,9 @@ class RowBuilder:
         self._columns = Columns(asset.source_tags, codes, asset.problems)
         self._gatherer = Gatherer(self._tags, self._step, asset.wait, asset.problems)
         self._holder = Holder(steady, self._step, hold)
-        self._holds_in_rows = hold is not None
+        self._holds_in_rows, self._on_receipt = hold is not None, on_receipt
         self._pace, self._due_heard = _Pace(), 0.0
+        self._empty = [math.nan] * self._tags  # Shared: a fleet's outage makes millions at once.
         self._last = self._gatherer.released = last
         self.rows: list[Row] = []
 
@@ -72,6 +80,8 @@ class RowBuilder:
                 "wild_time",
                 "A message was left out: its time is not from 1900 to 2200. Check the sender.",
             )
+        elif self._on_receipt and max(time, self._last or time) > now.wall + SLACK:
+            self._clock_put_back(max(time, self._last or time), readings, message.form)
         elif time > now.wall + MOST_AHEAD:
             self._problems.count(
                 "future",
@@ -103,9 +113,7 @@ class RowBuilder:
             self._last += ((until - self._last) // self._step - OVERDUE_STEPS) * self._step
         while until - self._last > OVERDUE_STEPS * self._step:
             time = self._last + self._step
-            self._emit(
-                time, [math.nan] * self._tags if is_silent else self._holder.row(time, False)
-            )
+            self._emit(time, self._empty if is_silent else self._holder.row(time, False))
 
     def memory(self) -> str | None:
         """What a restart needs besides the stored rows, if anything."""
@@ -129,9 +137,22 @@ class RowBuilder:
         ]
         self._holder.series = {place: Series(*fields) for place, *fields in memory["series"]}
         self._gatherer.released = memory["released"]
-        self._pace = _Pace(**memory["pace"])
+        if self._step is not None:  # The step may have gone with the monitor, or its key.
+            self._pace = _Pace(**memory["pace"])
         if self._pace.due is not None:
             self._due_heard = (self._pace.due - memory["released"]) / SECOND + self._wait
+
+    def _clock_put_back(self, reached: int, readings: dict[int, float], form: Form) -> None:
+        if form is Form.LASTING and self._gatherer.groups:  # A change is not reported again.
+            self._gatherer.groups[-1].readings.update(readings)
+        elif form is Form.LASTING:
+            self._holder.note(self._last or reached, readings, lasts=True)
+        self._problems.count(
+            "clock",
+            "A message was left out: this machine's clock was put back, and rows only go forward. "
+            f"They go on at {time_text(reached - reached % SECOND)}. If that is far off and the "
+            "clock is now right, rename the asset or start a new store.",
+        )
 
     def _too_late(self, time: int, readings: dict[int, float], form: Form) -> None:
         if form is not Form.ROW:  # Later rows can still use them.

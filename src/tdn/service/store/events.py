@@ -41,6 +41,14 @@ def put(db: Connection, asset: int, record: dict[str, Any], sentence: str, is_op
     return int(db.execute("SELECT id FROM events WHERE asset = ? AND start = ?", key).fetchone()[0])
 
 
+def close_others(db: Connection, asset: int, start: int | None) -> list[tuple[int, str]]:
+    """Close the open events but the one that began at `start`. Gives their ids and sentences."""
+    query = "SELECT id, sentence FROM events WHERE asset = ? AND open AND start IS NOT ?"
+    found = db.execute(query, (asset, start)).fetchall()
+    db.executemany("UPDATE events SET open = 0 WHERE id = ?", [(number,) for number, _ in found])
+    return found
+
+
 def find(
     db: Connection, asset: int | None, start: int, end: int, only_open: bool, limit: int
 ) -> list[StoredEvent]:

@@ -43,6 +43,10 @@ class _Subscription:
     sequence: int = 1  # The number that its next message should have.
     changes: dict[Feed, list[Change]] = field(default_factory=lambda: defaultdict(list))
 
+    @property
+    def is_overdue(self) -> bool:
+        return time.monotonic() - self.heard > PATIENCE + 2 * self.interval
+
 
 @dataclass
 class Item:
@@ -121,7 +125,7 @@ class Subscriptions:
             raise self._failure
 
     def _note_silence(self) -> None:
-        if any(time.monotonic() - x.heard > PATIENCE + 2 * x.interval for x in self._all):
+        if any(subscription.is_overdue for subscription in self._all):
             self._fail("connection", "The server has stopped answering. Check it and the network.")
 
     def _fail(self, kind: str, text: str) -> None:
@@ -174,6 +178,9 @@ class Subscriptions:
         received, message = time.time_ns(), result.NotificationMessage
         published = nanoseconds(message.PublishTime) or received
         notifications = message.NotificationData or []
+        if subscription.is_overdue and subscription.feeds[0].on_receipt:
+            # What has waited would get the wrong times, and old values would be held until then.
+            self._fail("connection", "The server or this machine has paused. Connecting again.")
         subscription.heard = time.monotonic()
         if any(isinstance(x, ua.StatusChangeNotification) for x in notifications):
             self._fail("connection", "The connection was lost. Check the server and the network.")

@@ -39,8 +39,7 @@ function sourceEntry({ name, address, connected, assets, problems }) {
   };
 }
 
-function targetEntry({ name, waiting, sent, problems }, position) {
-  const isFailing = waiting > 0 && problems.length > 0;
+function targetEntry({ name, waiting, sent, failing: isFailing, problems }, position) {
   return {
     key: position,
     name,
