@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from restarts import events_through_restarts
-from support import ROOT
+from support import ROOT, correlated, fitted
 from two_causes import TAGS, plant
 
 import tdn
@@ -126,3 +126,12 @@ def test_stored_events_are_diagnosed_if_they_have_evidence():
     event = new.progress.events.open
     assert len(event.lead) + len(event.rows) == 40
     assert EventLog(stored, new.progress.events).events[0].kind != "unclear"
+
+
+@pytest.mark.parametrize("wild", [1e9, 1e15, -1e29])
+def test_wild_values_just_before_an_event_do_not_stop_its_diagnosis(wild):
+    monitor, rows = fitted(correlated(3000)), correlated(200, seed=1)
+    rows[51:57, :2] = wild
+    rows[80:, 2] += 30
+    last = monitor.events(pd.DataFrame(rows, columns=monitor.tags)).iloc[-1]
+    assert (last["start"], last["end"], last["tag_1"]) == (80, 199, "t2")

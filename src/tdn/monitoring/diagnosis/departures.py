@@ -12,6 +12,7 @@ from tdn.monitoring.pipeline import Pipeline
 
 LEAST_LEAD = 30  # Rows, to learn the tags' relations from where the monitor holds none.
 RIDGE = 0.01  # Of a tag's variance: keeps relations from so few rows invertible.
+WILD_RIDGE = 1e-9  # Of its variance in those rows, where wild values would round RIDGE away.
 
 
 @dataclass(frozen=True)
@@ -79,4 +80,5 @@ class Relations:
 def _relations_in(rows: Array) -> Pulls:
     centred = rows - rows.mean(axis=0)
     covariance = centred.T @ centred / len(rows)
-    return Pulls(np.linalg.inv(covariance + RIDGE * np.eye(rows.shape[1])))
+    ridge = RIDGE + WILD_RIDGE * np.diag(covariance)
+    return Pulls(np.linalg.inv(covariance + np.diag(ridge)))
