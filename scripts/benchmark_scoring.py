@@ -63,6 +63,7 @@ PARTS = ["pyod", "live", "fit", "score", "files", "diagnosis"]
 TRIALS = 5
 HOLES = 0.02
 LIVE_ROWS = 2000
+LONG_ROWS = 1_000_000
 
 
 def curved(rows, tags):
@@ -208,13 +209,17 @@ def command(*arguments, environment=None):
 
 
 def long_file(rows):
-    """The name of a CSV file of 50 tags, which is written when first asked for."""
+    """The name of a CSV file of 50 tags, which is written when first asked for.
+
+    Files of up to a million rows are the beginnings of one record, and so of one plant.
+    """
     import pyarrow as pa
     from pyarrow import csv
 
     name = f"{rows}.csv"
     if not Path(name).exists():
-        frame = pd.DataFrame(curved(rows, 50).round(4)).add_prefix("tag")
+        values = curved(max(rows, LONG_ROWS), 50)[:rows]
+        frame = pd.DataFrame(values.round(4)).add_prefix("tag")
         frame.insert(0, "time", pd.date_range("2025-01-01", periods=rows, freq="s", unit="s"))
         csv.write_csv(pa.Table.from_pandas(frame, preserve_index=False), name)
     return name
@@ -294,7 +299,7 @@ def parse_options():
         metavar="DIR",
         help="a checkout of an earlier release, to run beside this one in live, fit and score",
     )
-    parser.add_argument("--rows", type=int, default=1_000_000, help="of the long file")
+    parser.add_argument("--rows", type=int, default=LONG_ROWS, help="of the long file")
     parser.add_argument("--quick", action="store_true", help="in pyod, only the first case")
     options = parser.parse_args()
     if options.release and not (options.release / "src/tdn").is_dir():

@@ -128,6 +128,7 @@ def test_stored_events_are_diagnosed_if_they_have_evidence():
     assert EventLog(stored, new.progress.events).events[0].kind != "unclear"
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("wild", [1e9, 1e15, -1e29])
 def test_wild_values_just_before_an_event_do_not_stop_its_diagnosis(wild):
     monitor, rows = fitted(correlated(3000)), correlated(200, seed=1)

@@ -50,10 +50,10 @@ class SampleReader:
                 f"The row has shape {np.shape(row)}, and the monitor has {len(self.tags)} tags. "
                 "Give one value for each, or a mapping of tag to value."
             )
-        square = np.vdot(values, values)
+        square = float(np.vdot(values, values))
         if not math.isfinite(square):
             values[np.isinf(values)] = np.nan
-        if not square < self._codes.least_square and self._codes.may_be_among(values):
+        if self._codes.may_be_among(values, square):
             values[self._codes.found(values)] = np.nan
         return values, time
 

@@ -31,12 +31,16 @@ class MissingCodes:
         self._exact = _in_both_widths([*own, *_USUAL] if self.usual else own)
         self._set = frozenset(self._exact.tolist())
         # A row whose sum of squares is less than this holds no code.
-        self.least_square = min((code * code for code in self._set), default=np.inf)
+        self._least_square = min((code * code for code in self._set), default=np.inf)
 
-    def may_be_among(self, row: Array) -> bool:
-        """For one row, a far quicker look than `found`."""
-        exact = not self._set.isdisjoint(row.ravel().tolist())
-        return exact or bool(np.fmax.reduce(np.abs(row), None) > _LEAST_HUGE)
+    def may_be_among(self, row: Array, square: float) -> bool:
+        """For one row and the sum of its squares, a far quicker look than `found`."""
+        if square < self._least_square:
+            return False
+        if not self._set.isdisjoint(row.ravel().tolist()):
+            return True
+        is_small = square < _LEAST_HUGE**2  # Not so if the row has a hole.
+        return not is_small and bool(np.fmax.reduce(np.abs(row), None) > _LEAST_HUGE)
 
     def as_holes(self, numbers: Sequence[float]) -> Sequence[float]:
         """A few numbers, with NaN for the codes and infinities among them."""
