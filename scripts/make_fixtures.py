@@ -77,6 +77,13 @@ stream = tdn.load("plant_declared.tdn").stream(expected=True)
 stream.score(pd.read_csv("plant_rows.csv")[:21])
 stream.save("expected.state")
 
+hurried = later.set_index(later.index[0] + (later.index - later.index[0]) / 4)
+stream = tdn.load("plant_declared.tdn").stream()
+stream.score(hurried[:40])
+stream.save("lanes.state")
+hurried[40:].to_csv("lanes_rows.csv")
+stream.score("lanes_rows.csv").to_csv("lanes.csv", index=False, float_format="%.8g")
+
 for name, own in RUNS.items():
     data = [
         "data=table",

@@ -57,6 +57,14 @@ def test_a_stream_of_a_plant_carries_on(path):
     assert_same(scores, pd.read_csv(path.with_suffix(".csv"))[21:].reset_index(drop=True))
 
 
+@each("*/lanes.state")
+def test_a_stream_of_faster_rows_carries_on(path):
+    stream = tdn.load(path.parent / "plant_declared.tdn").stream(path)
+    with pytest.warns(tdn.TdnWarning, match="a row every"):
+        scores = stream.score(path.parent / "lanes_rows.csv")
+    assert_same(scores, pd.read_csv(path.with_suffix(".csv")))
+
+
 @each("*/runs/*")
 def test_metrics_open_and_checkpoints_resume(path):
     shutil.copytree(path.parents[1], ".", dirs_exist_ok=True)

@@ -52,7 +52,7 @@ class Scores(NamedTuple):
             state=np.full(rows, NO_DATA, np.int8),
         )
 
-    def put(self, rows: slice | Mask, part: "Scores") -> None:
+    def put(self, rows: slice | Mask | Indices, part: "Scores") -> None:
         for whole, piece in zip(self, part, strict=True):
             if whole is not None:
                 whole[rows] = np.nan if piece is None else piece

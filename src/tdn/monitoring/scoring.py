@@ -7,11 +7,13 @@ from tdn.errors import warn
 from tdn.monitoring.intake.constants import Moves
 from tdn.monitoring.intake.intake import Intake
 from tdn.monitoring.judging import judge
+from tdn.monitoring.lanes import Lanes, is_unhurried
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import ALARM, NO_DATA, OFF, UNFAMILIAR, Scores
-from tdn.monitoring.state import State
+from tdn.monitoring.state import Pace, State
 from tdn.monitoring.statistics.holes import has_holes
 from tdn.monitoring.voting import vote, vote_among
+from tdn.tables.table import SECOND
 
 MOVED = 2  # Thresholds: the least score when a constant moves, a counter leaps or a tag sticks.
 
@@ -23,6 +25,8 @@ class Scorer:
         self._pipeline, self._k = pipeline, k
         self._intake: Intake = pipeline.known_intake()
         self._told: set[int] = set()  # The constant tags whose move has been warned of.
+        # A monitor of format 1, which has no intake, keeps its scores at any rate.
+        self._step = SECOND * (pipeline.period or 0) if pipeline.intake else 0
 
     def score(
         self, values: Array, times: Indices | None, starts: Mask, breaks: Mask, state: State
@@ -30,21 +34,27 @@ class Scorer:
         """The stages' memory is dropped before each of `starts`, and votes before `breaks`."""
         running, memory = self._intake.running, state.intake
         if running is None:
-            scores = self._score_running(values, starts, breaks, state)
+            scores = self._score_running(values, times, starts, breaks, state)
         else:
             assert memory is not None and memory.running is not None
             off = running.off(values, times, starts, memory.running)
-            scores = self._score_with_stops(values, starts, breaks, off, state)
+            scores = self._score_with_stops(values, times, starts, breaks, off, state)
         state.rows += len(values)
         return scores
 
     def _score_with_stops(
-        self, values: Array, starts: Mask, breaks: Mask, off: Mask, state: State
+        self,
+        values: Array,
+        times: Indices | None,
+        starts: Mask,
+        breaks: Mask,
+        off: Mask,
+        state: State,
     ) -> Scores:
         memory = state.intake
         assert memory is not None
         if not memory.was_off and not off.any():
-            return self._score_running(values, starts, breaks, state)
+            return self._score_running(values, times, starts, breaks, state)
         resumed = np.append(memory.was_off, off[:-1]) & ~off
         starts, breaks = starts | resumed, breaks | resumed
         memory.was_off = bool(off[-1])
@@ -52,10 +62,34 @@ class Scorer:
         scores = Scores.blank(missing, values.shape[1], breaks)
         scores.state[missing < values.shape[1]] = OFF
         if not off.all():
-            scores.put(~off, self._score_running(values[~off], starts[~off], breaks[~off], state))
+            on = ~off
+            when = None if times is None else times[on]
+            scores.put(on, self._score_running(values[on], when, starts[on], breaks[on], state))
         return scores
 
-    def _score_running(self, values: Array, starts: Mask, breaks: Mask, state: State) -> Scores:
+    def _score_running(
+        self, values: Array, times: Indices | None, starts: Mask, breaks: Mask, state: State
+    ) -> Scores:
+        if times is None or not self._step:
+            scores = self._assess(values, starts, state)
+        else:
+            scores = self._assess_at_pace(values, times, starts, state)
+        if breaks is not starts:
+            scores = scores._replace(starts=breaks)
+        if len(state.recent):
+            scores.alarm[:] = self._votes(scores, state.recent)
+        scores.state[scores.alarm] = ALARM
+        return scores
+
+    def _assess_at_pace(self, values: Array, times: Indices, starts: Mask, state: State) -> Scores:
+        pace = state.pace = state.pace or Pace(times.item(0))
+        if not is_unhurried(times, pace, self._step):
+            return Lanes(values, starts, state, self._step, self._assess).score(times)
+        pace.time = times.item(-1)
+        return self._assess(values, starts, state)
+
+    def _assess(self, values: Array, starts: Mask, state: State) -> Scores:
+        """Before the vote: `alarm` says which rows are over the limit, and no state is ALARM."""
         pipeline, scaling = self._pipeline, self._pipeline.scaling
         missing = np.zeros(len(values), np.int64)
         if holes := has_holes(values):
@@ -80,23 +114,19 @@ class Scorer:
             self._blame_counters(values, starts, state, score, top, faults)
         if holes and (constants := self._intake.constants):
             faults[:, constants.columns] += 0 * values[:, constants.columns]  # NaN if missing.
-        alarm = self._alarms(score, breaks, state, holes)
-        states = alarm.astype(np.int8)
+        states = np.zeros(len(values), np.int8)
         if holes:
             states[np.isnan(score)] = NO_DATA
         if unfamiliar is not None:
             states[unfamiliar] = UNFAMILIAR
-        if holes or moves:
-            states[alarm] = ALARM
-        return Scores(score, alarm, missing, top, faults, margins, breaks, states)
+        over = score > pipeline.detector.threshold
+        return Scores(score, over, missing, top, faults, margins, starts, states)
 
-    def _alarms(self, score: Array, breaks: Mask, state: State, holes: bool) -> Mask:
-        over = score > self._pipeline.detector.threshold
-        if not len(state.recent):
-            return over
-        if holes:
-            return vote_among(~np.isnan(score), over, breaks, state.recent, self._k)
-        return vote(over, breaks, state.recent, self._k)
+    def _votes(self, scores: Scores, recent: Array) -> Mask:
+        unscored = np.isnan(scores.score)
+        if unscored.any():
+            return vote_among(~unscored, scores.alarm, scores.starts, recent, self._k)
+        return vote(scores.alarm, scores.starts, recent, self._k)
 
     def _moves(self, values: Array, state: State) -> Moves | None:
         constants = self._intake.constants

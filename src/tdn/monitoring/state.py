@@ -1,6 +1,6 @@
 """What a stream remembers from one row to the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tdn.arrays import Array
 from tdn.monitoring.estimation.expected import ExpectedMemory
@@ -23,6 +23,17 @@ class Progress(Part, kind="feed progress"):
 
 
 @dataclass(eq=False)
+class Pace(Part, kind="pace"):
+    """How fast the rows come. While they are fast, they take turns among lanes."""
+
+    time: int  # Of the latest row that was scored.
+    haste: float = 0
+    is_fast: bool = False
+    lanes: list["State"] = field(default_factory=list)  # Oldest first. The state has the newest's.
+    lane_times: list[int] = field(default_factory=list)  # Of each lane's latest row.
+
+
+@dataclass(eq=False)
 class State(Part, kind="stream state"):
     detector: Array
     estimator: Array
@@ -36,3 +47,4 @@ class State(Part, kind="stream state"):
     before_gap: "State | None" = added()  # Kept for one row, in case that row's time was wild.
     progress: Progress | None = added()
     expected: ExpectedMemory | None = added()  # Only while expected values are asked for.
+    pace: Pace | None = added()

@@ -350,7 +350,7 @@ class Stream:
 
     def _forget_times(self) -> None:
         self._timeline = Timeline(repeated=self.repeated_rows, late=self.late_rows)
-        self._state.time = self._state.before_gap = self._aside = None
+        self._state.time = self._state.before_gap = self._state.pace = self._aside = None
 
 
 def _load_state(path: PathLike, monitor: Pipeline) -> State:

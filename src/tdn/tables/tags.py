@@ -58,7 +58,7 @@ def rate_notes(name: str, step: float, period: float) -> list[str]:
         return []
     return [
         f"{name} has a row every {step:g} s, and the normal data every "
-        f"{period:g} s. False alarms may be more frequent. Export both alike."
+        f"{period:g} s. The monitor works best at that rate. Export both alike."
     ]
 
 

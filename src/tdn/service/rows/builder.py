@@ -16,14 +16,12 @@ from tdn.service.rows.gathering import Gatherer, Group, Now
 from tdn.service.rows.holding import Holder, Series
 from tdn.service.settings.assets import AssetSettings
 from tdn.service.sources.base import Form, Message
+from tdn.tables.haste import hastened
 from tdn.tables.table import SECOND, time_text
 
 EARLIEST, LATEST = -2_208_988_800 * SECOND, 7_258_118_400 * SECOND  # 1900 and 2200.
 MOST_AHEAD = 300 * SECOND  # Of this machine's clock. A nearer time waits until it has come.
 SLACK = SECOND  # A time of receipt that is further ahead shows that this clock was put back.
-# Each message adds to the haste what its step falls short of this share of the monitor's, or takes
-# off the excess. So jitter and a short burst change nothing, and twice the rate or more does.
-HASTY_SHARE, MOST_HASTE = 0.6, 4.0
 OVERDUE_STEPS = 2  # After these, a row is made without a message.
 MOST_FILLED = 1_000  # Rows at once. After a longer absence of the service, a gap is left.
 
@@ -176,8 +174,7 @@ class RowBuilder:
         pace = self._pace
         if self._step is None or self._mode != "auto":
             return
-        pace.haste = min(max(pace.haste + HASTY_SHARE - min(step / self._step, 1), 0), MOST_HASTE)
-        pace.is_fast = pace.haste == MOST_HASTE or (pace.is_fast and pace.haste > 0)
+        pace.haste, pace.is_fast = hastened(pace.haste, pace.is_fast, step / self._step)
 
     def _place(self, group: Group) -> None:
         is_row, due = self._is_row(group), self._pace.due
