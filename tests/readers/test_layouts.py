@@ -88,6 +88,14 @@ FORMS = {
         "datetime,machineID,a,b|@0,1,5,6|@1,1,7,8|@0,2,1,2|@1,2,3,4",
         {"1 a": [5, 7], "1 b": [6, 8], "2 a": [1, 3], "2 b": [2, 4]},
     ),
+    "tags numbered under any name": (
+        "register,time,value|40001,@0,5|40002,@0,1.5|40001,@1,6|40002,@1,2.5",
+        {"40001": [5, 6], "40002": [1.5, 2.5]},
+    ),
+    "a whole number beside a value": (
+        "time,starts,value|@0,1,5|@1,1,6|@2,2,7|@3,2,8",
+        {"starts": [1, 1, 2, 2], "value": [5, 6, 7, 8]},
+    ),
     "numbers saved as floats": ("tagid,time,value|11.0,@0,5|11,@1,6", {"11": [5, 6]}),
     "a tag called Meter that starts with status text": (
         "time,Meter,b|@0,Bad,1|@1,Bad,2|@2,5.5,3",
@@ -155,6 +163,45 @@ def test_a_second_machine_far_down_is_not_merged_with_the_first(key, long):
         np.testing.assert_array_equal(second, np.arange(400) + 1000)
 
 
+@pytest.mark.parametrize(
+    ("key", "clock", "parts"),
+    [("itemid", "clock", 1), ("register", "logged_at", 1), ("point_no", "created_ms", 1000)],
+)
+def test_a_database_table_of_numbers_alone(key, clock, parts):
+    seconds = 1_741_989_600 + 60 * np.arange(400)
+    frame = pd.concat(
+        pd.DataFrame({key: item, clock: seconds * parts, "value": np.arange(400) + item / 2})
+        for item in (11, 12)
+    )
+    for table in (read_table(frame.astype(float)), read(frame.to_csv(index=False))):
+        assert_holds(table, {"11": np.arange(400) + 5.5, "12": np.arange(400) + 6})
+        np.testing.assert_array_equal(table.times, seconds * 10**9)
+
+
+@pytest.mark.parametrize("name", ["energy", "uptime_ms"])
+def test_a_total_that_could_be_a_unix_time_stays_a_tag_with_a_note(name):
+    totals = [1_741_989_600, 1_741_989_660]
+    frame = pd.DataFrame({"a": [1.5, 2.5], name: totals})
+    for table in (read_table(frame), read(frame.to_csv(index=False))):
+        assert_holds(table, {"a": [1.5, 2.5], name: totals})
+        assert f"If {name} holds Unix times, give it as --time-column" in table.notes[0]
+
+
+def test_day_numbers_under_a_loose_name_are_times_and_a_tag_of_their_size_is_not():
+    frame = pd.DataFrame({"a": [1.5, 2.5, 2], "logged_at": 45730.5 + np.arange(3) / 1440})
+    for table in (read_table(frame), read(frame.to_csv(index=False))):
+        assert table.tags == ["a"]
+        assert list(pd.to_datetime(table.times)) == list(
+            pd.date_range("2025-03-14 12:00", periods=3, freq="min")
+        )
+    assert read("a,cycle time|1,45730.5|2,45741.2|3,45722.9").tags == ["a", "cycle time"]
+
+
+def test_a_monitors_own_tag_is_never_taken_for_unix_time():
+    table = read("a,clock|1,1741989600|2,1741989660", known_tags=["a", "clock"])
+    assert (table.tags, table.clock, table.notes) == (["a", "clock"], "row", [])
+
+
 def test_a_feed_skips_the_rows_of_another_machine():
     lines = b"time,machine,a,b\n2025-01-01 00:00,x,1,2\n2025-01-01 00:01,y,8,9\n"
     with pytest.warns(TdnWarning, match="names 'y' after 'x'"):
@@ -179,6 +226,8 @@ def test_by_names_the_asset(text):
         ("time,Turbine,a|@0,x,1", {"by": "Turbin"}, "Did you mean Turbine"),
         ("time,a|@0,950 W|@1,1.2 kW", {}, "a is in W and also in kW"),
         ("tagid,time,intvalue,floatvalue|1,@0,0,1.5", {}, "--value-column"),
+        ("itemid,value|1,5|2,6|1,7|2,8", {}, "long table.* --time-column"),
+        ("tag,xx,value|a,1,5|b,1,6|a,2,7|b,2,8", {}, "long table.* --time-column"),
         ("time,a|@0,1", {"missing_codes": "1,,2"}, "code is empty"),
     ],
 )

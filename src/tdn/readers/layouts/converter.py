@@ -13,6 +13,7 @@ from tdn.readers.layouts.names import Names
 from tdn.readers.layouts.quality import Quality, vetoes
 from tdn.readers.layouts.roles import Roles, assign_roles, may_have_role
 from tdn.readers.layouts.sample import Column, Sample, number_text, texts
+from tdn.readers.layouts.time_columns import may_be_unix_time
 from tdn.readers.layouts.values import Values
 from tdn.readers.options import ReadOptions
 from tdn.readers.text.cells import is_named
@@ -183,11 +184,13 @@ class Converter:
 
 
 def _as_sample(names: Sequence[str], columns: Sequence[Column], options: ReadOptions) -> Sample:
-    cells = []
+    cells, may_be_long = [], any(is_named(name, "value") for name in names)
     for j, column in enumerate(columns):
         numeric = isinstance(column, np.ndarray) and column.dtype.kind == "f"
-        if numeric and not may_have_role(names[j], j, options):
-            column = np.asarray(column)[np.isfinite(column)][:1]  # One number tells enough.
+        if numeric and not may_be_long and not may_have_role(names[j], j, options):
+            first = np.asarray(column)[np.isfinite(column)][:1]
+            if not any(map(may_be_unix_time, first.tolist())):
+                column = first  # One number tells enough.
         cells.append(texts(column))
     return Sample(names, cells)
 

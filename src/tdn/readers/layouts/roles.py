@@ -43,6 +43,7 @@ def may_have_role(name: str, position: int, options: ReadOptions) -> bool:
     """Whether a column of numbers may be a time, a key, a count or a quality: it needs a look."""
     roles = (
         "time",
+        "moment",
         "tag",
         "identifier",
         "record",
@@ -66,8 +67,10 @@ def assign_roles(sample: Sample, options: ReadOptions, keys: Sequence[int] = ())
     timed = _timed(sample, free)
     chosen = sample.given(options.time_column, "--time-column")
     time = time_columns.time_columns(sample, timed) if chosen is None else [chosen]
-    time = [j for j in time if j != asset]
-    if not time and (asset is not None or tag is not None):
+    known = set(map(tag_key, options.known_tags))
+    unknown = [j for j in free if tag_key(sample.names[j]) not in known]
+    time = [j for j in time if j != asset] or time_columns.loosely_named_time(sample, unknown)
+    if not time and (asset is not None or tag is not None or _names_tags(sample, unknown)):
         raise TdnError("A long table or a fleet needs times. Add --time-column.")
     roles = Roles(
         time=time,
@@ -75,11 +78,11 @@ def assign_roles(sample: Sample, options: ReadOptions, keys: Sequence[int] = ())
         milliseconds=time_columns.milliseconds_column(sample, time, timed),
         asset=asset,
         keys=list(keys),
+        notes=[] if time else _unix_notes(sample, unknown),
     )
     others = [j for j in free if j not in (*time, *timed, roles.milliseconds)]
     counts = [j for j in time_columns.bookkeeping(sample, others, bool(time)) if j != value]
-    known = set(map(tag_key, options.known_tags))
-    counts = [j for j in counts if tag_key(sample.names[j]) not in known]
+    counts = [j for j in counts if j in unknown]
     others = [j for j in others if j not in counts]
     values = _named_values(sample, others) if value is None else [value]
     if tag is None and time:
@@ -91,6 +94,21 @@ def assign_roles(sample: Sample, options: ReadOptions, keys: Sequence[int] = ())
         roles.keys.append(tag)
         return _wide(sample, roles, others, counts, timed, known, may_pair=False)
     return _long(sample, roles, tag, values or _measured(sample, others), others)
+
+
+def _names_tags(sample: Sample, columns: list[int]) -> bool:
+    """Whether a column names several tags, beside one of values."""
+    numbers = [j for j in sample.called("identifier", columns) if sample.is_whole(j)]
+    names = _words(sample, sample.called("tag", columns)) + numbers
+    has_values = bool(sample.called("value", range(len(sample.names))))
+    return has_values and any(len(set(sample.filled[j])) > 1 for j in names)
+
+
+def _unix_notes(sample: Sample, columns: list[int]) -> list[str]:
+    return [
+        f"No times were found. If {sample.names[j]} holds Unix times, give it as --time-column."
+        for j in time_columns.unix_like(sample, columns)[:1]
+    ]
 
 
 def _timed(sample: Sample, columns: list[int]) -> list[int]:
@@ -128,6 +146,8 @@ def _words(sample: Sample, columns: list[int]) -> list[int]:
 def _labels(sample: Sample, columns: list[int]) -> list[int]:
     """The columns that may yet prove to be keys. A unit may be a machine, as in Unit 2."""
     named = [j for role in ("asset", "numbered") for j in sample.called(role, columns)]
+    if values := sample.called("value", columns):  # Beside that, any name may number the tags.
+        named += [j for j in _measured(sample, columns) if j not in values]
     named = [j for j in named if sample.kinds[j] != "number" or sample.is_whole(j)]
     return sorted({*_words(sample, columns), *named})
 
@@ -205,15 +225,16 @@ def _wide(
         return _long(sample, keyed, roles.keys[-1], values, columns)
     own_times = _own_times(sample, timed, values) if may_pair and not roles.all_keys else {}
     ignored = counts + [j for j in timed if j not in roles.time and not own_times]
+    notes = list(roles.notes)
+    if ignored:
+        notes.append(f"Left out as a second time or a row count: {sample.shown(ignored)}.")
     return dataclasses.replace(
         roles,
         values=values,
         quality=quality,
         own_times=own_times,
         labels=_labels(sample, values) if roles.time and not own_times and values[1:] else [],
-        notes=[f"Left out as a second time or a row count: {sample.shown(ignored)}."]
-        if ignored
-        else [],
+        notes=notes,
     )
 
 

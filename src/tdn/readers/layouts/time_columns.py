@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import statistics
 
 from tdn.errors import TdnError
 from tdn.readers.layouts.sample import Sample
@@ -13,6 +14,10 @@ PARTS = ("year", "month", "day", "hour", "minute", "second")
 _COMPACT_DATE = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d{4}|\d{6})?")
 _OF_THE_QUERY = re.compile(r"(?i)\W*_?(?:range|query|window)?[\W_]*(?:start|stop)")
 _OF_THE_STORE = re.compile(r"(?i)server|insert|ingest|receiv|export|creat|updat|modif|upload")
+
+_UNIX_SECONDS = (946_684_800, 2_524_608_000)  # The years 2000 to 2050.
+_DAY_NUMBERS = (36_526, 54_789)  # The same years, as a spreadsheet counts days.
+_PART_OF_A_DAY = 0.09  # About two hours. A tag of that size would move by more in a row.
 
 First = dict[str | None, int]  # The first column of each kind: stamp, date and clock.
 
@@ -87,6 +92,37 @@ def _count(sample: Sample, first: First) -> list[int]:
         if sample.kinds[j] == "number" and any(sample.names) and _is_count(sample, j):
             return [j]
     return []
+
+
+def may_be_unix_time(number: float) -> bool:
+    """In seconds, or in thousandths, millionths or billionths of one."""
+    least, most = _UNIX_SECONDS
+    return any(least <= number / parts < most for parts in (1, 1e3, 1e6, 1e9))
+
+
+def unix_like(sample: Sample, columns: list[int]) -> list[int]:
+    """The columns whose numbers could all be Unix times. A meter's total could be such too."""
+    return [
+        j
+        for j in sample.of_kind("number", columns)
+        if sample.names[j] and all(map(may_be_unix_time, _values_and_steps(sample, j)[0]))
+    ]
+
+
+def loosely_named_time(sample: Sample, columns: list[int]) -> list[int]:
+    """For want of any other: dates as numbers, under a name such as clock or logged_at."""
+    named = sample.called("moment", sample.of_kind("number", columns))
+    unix = unix_like(sample, named)
+    named = [j for j in named if j in unix or _counts_days(sample, j)]
+    return ([j for j in named if not _OF_THE_STORE.search(sample.names[j])] or named)[:1]
+
+
+def _counts_days(sample: Sample, j: int) -> bool:
+    values, steps = _values_and_steps(sample, j)
+    moves = [abs(step) for step in steps if step]
+    least, most = _DAY_NUMBERS
+    in_range = least <= min(values) and max(values) < most
+    return in_range and bool(moves) and statistics.median(moves) < _PART_OF_A_DAY
 
 
 def bookkeeping(sample: Sample, columns: list[int], has_time: bool) -> list[int]:

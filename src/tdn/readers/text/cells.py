@@ -14,6 +14,8 @@ _NAMES = {
     "datetimestamp|tstamp|ts|epoch|timestring|zeit|uhrzeit|zeitstempel|datum|datumzeit|tijd|fecha|"
     "hora|fechahora|datahora|heure|horodatage|temps|tiempo|tempo)"
     "(?:utc|local|unix|s|sec|seconds|ms|us|ns|min|minutes|h|hours)?",
+    "moment": "(?!.*(?:up|run|life)time)"  # Loosely a time, and no running total of it.
+    ".*(?:clock|time|stamp|date|epoch|unix|utc|when|created|logged|recorded|received|edat).*",
     "ms": "millitm|msecs?|millis(?:ec|econds?)?",
     "counter": "|t|index|idx|row|no|nr|n|sample|step|id|unnamed0",
     "record": "(?:record|rec|row|scan|seq|sequence)(?:no|nr|num|number|id|index)|record|seq|"

@@ -11,11 +11,14 @@ from tdn.readers.options import check_size
 from tdn.readers.times.zones import second_pass, to_utc
 from tdn.tables.table import HOUR, SECOND, usual_step
 
+_IF_KEYED = " If a column tells tags or machines apart, give it as --tag-column."
 NOTES = {
     "sorted": "The rows were not in time order, and were sorted.",
     "merged": "{} rows repeat an earlier time, and were merged with it.",
-    "conflicts": "{} values differ from another for the same tag and time. The later one was kept.",
-    "kept": "Many rows share a time, yet differ. All were kept, in the order of the file.",
+    "conflicts": "{} values differ from another for the same tag and time. The later one was kept."
+    + _IF_KEYED,
+    "kept": "Many rows share a time, yet differ. All were kept, in the order of the file."
+    + _IF_KEYED,
     "repeated hour": "The clock goes back an hour, as when daylight saving ends. Both hours were "
     "kept in the order of the file. Add --timezone to convert the times to UTC.",
     "held": "{} values are a tag's earlier reading, held because that tag is sampled less often.",
