@@ -5,12 +5,13 @@ python scripts/expected_errors.py [FOLDER ...]
 Each folder holds a real history: normal.parquet, and later.parquet to add the faults to.
 """
 
-import sys
+import argparse
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import history_folders
 import numpy as np
 import pandas as pd
 from hydra.utils import instantiate
@@ -33,7 +34,7 @@ class Plant(NamedTuple):
     later: Any
 
 
-def plants(folders: list[str]) -> Iterator[Plant]:
+def plants(folders: list[Path]) -> Iterator[Plant]:
     history = DirtyPlant().history()
     yield Plant("compressor", history.normal, DirtyPlant(seed=1).history().normal)
     for name in ("three_tank", "roaming"):
@@ -42,7 +43,7 @@ def plants(folders: list[str]) -> Iterator[Plant]:
     rng = np.random.default_rng(0)
     walks = rng.normal(size=(10_000, 4)).cumsum(axis=0) + 2 * rng.normal(size=(10_000, 4))
     yield Plant("random walks", walks[:5000], walks[5000:])
-    for folder in map(Path, folders):
+    for folder in folders:
         yield Plant(folder.name, folder / "normal.parquet", folder / "later.parquet")
 
 
@@ -95,10 +96,13 @@ def errors(plant: Plant) -> dict[str, float]:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folders", nargs="*", metavar="FOLDER")
+    folders = history_folders.checked(parser.parse_args().folders)
     warnings.simplefilter("ignore")
     columns = [*KINDS, "hold"]
     print("| plant |", " | ".join(columns), "|\n|" + " --- |" * (len(columns) + 1))
-    for plant in plants(sys.argv[1:]):
+    for plant in plants(folders):
         found = errors(plant)
         cells = [f"{found[column]:.2f}" if found else "" for column in columns]
         print(f"| {plant.name} |", " | ".join(cells), "|", flush=True)

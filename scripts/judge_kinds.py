@@ -5,8 +5,8 @@ python scripts/judge_kinds.py fault_kinds=modest 'histories=[FOLDER,...]'
 """
 
 import warnings
-from pathlib import Path
 
+import history_folders
 import hydra
 import pandas as pd
 from safetensors.numpy import load_file
@@ -23,7 +23,7 @@ from tdn.seeding import random_stream
 
 def real_trials(config):
     kinds = hydra.utils.instantiate(config.fault_kinds, _convert_="all")
-    for folder in map(Path, config.histories):
+    for folder in history_folders.checked(config.histories):
         monitor = tdn.fit(folder / "normal.parquet", overrides=list(config.fit))
         later = monitor.stream().read(folder / "later.parquet").take(slice(config.faulty_rows))
         yield Trial.run(monitor, later, kinds, random_stream(config.seed, "kinds", folder.name))
