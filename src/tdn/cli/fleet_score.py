@@ -17,11 +17,11 @@ from tdn.errors import TdnError, warn
 from tdn.fleets.folder import Fleet, asset_of, load_fleet
 from tdn.monitoring.events import COLUMNS, EventLog
 from tdn.monitoring.scores import Scores
+from tdn.readers.multifile.assets import read_assets
+from tdn.readers.multifile.blocks import Block
+from tdn.readers.multifile.finding import FLEET_INDEX
+from tdn.readers.multifile.joining import Join
 from tdn.readers.options import ReadOptions
-from tdn.readers.several.assets import read_assets
-from tdn.readers.several.blocks import Block
-from tdn.readers.several.finding import FLEET_INDEX
-from tdn.readers.several.joining import Join
 from tdn.readers.single import in_parts
 from tdn.tables.tags import TagMatcher, listing
 

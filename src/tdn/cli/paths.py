@@ -10,9 +10,9 @@ from tdn.cli.options import add_allow_absent, reading
 from tdn.errors import TdnError
 from tdn.fleets.folder import asset_of
 from tdn.monitoring.reading import options_for
-from tdn.readers.several.assets import read_assets
-from tdn.readers.several.finding import find_sources
-from tdn.readers.several.joining import Join
+from tdn.readers.multifile.assets import read_assets
+from tdn.readers.multifile.finding import find_sources
+from tdn.readers.multifile.joining import Join
 from tdn.tables.tags import listing
 
 

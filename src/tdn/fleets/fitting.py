@@ -17,9 +17,9 @@ from tdn.experiment.config import compose_config
 from tdn.files import write_atomically
 from tdn.fleets.folder import Fleet, file_names, is_fleet
 from tdn.fleets.launching import is_for_launcher, launch
+from tdn.readers.multifile.assets import read_assets
+from tdn.readers.multifile.joining import Join
 from tdn.readers.options import ReadOptions
-from tdn.readers.several.assets import read_assets
-from tdn.readers.several.joining import Join
 from tdn.tables.tags import listing
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from tdn.errors import TdnError
 from tdn.files import write_atomically
-from tdn.readers.several.finding import FLEET_INDEX
+from tdn.readers.multifile.finding import FLEET_INDEX
 
 FORMAT = 1
 # Safe on any system. Windows keeps the excepted names for devices.

@@ -8,7 +8,7 @@ from tdn.arrays import Indices
 from tdn.errors import TdnError
 from tdn.readers.layouts.converter import Piece
 from tdn.readers.options import ReadOptions
-from tdn.readers.pile import Pile
+from tdn.readers.row_buffer import RowBuffer
 from tdn.readers.single import Reading
 
 
@@ -18,9 +18,9 @@ def places_of_rows(frame: Any, options: ReadOptions, table_rows: int) -> Indices
 
     if not isinstance(frame, pd.DataFrame):
         raise _refusal(f"it needs a pandas DataFrame, and this is a {type(frame).__name__}")
-    pile = Pile()
-    reading = Reading(frame, options, pile.add, pile.clear)
-    times, _, codes = pile.whole()
+    buffer = RowBuffer()
+    reading = Reading(frame, options, buffer.add, buffer.clear)
+    times, _, codes = buffer.whole()
     if codes is not None:
         raise _refusal("the frame has a row for each tag and time. Pivot it to a column a tag")
     if len(times) != len(frame):

@@ -4,11 +4,11 @@ import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
+from tdn.readers.multifile.finding import Found, find_sources, name_of
+from tdn.readers.multifile.joining import Join
+from tdn.readers.multifile.runs import as_runs
+from tdn.readers.multifile.spooling import spooled
 from tdn.readers.options import ReadOptions
-from tdn.readers.several.finding import Found, find_sources, name_of
-from tdn.readers.several.joining import Join
-from tdn.readers.several.runs import as_runs
-from tdn.readers.several.shelving import shelved
 from tdn.readers.single import in_parts, read_one, read_one_in_parts
 from tdn.tables.table import Table
 
@@ -23,8 +23,8 @@ def read_table(data: Any, options: ReadOptions | None = None) -> Table:
     if len(found.sources) == 1:
         table = read_one(found.sources[0], options)
     else:
-        with shelved(found.sources, options) as shelf:
-            table = Join(shelf.blocks, shelf.notes).whole()
+        with spooled(found.sources, options) as converted:
+            table = Join(converted.blocks, converted.notes).whole()
     table.notes = [*found.notes, *table.notes]
     return table
 
@@ -40,8 +40,8 @@ def read_parts(data: Any, options: ReadOptions | None = None) -> Iterator[Table]
             last = not len(part.times)
             yield dataclasses.replace(part, notes=[*found.notes, *part.notes]) if last else part
         return
-    with shelved(found.sources, options) as shelf:
-        join = Join(shelf.blocks, [*found.notes, *shelf.notes])
+    with spooled(found.sources, options) as converted:
+        join = Join(converted.blocks, [*found.notes, *converted.notes])
         for stretch in join.stretches():
             yield from in_parts(stretch)
         yield join.ending()
@@ -54,7 +54,7 @@ def read_runs(sources: list[Any], options: ReadOptions | None = None) -> list[tu
     if len(found.sources) == 1:
         runs = [(name_of(found.sources[0]), read_table(found.sources[0], options))]
     else:
-        with shelved(found.sources, options) as shelf:
-            runs = as_runs(shelf, name_of(sources))
+        with spooled(found.sources, options) as converted:
+            runs = as_runs(converted, name_of(sources))
     runs[0][1].notes[:0] = found.notes
     return runs

@@ -15,9 +15,9 @@ from tdn.errors import TdnError
 from tdn.progress import progress
 from tdn.readers.formats.sources import RowSource, Source, open_source
 from tdn.readers.layouts.converter import Piece
+from tdn.readers.multifile.finding import name_of
 from tdn.readers.options import Ambiguous, NoRows, ReadOptions
-from tdn.readers.pile import Pile
-from tdn.readers.several.finding import name_of
+from tdn.readers.row_buffer import RowBuffer
 from tdn.readers.times.ordering import Ordering
 from tdn.tables.table import DAY, HOUR, NO_TIME, Table
 
@@ -26,10 +26,10 @@ PART_ROWS = 8192  # Enough to spread the cost of a call, and few enough to stay 
 
 def read_one(data: Any, options: ReadOptions | None) -> Table:
     """Read a path, a DataFrame or an array."""
-    pile = Pile()
-    reading = Reading(data, options, pile.add, pile.clear)
+    buffer = RowBuffer()
+    reading = Reading(data, options, buffer.add, buffer.clear)
     with naming(data):
-        table = reading.table(pile.whole())
+        table = reading.table(buffer.whole())
     table.notes = reading.notes()
     return table
 

@@ -9,10 +9,10 @@ import numpy as np
 from tdn.arrays import Indices
 from tdn.errors import TdnError
 from tdn.readers.layouts.converter import Piece
+from tdn.readers.multifile.blocks import Block
+from tdn.readers.multifile.overlaps import Overlaps, Rows
 from tdn.readers.options import check_size
-from tdn.readers.pile import Pile
-from tdn.readers.several.blocks import Block
-from tdn.readers.several.overlaps import Overlaps, Rows
+from tdn.readers.row_buffer import RowBuffer
 from tdn.readers.times.ordering import Ordering
 from tdn.readers.times.zones import second_pass
 from tdn.tables.table import HOUR, Table
@@ -40,12 +40,12 @@ class Join:
         self._notes = [*notes, *self._unit_notes()]
 
     def whole(self) -> Table:
-        pile, rows = Pile(), 0
+        buffer, rows = RowBuffer(), 0
         for stretch in self.stretches():
             rows += len(stretch.times)
             check_size(rows, len(stretch.tags))
-            pile.add(Piece(stretch.times, stretch.values))
-        joined = pile.whole()
+            buffer.add(Piece(stretch.times, stretch.values))
+        joined = buffer.whole()
         return dataclasses.replace(self.ending(), times=joined.times, values=joined.values)
 
     def stretches(self) -> Iterator[Table]:
@@ -102,11 +102,11 @@ class Join:
         for index, columns in enumerate(self._columns):
             for column in columns:
                 holders[column].append(index)
-        pile = Pile()
+        buffer = RowBuffer()
         for column, indices in enumerate(holders):
             for piece in self._merged(indices, column):
-                pile.add(Piece(piece.times, piece.values, np.full(len(piece.times), column)))
-        return Piece(*self._ordering.arrange(pile.whole(), len(holders)))
+                buffer.add(Piece(piece.times, piece.values, np.full(len(piece.times), column)))
+        return Piece(*self._ordering.arrange(buffer.whole(), len(holders)))
 
     def _merged(self, indices: list[int], column: int | None) -> Iterator[Piece]:
         """Of one column, or of all. Rows before the next block's first can change no more."""

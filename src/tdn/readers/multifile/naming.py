@@ -6,7 +6,7 @@ import re
 from datetime import date
 from pathlib import Path
 
-from tdn.readers.several.blocks import Block
+from tdn.readers.multifile.blocks import Block
 from tdn.readers.text.cells import is_named
 
 _SUFFIX = re.compile(r"\.(?:csv|tsv|txt|dat|xlsx|parquet|jsonl?|ndjson)?(?:\.?gz)?$", re.IGNORECASE)

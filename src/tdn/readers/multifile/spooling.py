@@ -14,11 +14,11 @@ import numpy as np
 from tdn.errors import TdnError
 from tdn.progress import progress, showing_progress
 from tdn.readers.layouts.converter import Piece
+from tdn.readers.multifile.blocks import Block, store
+from tdn.readers.multifile.finding import is_path, name_of
+from tdn.readers.multifile.naming import day_in_name, named_by_file
 from tdn.readers.options import Ambiguous, NoRows, ReadOptions
-from tdn.readers.pile import Pile
-from tdn.readers.several.blocks import Block, store
-from tdn.readers.several.finding import is_path, name_of
-from tdn.readers.several.naming import day_in_name, named_by_file
+from tdn.readers.row_buffer import RowBuffer
 from tdn.readers.single import Reading, naming
 from tdn.tables.table import Table
 from tdn.tables.tags import listing
@@ -27,7 +27,7 @@ Complain = Callable[[TdnError], None]
 
 
 @dataclass(frozen=True)
-class Shelf:
+class Spooled:
     blocks: list[Block]
     notes: list[str]
 
@@ -41,9 +41,9 @@ class _Converted:
 
 
 @contextmanager
-def shelved(
+def spooled(
     sources: list[Any], options: ReadOptions | None, complain: Complain | None = None
-) -> Iterator[Shelf]:
+) -> Iterator[Spooled]:
     """With `complain`, a source that cannot be read is passed to it, and the others go on."""
     named = {
         name_of(source) if is_path(source) else f"table {number}": source
@@ -59,7 +59,7 @@ def shelved(
         if not blocks:
             raise TdnError(f"No row could be read from {listing(list(named))}. Check the export.")
         files = {name for name, source in named.items() if is_path(source)}
-        yield Shelf(named_by_file(blocks, files), _notes(converted))
+        yield Spooled(named_by_file(blocks, files), _notes(converted))
 
 
 def _convert_all(
@@ -115,10 +115,10 @@ def _convert(
     empty = _Converted([], ["It has no rows, and was skipped."])
     if is_path(source) and Path(source).is_file() and not Path(source).stat().st_size:
         return empty
-    pile = Pile()
+    buffer = RowBuffer()
     try:
-        reading = Reading(source, options, pile.add, pile.clear)
-        piece = pile.whole()
+        reading = Reading(source, options, buffer.add, buffer.clear)
+        piece = buffer.whole()
         if day is not None:
             piece = reading.on_day(piece, day)
         with naming(source):

@@ -5,7 +5,7 @@ import numpy as np
 from tdn.readers.layouts.converter import Piece
 
 
-class Pile:
+class RowBuffer:
     """A bytearray grows in place, where `np.concatenate` needs all the pieces and their copy."""
 
     def __init__(self) -> None:

@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 
-from tdn.readers.several.blocks import Block
-from tdn.readers.several.joining import Join, require_shared_tags
-from tdn.readers.several.shelving import Shelf
+from tdn.readers.multifile.blocks import Block
+from tdn.readers.multifile.joining import Join, require_shared_tags
+from tdn.readers.multifile.spooling import Spooled
 from tdn.tables.table import Table
 from tdn.tables.tags import tag_key
 
@@ -14,14 +14,14 @@ from tdn.tables.tags import tag_key
 LEAST_DIFFERING_ROWS = 10
 
 
-def as_runs(shelf: Shelf, name: str) -> list[tuple[str, Table]]:
+def as_runs(converted: Spooled, name: str) -> list[tuple[str, Table]]:
     by_source = {
         source: list(blocks)
-        for source, blocks in itertools.groupby(shelf.blocks, lambda block: block.source)
+        for source, blocks in itertools.groupby(converted.blocks, lambda block: block.source)
     }
-    notes = list(shelf.notes)
-    if _have_one_timeline(shelf.blocks):
-        join = Join(shelf.blocks, notes)
+    notes = list(converted.notes)
+    if _have_one_timeline(converted.blocks):
+        join = Join(converted.blocks, notes)
         table = join.whole()
         if not (_mostly_disagree(join) and _share_a_tag(by_source)):
             return [(name, table)]
@@ -29,7 +29,7 @@ def as_runs(shelf: Shelf, name: str) -> list[tuple[str, Table]]:
             example = join.overlaps.disagreements()[0]
             notes.append(f"Taken as separate runs, as they differ at the same times: {example}")
     else:
-        require_shared_tags(shelf.blocks)
+        require_shared_tags(converted.blocks)
     runs = [(source, Join(blocks, []).whole()) for source, blocks in by_source.items()]
     runs[0][1].notes[:0] = notes
     return runs
