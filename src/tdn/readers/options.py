@@ -37,7 +37,7 @@ class ReadOptions:
     good_quality: str | None = None
     by: str | None = None  # The column that names the asset. Each tag then starts with its asset.
     missing_codes: Sequence[str] | None = None  # Numbers, or text with commas, are taken too.
-    known_tags: Sequence[str] = ()  # A monitor's. Such a column is never taken for bookkeeping.
+    known_tags: Sequence[str] = ()  # A monitor's tags, which decide between two readings.
 
     def __post_init__(self) -> None:
         if self.missing_codes is not None:

@@ -15,6 +15,7 @@ from tdn.errors import TdnError
 from tdn.progress import progress
 from tdn.readers.formats.sources import RowSource, Source, open_source
 from tdn.readers.layouts.converter import Piece
+from tdn.readers.layouts.keys import SeveralMachines
 from tdn.readers.multifile.finding import name_of
 from tdn.readers.options import Ambiguous, NoRows, ReadOptions
 from tdn.readers.row_buffer import RowBuffer
@@ -98,15 +99,20 @@ class Reading:
             progress(f"Reading {name_of(data)}") as advance,
             open_source(path, options, advance) as start,
         ):
-            try:
-                repeats = self._convert(start(), keep)
-            except Ambiguous:
-                self.surveyed = True
+            source, several_machines = start(), False
+            while True:
+                try:
+                    repeats = self._convert(source, keep)
+                    break
+                except Ambiguous as doubt:
+                    is_news = isinstance(doubt, SeveralMachines) and not several_machines
+                    if self.surveyed and not is_news:
+                        raise
+                    self.surveyed, several_machines = True, is_news
                 restart()
                 source = start()
                 source.survey()
-                source.converter.settle()
-                repeats = self._convert(source, keep)
+                source.converter.settle(several_machines)
         clock = self.source.converter.clock.kind or "row"
         self._repeats = repeats
         self.ordering = Ordering(clock, options.timezone, repeats)

@@ -8,7 +8,7 @@ import numpy as np
 
 from tdn.arrays import Array, Indices
 from tdn.errors import TdnError
-from tdn.readers.layouts.keys import KeySearch
+from tdn.readers.layouts.keys import KeySearch, monitored_keys
 from tdn.readers.layouts.names import Names
 from tdn.readers.layouts.quality import Quality, vetoes
 from tdn.readers.layouts.roles import Roles, assign_roles, may_have_role
@@ -48,9 +48,11 @@ class Converter:
         self._surveyed = False
         self.rows = 0
         roles = assign_roles(self._sample, options)
+        if monitored := monitored_keys(self._sample, roles):
+            roles = assign_roles(self._sample, options, monitored)
         search = KeySearch(self._sample, roles)
         search.observe(first)
-        self._keys = search.keys()
+        self._keys = sorted(monitored + search.keys())
         self._adopt(assign_roles(self._sample, options, self._keys) if self._keys else roles)
         time_name = " ".join(header.names[j] for j in roles.time)
         self.clock = Clock(options, time_name, roles.numeric_time)
@@ -87,9 +89,9 @@ class Converter:
         for j, quality in self.quality.items():
             quality.observe(texts(columns[roles.quality[j]]))
 
-    def settle(self) -> None:
+    def settle(self, several_machines: bool = False) -> None:
         """No more can be learned: take the likelier reading where there is one."""
-        if keys := self._search.keys():
+        if keys := self._search.keys(several_machines):
             numbers, quality = self.numbers, self.quality
             self._keys = sorted(self._keys + keys)
             self._adopt(assign_roles(self._sample, self.options, self._keys))
@@ -192,7 +194,7 @@ def _as_sample(names: Sequence[str], columns: Sequence[Column], options: ReadOpt
             if not any(map(may_be_unix_time, first.tolist())):
                 column = first  # One number tells enough.
         cells.append(texts(column))
-    return Sample(names, cells)
+    return Sample(names, cells, options.known_tags)
 
 
 def _filled_one(cells: Sequence[str], numeric: int) -> str:

@@ -27,7 +27,11 @@ def ranked_qualities(sample: Sample, columns: list[int]) -> list[int]:
         name = sample.names[j].lower()
         return "opc" not in name, not shows_quality(sample.filled[j]), "status" in name
 
-    named = sample.called("quality", columns)
+    named = [
+        j
+        for j in sample.called("quality", columns)
+        if tag_key(sample.names[j]) != "confidence" or _shows_confidence(sample.filled[j])
+    ]
     return sorted(named, key=rank) + [j for j in columns if j not in named and is_mark(sample, j)]
 
 
@@ -45,17 +49,16 @@ def names_quality(name: str) -> bool:
     return bool(re.fullmatch(_MARK, tag_key(name))) or any(x.fullmatch(name) for x in forms)
 
 
-def paired_qualities(sample: Sample, columns: list[int], known: set[str]) -> dict[int, int]:
+def paired_qualities(sample: Sample, columns: list[int]) -> dict[int, int]:
     """Of a wide table. Unless it is called "<tag> quality", the cells must show that it is one.
 
     Several that name no tag each belong to the column before. A lone one may be a row's label.
-    `known` has the keys of a monitor's tags, which stay tags.
     """
     names = sample.names
     stems = {tag_key(re.sub(r"(?i)[\W_]*value\W*$", "", names[j])): j for j in columns}
     found, bare = {}, []
     for j in columns:
-        if tag_key(names[j]) in known:
+        if j in sample.monitored:
             continue
         if (owner := _marked_tag(sample, j, stems)) is not None:
             found[owner] = j
@@ -99,7 +102,7 @@ def vetoes(name: str, cells: Sequence[str]) -> Mask:
 def _shows_confidence(cells: Iterable[str]) -> bool:
     """In per cent, with -1 for no value."""
     codes = set(map(_code, set(cells)))
-    return "100" in codes and codes <= {str(percent) for percent in range(-1, 101)}
+    return bool(codes & {"100", "-1"}) and codes <= {str(percent) for percent in range(-1, 101)}
 
 
 def shows_quality(cells: Iterable[str]) -> bool:

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from tdn.errors import TdnError
-from tdn.readers.layouts import time_columns
-from tdn.readers.layouts.quality import is_mark, names_quality, paired_qualities, ranked_qualities
+from tdn.readers.layouts import tag_columns, time_columns
+from tdn.readers.layouts.quality import names_quality, paired_qualities, ranked_qualities
 from tdn.readers.layouts.sample import Sample
 from tdn.readers.options import ReadOptions
 from tdn.readers.text.cells import is_named
 from tdn.tables.tags import tag_key
 
-_NOT_KEYS = ("quality", "doubt", "unit", "description", "remark", "type", "typed value")
+_ROLES_OF_NUMBERS = "time moment tag identifier record row quality asset numbered elapsed"
 
 
 @dataclass
@@ -41,19 +41,7 @@ class Roles:
 
 def may_have_role(name: str, position: int, options: ReadOptions) -> bool:
     """Whether a column of numbers may be a time, a key, a count or a quality: it needs a look."""
-    roles = (
-        "time",
-        "moment",
-        "tag",
-        "identifier",
-        "record",
-        "row",
-        "quality",
-        "asset",
-        "numbered",
-        "elapsed",
-    )
-    named = any(is_named(name, role) for role in roles) or names_quality(name)
+    named = any(is_named(name, role) for role in _ROLES_OF_NUMBERS.split()) or names_quality(name)
     given = options.time_column or options.tag_column
     return bool(not position or named or given or tag_key(name) in time_columns.PARTS)
 
@@ -67,10 +55,11 @@ def assign_roles(sample: Sample, options: ReadOptions, keys: Sequence[int] = ())
     timed = _timed(sample, free)
     chosen = sample.given(options.time_column, "--time-column")
     time = time_columns.time_columns(sample, timed) if chosen is None else [chosen]
-    known = set(map(tag_key, options.known_tags))
-    unknown = [j for j in free if tag_key(sample.names[j]) not in known]
-    time = [j for j in time if j != asset] or time_columns.loosely_named_time(sample, unknown)
-    if not time and (asset is not None or tag is not None or _names_tags(sample, unknown)):
+    unknown = [j for j in free if j not in sample.monitored]
+    is_long = asset is not None or tag is not None or tag_columns.looks_long(sample, unknown)
+    time = [j for j in time if j != asset]
+    time = time or time_columns.loosely_named_time(sample, unknown, is_long)
+    if not time and is_long:
         raise TdnError("A long table or a fleet needs times. Add --time-column.")
     roles = Roles(
         time=time,
@@ -86,22 +75,15 @@ def assign_roles(sample: Sample, options: ReadOptions, keys: Sequence[int] = ())
     others = [j for j in others if j not in counts]
     values = _named_values(sample, others) if value is None else [value]
     if tag is None and time:
-        tag = _tag_column(sample, roles, others, values)
+        tag = tag_columns.tag_column(sample, [*time, *roles.all_keys], others, values)
         others = [j for j in others if j != tag]
     if tag is None:
-        return _wide(sample, roles, others, counts, timed, known, may_pair=chosen is None)
-    if not values and len(_measured(sample, others)) != 1:  # Such as a least, a mean and a most.
+        return _wide(sample, roles, others, counts, timed, may_pair=chosen is None)
+    measured = tag_columns.measured(sample, others)
+    if not values and len(measured) != 1:  # Such as a least, a mean and a most.
         roles.keys.append(tag)
-        return _wide(sample, roles, others, counts, timed, known, may_pair=False)
-    return _long(sample, roles, tag, values or _measured(sample, others), others)
-
-
-def _names_tags(sample: Sample, columns: list[int]) -> bool:
-    """Whether a column names several tags, beside one of values."""
-    numbers = [j for j in sample.called("identifier", columns) if sample.is_whole(j)]
-    names = _words(sample, sample.called("tag", columns)) + numbers
-    has_values = bool(sample.called("value", range(len(sample.names))))
-    return has_values and any(len(set(sample.filled[j])) > 1 for j in names)
+        return _wide(sample, roles, others, counts, timed, may_pair=False)
+    return _long(sample, roles, tag, values or measured, others)
 
 
 def _unix_notes(sample: Sample, columns: list[int]) -> list[str]:
@@ -127,66 +109,11 @@ def _named_values(sample: Sample, columns: list[int]) -> list[int]:
     return sorted(typed, key=lambda j: is_named(sample.names[j], "text value"))
 
 
-def _measured(sample: Sample, columns: list[int]) -> list[int]:
-    marks = sample.called("quality", columns) + sample.called("doubt", columns)
-    return [
-        j for j in sample.of_kind("number", columns) if j not in marks and not is_mark(sample, j)
-    ]
-
-
-def _words(sample: Sample, columns: list[int]) -> list[int]:
-    """The columns of text that may hold names."""
-    return [
-        j
-        for j in sample.of_kind(None, columns)
-        if not any(is_named(sample.names[j], role) for role in _NOT_KEYS) and not is_mark(sample, j)
-    ]
-
-
-def _labels(sample: Sample, columns: list[int]) -> list[int]:
-    """The columns that may yet prove to be keys. A unit may be a machine, as in Unit 2."""
-    named = [j for role in ("asset", "numbered") for j in sample.called(role, columns)]
-    if values := sample.called("value", columns):  # Beside that, any name may number the tags.
-        named += [j for j in _measured(sample, columns) if j not in values]
-    named = [j for j in named if sample.kinds[j] != "number" or sample.is_whole(j)]
-    return sorted({*_words(sample, columns), *named})
-
-
-def _tag_column(sample: Sample, roles: Roles, columns: list[int], values: list[int]) -> int | None:
-    for rule in (_named_tag, _only_text):
-        if (tag := rule(sample, roles, columns, values)) is not None:
-            return tag
-    return None
-
-
-def _named_tag(sample: Sample, roles: Roles, columns: list[int], values: list[int]) -> int | None:
-    named = sample.called("tag", columns)
-    ranked = _words(sample, named) + sample.called("identifier", columns) + named
-    measured = _measured(sample, columns)
-    if ranked and (values or (len(measured) == 1 and measured != ranked[:1])):
-        return ranked[0]
-    return None
-
-
-def _only_text(sample: Sample, roles: Roles, columns: list[int], values: list[int]) -> int | None:
-    """One column of text, under any name, beside one of numbers."""
-    words = [j for j in _words(sample, columns) if j not in values]
-    measured = [j for j in _measured(sample, columns) if j not in values]
-    if len(words) != 1 or len(measured) != (0 if values else 1):
-        return None
-    if len(set(sample.filled[words[0]])) < 2:
-        return None
-    keys = [*roles.time, *roles.all_keys]
-    rows = list(zip(*(sample.cells[j] for j in keys), strict=False))
-    repeated = len(set(rows)) < len(rows)
-    return words[0] if repeated or values or not any(sample.names) else None
-
-
 def _long(sample: Sample, roles: Roles, tag: int, values: list[int], columns: list[int]) -> Roles:
     rest = [j for j in columns if j not in values]
     qualities = ranked_qualities(sample, rest)
     unit = next(iter(sample.called("unit", rest)), None)
-    unread = _measured(sample, rest)
+    unread = tag_columns.measured(sample, rest)
     return dataclasses.replace(
         roles,
         tag=tag,
@@ -196,7 +123,7 @@ def _long(sample: Sample, roles: Roles, tag: int, values: list[int], columns: li
         other_qualities=qualities[1:] + sample.called("doubt", rest),
         unit=unit,
         description=next(iter(sample.called("description", rest)), None),
-        labels=_labels(sample, [j for j in rest if j != unit]),
+        labels=tag_columns.labels(sample, [j for j in rest if j != unit]),
         notes=[f"Values are from {sample.shown(values)}, not {sample.shown(unread)}."]
         if unread
         else [],
@@ -209,12 +136,11 @@ def _wide(
     columns: list[int],
     counts: list[int],
     timed: list[int],
-    known: set[str],
     may_pair: bool,
 ) -> Roles:
     """A column for each tag. With keys, each machine has such a row for each time."""
     names = sample.names
-    quality = paired_qualities(sample, columns, known)
+    quality = paired_qualities(sample, columns)
     # A separator at the end of every line makes a last column that has no name and no values.
     last = max((j for j in columns if names[j] or sample.filled[j]), default=-1)
     values = [j for j in columns if j not in quality.values() and (j <= last or not any(names))]
@@ -228,12 +154,13 @@ def _wide(
     notes = list(roles.notes)
     if ignored:
         notes.append(f"Left out as a second time or a row count: {sample.shown(ignored)}.")
+    may_have_keys = roles.time and not own_times and values[1:]
     return dataclasses.replace(
         roles,
         values=values,
         quality=quality,
         own_times=own_times,
-        labels=_labels(sample, values) if roles.time and not own_times and values[1:] else [],
+        labels=tag_columns.labels(sample, values) if may_have_keys else [],
         notes=notes,
     )
 

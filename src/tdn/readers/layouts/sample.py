@@ -1,6 +1,7 @@
 """The first cells of each column, from which the columns' roles are told."""
 
 import difflib
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 
@@ -9,7 +10,7 @@ import numpy as np
 from tdn.errors import TdnError
 from tdn.readers.text.cells import is_named, kind_of
 from tdn.readers.text.numbers import quantity, readings, state_of
-from tdn.tables.tags import listing, match_tags
+from tdn.tables.tags import listing, match_tags, tag_key
 
 Column = Sequence[str] | np.ndarray  # An array holds numbers or times, never text.
 
@@ -32,10 +33,15 @@ def number_text(value: float) -> str:
 
 
 class Sample:
-    def __init__(self, names: Sequence[str], cells: Sequence[Sequence[str]]) -> None:
+    def __init__(
+        self, names: Sequence[str], cells: Sequence[Sequence[str]], known_tags: Sequence[str]
+    ) -> None:
         self.names, self.cells = names, cells
         self.filled = [[cell.strip() for cell in column if cell.strip()] for column in cells]
         self.kinds = [_kind(*column) for column in zip(names, self.filled, strict=False)]
+        self.known_tags = set(map(tag_key, known_tags))
+        # These columns are named as the monitor's tags, so they have no other role.
+        self.monitored = {j for j, name in enumerate(names) if tag_key(name) in self.known_tags}
 
     def called(self, role: str, among: Sequence[int]) -> list[int]:
         return [j for j in among if is_named(self.names[j], role)]
@@ -45,6 +51,16 @@ class Sample:
 
     def is_whole(self, j: int) -> bool:
         return not any(value % 1 for cell in self.filled[j] for value in readings(cell).values())
+
+    def numbers(self, j: int) -> list[float]:
+        return [next(iter(readings(cell).values()), 0) for cell in self.filled[j]]
+
+    def distinct(self, *columns: int) -> int:
+        """How many different rows these columns hold together."""
+        return len(set(zip(*(self.cells[j] for j in columns), strict=False)))
+
+    def changes(self, j: int) -> int:
+        return sum(a != b for a, b in itertools.pairwise(self.filled[j]))
 
     def shown(self, columns: Sequence[int]) -> str:
         return listing([self.names[j] or f"column {j + 1}" for j in columns])
@@ -67,7 +83,7 @@ def _kind(name: str, cells: list[str]) -> str | None:
     if not cells:
         return "empty"
     kind = Counter(map(kind_of, cells[:40])).most_common(1)[0][0]
-    if kind is not None or is_named(name, "tag"):
+    if kind is not None or is_named(name, "tag") or is_named(name, "identifier"):
         return kind
     states = sum(state_of(cell) is not None for cell in cells)
     # As the name of a machine, 1A is no current.

@@ -7,24 +7,49 @@ import statistics
 from tdn.errors import TdnError
 from tdn.readers.layouts.sample import Sample
 from tdn.readers.text.cells import is_named
-from tdn.readers.text.numbers import readings
 from tdn.tables.tags import tag_key
 
 PARTS = ("year", "month", "day", "hour", "minute", "second")
 _COMPACT_DATE = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d{4}|\d{6})?")
 _OF_THE_QUERY = re.compile(r"(?i)\W*_?(?:range|query|window)?[\W_]*(?:start|stop)")
 _OF_THE_STORE = re.compile(r"(?i)server|insert|ingest|receiv|export|creat|updat|modif|upload")
+_OF_ANOTHER_EVENT = re.compile(r"(?i)start|(?<![a-z])(?:end|due|next|last)|expir")
 
 _UNIX_SECONDS = (946_684_800, 2_524_608_000)  # The years 2000 to 2050.
 _DAY_NUMBERS = (36_526, 54_789)  # The same years, as a spreadsheet counts days.
 _PART_OF_A_DAY = 0.09  # About two hours. A tag of that size would move by more in a row.
+_MOSTLY = 0.75  # This share of a time's or a count's steps goes one way, even if it restarts.
+_FEW_MOVES = 5  # A time that stands for several rows must be seen to move this often.
 
 First = dict[str | None, int]  # The first column of each kind: stamp, date and clock.
 
 
 def time_columns(sample: Sample, timed: list[int]) -> list[int]:
     """The columns that make up a row's time. `timed` are all that hold dates or clocks."""
-    first = {sample.kinds[j]: j for j in reversed(_of_the_reading(sample, timed))}
+    first, named = _time_among(sample, timed), _time_among(sample, _of_the_reading(sample, timed))
+    if named == first:
+        return first
+    # The names speak for a later column. It must follow the rows about as well as the first.
+    by_first, by_named = _rows_told_apart(sample, first), _rows_told_apart(sample, named)
+    if _OF_ANOTHER_EVENT.search(sample.names[named[0]]):
+        return named if by_named > by_first else first
+    return named if 2 * by_named > by_first else first
+
+
+def _rows_told_apart(sample: Sample, time: list[int]) -> int:
+    """How many rows differ in this time, or in a column that may name their tag or machine."""
+    columns = range(len(sample.names))
+    values = sample.called("value", columns)
+    keys = [j for role in ("tag", "identifier", "asset") for j in sample.called(role, columns)]
+    whole = [j for j in sample.of_kind("number", columns) if values and sample.is_whole(j)]
+    for j in sample.of_kind(None, columns) + whole:
+        if j not in values and 2 * sample.distinct(j) <= len(sample.cells[j]):
+            keys.append(j)
+    return sample.distinct(*time, *keys)
+
+
+def _time_among(sample: Sample, timed: list[int]) -> list[int]:
+    first = {sample.kinds[j]: j for j in reversed(timed)}
     for rule in (_date_and_clock, _midnight_and_clock, _one_column, _parts, _count):
         if found := rule(sample, first):
             return found
@@ -51,7 +76,7 @@ def _of_the_reading(sample: Sample, timed: list[int]) -> list[int]:
     if sample.called("time", timed):
         timed = [j for j in timed if not _OF_THE_QUERY.fullmatch(names[j])]
     stamps = sample.of_kind("stamp", timed)
-    fixed = [j for j in stamps if len(set(sample.filled[j])) == 1]
+    fixed = [j for j in stamps if not sample.changes(j)]
     if len(fixed) == len(stamps):
         return timed
     return [j for j in timed if j not in fixed or is_named(names[j], "time")]
@@ -105,21 +130,36 @@ def unix_like(sample: Sample, columns: list[int]) -> list[int]:
     return [
         j
         for j in sample.of_kind("number", columns)
-        if sample.names[j] and all(map(may_be_unix_time, _values_and_steps(sample, j)[0]))
+        if sample.names[j] and all(map(may_be_unix_time, sample.numbers(j)))
     ]
 
 
-def loosely_named_time(sample: Sample, columns: list[int]) -> list[int]:
+def loosely_named_time(sample: Sample, columns: list[int], is_long: bool) -> list[int]:
     """For want of any other: dates as numbers, under a name such as clock or logged_at."""
     named = sample.called("moment", sample.of_kind("number", columns))
     unix = unix_like(sample, named)
     named = [j for j in named if j in unix or _counts_days(sample, j)]
+    named = [j for j in named if is_long or _behaves_as_time(sample, j)]
     return ([j for j in named if not _OF_THE_STORE.search(sample.names[j])] or named)[:1]
 
 
+def _behaves_as_time(sample: Sample, j: int) -> bool:
+    """A time moves on with the rows. A measurement stands still, or goes up and down."""
+    follows_rows = 2 * _rows_told_apart(sample, [j]) > len(sample.filled[j])
+    return (follows_rows or sample.changes(j) >= _FEW_MOVES) and is_sequence(sample, j)
+
+
+def is_sequence(sample: Sample, j: int) -> bool:
+    """Whether the numbers mostly run one way, or are evenly spaced in another order."""
+    values = sample.numbers(j)
+    rises = [step > 0 for step in _steps(values) if step]
+    one_way = max(rises.count(True), rises.count(False)) >= _MOSTLY * len(rises)
+    return one_way or len(set(_steps(sorted(values)))) == 1
+
+
 def _counts_days(sample: Sample, j: int) -> bool:
-    values, steps = _values_and_steps(sample, j)
-    moves = [abs(step) for step in steps if step]
+    values = sample.numbers(j)
+    moves = [abs(step) for step in _steps(values) if step]
     least, most = _DAY_NUMBERS
     in_range = least <= min(values) and max(values) < most
     return in_range and bool(moves) and statistics.median(moves) < _PART_OF_A_DAY
@@ -130,33 +170,23 @@ def bookkeeping(sample: Sample, columns: list[int], has_time: bool) -> list[int]
     return [
         j
         for j in sample.of_kind("number", columns)
-        if _is_record_number(sample, j)
-        or (has_time and (_is_count(sample, j) or _runs_on(sample, j)))
+        if _numbers_rows(sample, j, has_time) or (has_time and _is_count(sample, j))
     ]
 
 
-def _runs_on(sample: Sample, j: int) -> bool:
-    """Beside a time: a scan's number in the first column, or the time since the start."""
+def _numbers_rows(sample: Sample, j: int, has_time: bool) -> bool:
+    """A record's or a scan's number, or the time since the start. The cells must bear it out."""
     name = sample.names[j]
-    if not (is_named(name, "row") or is_named(name, "elapsed")):
-        return False
-    _, steps = _values_and_steps(sample, j)
-    if len(steps) <= 2:
-        return False
-    return min(steps) > 0 if is_named(name, "elapsed") else set(steps) in ({1}, {-1})
-
-
-def _is_record_number(sample: Sample, j: int) -> bool:
-    """In any place. A name such as N or Step may be a tag's, and must be seen to count by one."""
-    name = sample.names[j]
-    if not (is_named(name, "record") or (j and is_named(name, "row"))):
-        return False
-    if not sample.is_whole(j):
-        return False
-    _, steps = _values_and_steps(sample, j)
     if is_named(name, "record"):
-        return 2 * steps.count(0) <= len(steps)
-    return len(steps) > 2 and set(steps) in ({1}, {-1})
+        moves = 2 * sample.changes(j) >= len(sample.filled[j]) - 1
+        return moves and sample.is_whole(j) and is_sequence(sample, j)
+    if is_named(name, "row") and (j or has_time):
+        steps = _steps(sample.numbers(j))
+        return len(steps) > 2 and set(steps) in ({1}, {-1}) and sample.is_whole(j)
+    if is_named(name, "elapsed") and has_time:
+        steps = _steps(sample.numbers(j))
+        return len(steps) > 2 and min(steps) > 0
+    return False
 
 
 def _is_count(sample: Sample, j: int) -> bool:
@@ -164,7 +194,8 @@ def _is_count(sample: Sample, j: int) -> bool:
     name = sample.names[j]
     if j and not is_named(name, "time"):
         return False
-    values, steps = _values_and_steps(sample, j)
+    values = sample.numbers(j)
+    steps = _steps(values)
     rising = all(step > 0 for step in steps)
     if is_named(name, "time"):
         return len(name) > 2 or min(values) > 6e8 or (bool(steps) and rising and name.islower())
@@ -175,6 +206,5 @@ def _is_count(sample: Sample, j: int) -> bool:
     return name != "T" and is_named(name, "counter") and even and (whole or len(steps) > 1)
 
 
-def _values_and_steps(sample: Sample, j: int) -> tuple[list[float], list[float]]:
-    values = [next(iter(readings(cell).values()), 0) for cell in sample.filled[j]]
-    return values, [b - a for a, b in itertools.pairwise(values)]
+def _steps(values: list[float]) -> list[float]:
+    return [b - a for a, b in itertools.pairwise(values)]

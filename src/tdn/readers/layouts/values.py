@@ -24,7 +24,7 @@ class Values:
     def __init__(self, options: ReadOptions, semicolons: bool, codes: dict[str, int]) -> None:
         self.numbers = Numbers(options.decimal, semicolons)
         self.missing = MissingCodes(options.missing_codes)
-        self.codes = codes
+        self.codes, self._known_tags = codes, set(map(tag_key, options.known_tags))
         self.surveyed = False
         self.units: dict[int, str] = {}
         self._measured: set[int] = set()  # Series with other numbers than 0 and 1.
@@ -119,11 +119,15 @@ class Values:
                 del words[place]
 
     def _keep_unit(self, code: int, unit: str) -> None:
-        if (first := self.units.setdefault(code, unit)) != unit:
-            tag = list(self.codes)[code].replace(ASSET_MARK, " ")
+        if (first := self.units.setdefault(code, unit)) == unit:
+            return
+        tag = list(self.codes)[code]
+        is_wanted = tag_key(tag.split(ASSET_MARK)[-1]) in self._known_tags
+        # A column that the monitor ignores may hold anything.
+        if is_wanted or self._known_tags.isdisjoint(map(tag_key, self.codes)):
             raise TdnError(
-                f"{tag} is in {first} and also in {unit}. Export it in one unit, or add "
-                f"--missing-codes '{unit}' to leave those cells out."
+                f"{tag.replace(ASSET_MARK, ' ')} is in {first} and also in {unit}. Export it in "
+                f"one unit, or add --missing-codes '{unit}' to leave those cells out."
             )
 
     def _drop_codes(self, columns: Sequence[Column], values: Array, series: Indices) -> None:

@@ -14,7 +14,7 @@ _NAMES = {
     "datetimestamp|tstamp|ts|epoch|timestring|zeit|uhrzeit|zeitstempel|datum|datumzeit|tijd|fecha|"
     "hora|fechahora|datahora|heure|horodatage|temps|tiempo|tempo)"
     "(?:utc|local|unix|s|sec|seconds|ms|us|ns|min|minutes|h|hours)?",
-    "moment": "(?!.*(?:up|run|life)time)"  # Loosely a time, and no running total of it.
+    "moment": "(?!.*(?:(?:up|run|life)time|bytes|packets))"  # Loosely a time, and no total.
     ".*(?:clock|time|stamp|date|epoch|unix|utc|when|created|logged|recorded|received|edat).*",
     "ms": "millitm|msecs?|millis(?:ec|econds?)?",
     "counter": "|t|index|idx|row|no|nr|n|sample|step|id|unnamed0",
@@ -32,6 +32,7 @@ _NAMES = {
     "doubt": "(?:is)?(?:questionable|bad|invalid|suspect)",
     "tag": "(?:tag|var|variable|point|item|signal|sensor|channel|parameter|metric|measurement)"
     "(?:name|path|s)?|names?|field|messstelle|fqn|fullyqualifiedname|key|topic",
+    "address": "key|topic",  # These name tags too, but a wide table's rows may also have one.
     "identifier": "(?:tag|point|item|signal|sensor|channel|node)(?:id|index)",
     "value": "(?:var|tag|raw|numeric|float|sample)?(?:value|val)|reading|wert|messwert|valeur|"
     "valor",
