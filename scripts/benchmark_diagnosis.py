@@ -13,9 +13,9 @@ import pandas as pd
 
 import tdn
 from tdn.cli.main import main as command
-from tdn.monitoring import events
-from tdn.monitoring.diagnosis.kinds import Diagnoser
-from tdn.monitoring.diagnosis.verdicts import Diagnosis
+from tdn.monitoring.explain.kinds.diagnoser import Diagnoser
+from tdn.monitoring.explain.kinds.verdicts import Diagnosis
+from tdn.monitoring.messages import events
 
 NORMAL_ROWS, FILE_ROWS, LIVE_ROWS = 5000, 30_000, 1000
 FAULT_ROWS, FAULT_EVERY = 200, 2000

@@ -74,7 +74,7 @@ def stretches(monitor: tdn.Monitor, later: Table) -> list[Array]:
 def errors(plant: Plant) -> dict[str, float]:
     """The mean of each fault's root-mean-square error, in standard deviations of its tag."""
     monitor = tdn.fit(plant.normal)
-    scaling, types = monitor.scaling, monitor.known_intake().types
+    scaling, types = monitor.scaling, monitor.types
     tags = [j for j in scaling.varying if types[j] == "analog"]
     choices = stretches(monitor, monitor.stream().read(plant.later))
     if not choices:

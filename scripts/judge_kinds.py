@@ -15,9 +15,9 @@ from threadpoolctl import threadpool_limits
 import tdn
 from tdn.experiment.kinds.training import trials
 from tdn.experiment.kinds.trials import MISSED, WRONG_TAG, Trial
-from tdn.monitoring.diagnosis.network import SHIPPED, KindNetwork
-from tdn.monitoring.diagnosis.rules import by_rules
-from tdn.monitoring.diagnosis.verdicts import KINDS
+from tdn.monitoring.explain.kinds.network import SHIPPED, KindNetwork
+from tdn.monitoring.explain.kinds.rules import by_rules
+from tdn.monitoring.explain.kinds.verdicts import KINDS
 from tdn.seeding import random_stream
 
 

@@ -18,8 +18,8 @@ from scipy.signal import lfilter
 import tdn
 from tdn.arrays import Array
 from tdn.errors import TdnError
-from tdn.monitoring.diagnosis.evidence import LEAD_ROWS, MOST_ROWS, Evidence
-from tdn.monitoring.diagnosis.known import LEAST_LIKENESS, likenesses, looks_like
+from tdn.monitoring.explain.event_rows import LEAD_ROWS, MOST_ROWS, EventRows
+from tdn.monitoring.explain.taught.recognition import LEAST_LIKENESS, likenesses, looks_like
 from tdn.monitoring.stages import PAUSE
 
 ONSET = 160  # The normal rows before each fault, as in Tennessee Eastman's runs.
@@ -29,7 +29,7 @@ PROCESS_FAULTS, SENSOR_FAULTS = 12, 6
 TEP_FAULTS = [n for n in range(1, 22) if n not in (3, 9, 15)]
 LIMITS = (0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9)
 
-Event = tuple[Evidence, Evidence]
+Event = tuple[EventRows, EventRows]
 
 
 class Plant:
@@ -84,7 +84,7 @@ def largest_event(monitor: tdn.Monitor, values: Array, first: int = ONSET) -> Ev
     """The lead and rows of the event with the most alarms from row `first` on."""
     starts = np.arange(len(values)) == 0
     scores = monitor.score_rows(values, starts)
-    whole = Evidence(values, scores.alarm, scores.top, starts, ~np.isnan(scores.score))
+    whole = EventRows(values, scores.alarm, scores.top, starts, ~np.isnan(scores.score))
     alarms = first + np.flatnonzero(scores.alarm[first:])
     if not len(alarms):
         return None

@@ -2,8 +2,8 @@
 
 import itertools
 
-from tdn.monitoring.events import EventLog
-from tdn.monitoring.state import Progress
+from tdn.monitoring.messages.events import EventLog
+from tdn.monitoring.stream.state import Progress
 
 
 def events_through_restarts(monitor, frame, cuts):

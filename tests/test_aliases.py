@@ -8,10 +8,14 @@ from tdn.aliases import is_alias
 MOVED = {
     "tdn.runs.Split": "tdn.tables.runs",
     "tdn.runs.Run": "tdn.tables.runs",
-    "tdn.monitoring.calibration.fit_dynamic": "tdn.monitoring.detection.calibration",
-    "tdn.monitoring.paper.PaperDetector": "tdn.monitoring.detection.paper",
-    "tdn.monitoring.paper.PaperEstimator": "tdn.monitoring.estimation.paper",
-    "tdn.monitoring.tracking_fit.fit_tracking": "tdn.monitoring.estimation.tracking_fit",
+    "tdn.monitoring.calibration.fit_dynamic": "tdn.monitoring.checks.joint.calibration",
+    "tdn.monitoring.paper.PaperDetector": "tdn.monitoring.checks.paper",
+    "tdn.monitoring.paper.PaperEstimator": "tdn.monitoring.explain.paper",
+    "tdn.monitoring.tracking_fit.fit_tracking": "tdn.monitoring.explain.tracking_fit",
+    "tdn.monitoring.detection.calibration.fit_dynamic": "tdn.monitoring.checks.joint.calibration",
+    "tdn.monitoring.detection.paper.PaperDetector": "tdn.monitoring.checks.paper",
+    "tdn.monitoring.estimation.paper.PaperEstimator": "tdn.monitoring.explain.paper",
+    "tdn.monitoring.estimation.tracking_fit.fit_tracking": "tdn.monitoring.explain.tracking_fit",
 }
 
 

@@ -10,9 +10,9 @@ import tdn
 from tdn.errors import TdnError
 from tdn.fleets.folder import Fleet
 from tdn.monitoring import compiled
-from tdn.monitoring.estimation.curved import Curve
-from tdn.monitoring.estimation.predictors import Predictor
-from tdn.monitoring.estimation.standins import StandIns
+from tdn.monitoring.explain.expected.curved import Curve
+from tdn.monitoring.explain.expected.kalman import StandIns
+from tdn.monitoring.explain.expected.predictors import Predictor
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 V1, V2 = ROOT / "tests/fixtures/v1", ROOT / "tests/fixtures/v2"

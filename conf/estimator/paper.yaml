@@ -1,1 +1,1 @@
-_target_: tdn.monitoring.estimation.paper.PaperEstimator.fit
+_target_: tdn.monitoring.explain.paper.PaperEstimator.fit

@@ -1,1 +1,1 @@
-_target_: tdn.monitoring.detection.paper.PaperDetector.fit
+_target_: tdn.monitoring.checks.paper.PaperDetector.fit

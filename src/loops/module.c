@@ -12,18 +12,18 @@
 
 #include "arrays.h"
 
-#include "scaling.h"
-#include "intake/rests.h"
-#include "statistics/holes.h"
-#include "residuals/mixture.h"
-#include "estimation/tracking.h"
-#include "estimation/standins.h"
-#include "detection/dynamic.h"
-#include "detection/tags.h"
+#include "normal/scaling.h"
+#include "checks/stuck.h"
+#include "normal/holes.h"
+#include "normal/mixture.h"
+#include "explain/tracking.h"
+#include "normal/kalman.h"
+#include "checks/joint.h"
+#include "checks/per_tag.h"
 
 static PyMethodDef functions[] = {
     {"scale", scale, METH_VARARGS},
-    {"count_rests", count_rests, METH_VARARGS},
+    {"count_repeats", count_repeats, METH_VARARGS},
     {"fill", fill, METH_VARARGS},
     {"view", view, METH_VARARGS},
     {"track", track, METH_VARARGS},

@@ -7,12 +7,21 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-# An old module, and the modules that hold its names now.
+_CALIBRATION = "tdn.monitoring.checks.joint.calibration"
+_DETECTOR, _ESTIMATOR = "tdn.monitoring.checks.paper", "tdn.monitoring.explain.paper"
+_TRACKING = "tdn.monitoring.explain.tracking_fit"
+# Each old module maps to the modules that hold its names now. A package holds none of its own.
 ALIASES = {
     "tdn.runs": ["tdn.tables.runs"],
-    "tdn.monitoring.calibration": ["tdn.monitoring.detection.calibration"],
-    "tdn.monitoring.paper": ["tdn.monitoring.detection.paper", "tdn.monitoring.estimation.paper"],
-    "tdn.monitoring.tracking_fit": ["tdn.monitoring.estimation.tracking_fit"],
+    "tdn.monitoring.calibration": [_CALIBRATION],
+    "tdn.monitoring.paper": [_DETECTOR, _ESTIMATOR],
+    "tdn.monitoring.tracking_fit": [_TRACKING],
+    "tdn.monitoring.detection": [],
+    "tdn.monitoring.detection.calibration": [_CALIBRATION],
+    "tdn.monitoring.detection.paper": [_DETECTOR],
+    "tdn.monitoring.estimation": [],
+    "tdn.monitoring.estimation.paper": [_ESTIMATOR],
+    "tdn.monitoring.estimation.tracking_fit": [_TRACKING],
 }
 
 
@@ -20,7 +29,7 @@ class _Aliases(MetaPathFinder, Loader):
     """Makes an old module when it is first imported, so that unused ones cost nothing."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in ALIASES else None
+        return ModuleSpec(name, self, is_package=not ALIASES[name]) if name in ALIASES else None
 
     def exec_module(self, module: ModuleType) -> None:
         for home in ALIASES[module.__name__]:

@@ -8,8 +8,8 @@ from tdn.data.fault_kinds import FaultsOfKinds
 from tdn.errors import TdnError
 from tdn.experiment.config import config_dir
 from tdn.experiment.kinds.training import examples, train
-from tdn.monitoring.diagnosis.network import KindNetwork
-from tdn.monitoring.diagnosis.verdicts import KINDS
+from tdn.monitoring.explain.kinds.network import KindNetwork
+from tdn.monitoring.explain.kinds.verdicts import KINDS
 
 SIZES = {"low": 1, "high": 1, "shortest": 50, "longest": 90, "rest": 20}
 

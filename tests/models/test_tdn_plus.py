@@ -9,7 +9,7 @@ from support import config, correlated, fitted, method, scored, split_of, tdn_co
 import tdn
 from tdn.experiment.callbacks import EndOfEpoch
 from tdn.experiment.training import Training
-from tdn.monitoring.residuals.mixture import Mixture
+from tdn.monitoring.normal.mixture import Mixture
 
 PLUS = ("model=tdn_plus", "model.most_components=16", "epochs=6")
 DYNAMIC = ("monitor=dynamic", "estimator=tracking")

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from support import correlated, fitted, wandering
 
 from tdn.monitoring import compiled
-from tdn.monitoring.detection.innovations import Innovations
-from tdn.monitoring.residuals.mixture import Mixture
-from tdn.monitoring.statistics.gaussian import whitening
-from tdn.monitoring.statistics.holes import fill_for_filter
+from tdn.monitoring.normal.autoregression import Innovations
+from tdn.monitoring.normal.gaussian import whitening
+from tdn.monitoring.normal.holes import fill_for_filter
+from tdn.monitoring.normal.mixture import Mixture
 
 pytestmark = pytest.mark.skipif(not compiled.loops, reason="tdn was built without a C compiler")
 

@@ -10,8 +10,8 @@ from support import ROOT, correlated, fitted
 from two_causes import TAGS, plant
 
 import tdn
-from tdn.monitoring.diagnosis.evidence import LEAD_ROWS, MOST_ROWS
-from tdn.monitoring.events import EventLog
+from tdn.monitoring.explain.event_rows import LEAD_ROWS, MOST_ROWS
+from tdn.monitoring.messages.events import EventLog
 
 SPAN, STEPS = slice(200, 400), np.arange(200)
 FAULTS = {

@@ -8,8 +8,8 @@ from support import ROOT, correlated, fitted
 import tdn
 from tdn.cli.main import main
 from tdn.errors import TdnError
-from tdn.monitoring.diagnosis.evidence import LEAD_ROWS, Evidence
-from tdn.monitoring.diagnosis.known import looks_like
+from tdn.monitoring.explain.event_rows import LEAD_ROWS, EventRows
+from tdn.monitoring.explain.taught.recognition import looks_like
 
 FIXTURES = ROOT / "tests/fixtures"
 SPREAD = correlated(3000, memory=0.5).std(axis=0)
@@ -29,7 +29,7 @@ def name_of(monitor, values):
     """What the rows from the onset on look like."""
     starts = np.arange(len(values)) == 0
     scores = monitor.score_rows(values, starts)
-    whole = Evidence(values, scores.alarm, scores.top, starts, ~np.isnan(scores.score))
+    whole = EventRows(values, scores.alarm, scores.top, starts, ~np.isnan(scores.score))
     lead = whole.part(slice(ONSET - LEAD_ROWS, ONSET))
     return looks_like(monitor, lead, whole.part(slice(ONSET, None)))
 

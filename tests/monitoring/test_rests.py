@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import correlated, fitted, scored, wandering
 
 from tdn.monitoring import compiled
-from tdn.monitoring.intake.rests import LEAST_ROWS, Rests
+from tdn.monitoring.checks.stuck import LEAST_ROWS, Rests
 
 pytestmark = pytest.mark.filterwarnings("ignore::tdn.errors.TdnWarning")
 

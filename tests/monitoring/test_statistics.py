@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.spatial.distance import mahalanobis
 from support import correlated
 
-from tdn.monitoring.statistics.gaussian import Gaussian, covariance
+from tdn.monitoring.normal.gaussian import Gaussian, covariance
 from tdn.monitoring.statistics.thresholds import kde_threshold
 
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import correlated, fitted, scored, wandering
 
-from tdn.monitoring.detection.pulls import Pulls
-from tdn.monitoring.intake.counters import PATIENCE
+from tdn.monitoring.checks.counters import PATIENCE
+from tdn.monitoring.normal.conditional import Conditional
 from tdn.monitoring.statistics.floors import noise_floors
 
 pytestmark = pytest.mark.filterwarnings("ignore::tdn.errors.TdnWarning")
@@ -23,7 +23,7 @@ def wary():
 def test_a_pull_is_the_standardised_residual_of_a_regression_on_the_others(seed):
     rows = correlated(200, seed=seed)
     rows -= rows.mean(axis=0)
-    pulls = Pulls(np.linalg.inv(rows.T @ rows / 200)).of(rows)
+    pulls = Conditional(np.linalg.inv(rows.T @ rows / 200)).of(rows)
     residual = rows[:, 0] - rows[:, 1:] @ np.linalg.lstsq(rows[:, 1:], rows[:, 0])[0]
     np.testing.assert_allclose(pulls[:, 0], residual / residual.std(), atol=1e-7)
 

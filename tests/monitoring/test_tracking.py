@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import correlated, fitted, scored
 
-from tdn.monitoring.estimation.isolation import Isolator
+from tdn.monitoring.explain.isolation import Isolator
 
 PLANT = correlated(3000, 8, seed=1, memory=0.5)
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from support import correlated
 
 import tdn
-from tdn.monitoring.diagnosis.verdicts import KINDS
-from tdn.monitoring.events import Event, EventLog
+from tdn.monitoring.explain.kinds.verdicts import KINDS
+from tdn.monitoring.messages.events import Event, EventLog
 from tdn.reporting.phrases import figure, stretch_of_time
 from tdn.reporting.sentences import sentence
 

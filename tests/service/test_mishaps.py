@@ -20,8 +20,8 @@ from serving import (
 )
 
 import tdn
-from tdn.monitoring.diagnosis.kinds import Diagnoser
-from tdn.monitoring.scoring import Scorer
+from tdn.monitoring.explain.kinds.diagnoser import Diagnoser
+from tdn.monitoring.stream.scorer import Scorer
 from tdn.service import engine
 from tdn.service.rows.builder import RowBuilder
 from tdn.service.sources.base import Form

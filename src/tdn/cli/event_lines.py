@@ -3,7 +3,7 @@
 import numpy as np
 
 from tdn.cli.output import text_cell, text_line, text_output
-from tdn.monitoring.events import COLUMNS, TIMES, EventLog
+from tdn.monitoring.messages.events import COLUMNS, TIMES, EventLog
 from tdn.tables.table import time_texts
 
 EVENT_HEADER = text_line(COLUMNS)

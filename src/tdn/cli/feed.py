@@ -12,10 +12,10 @@ from tdn.cli.feed_files import EventFile, ScoreFile, is_plain_file
 from tdn.cli.output import text_output
 from tdn.cli.score_lines import score_lines
 from tdn.errors import warn
-from tdn.monitoring.events import EventLog
+from tdn.monitoring.messages.events import EventLog
 from tdn.monitoring.monitor import Monitor
-from tdn.monitoring.state import Progress
-from tdn.monitoring.stream import Stream
+from tdn.monitoring.stream.state import Progress
+from tdn.monitoring.stream.stream import Stream
 from tdn.tables.table import Table
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from tdn.cli.event_lines import EVENT_HEADER, write_events
 from tdn.errors import warn
 from tdn.files import write_atomically
-from tdn.monitoring.state import Progress
+from tdn.monitoring.stream.state import Progress
 
 MOST_AHEAD = 100_000  # The most rows of a file that are compared with a replay.
 _IDLE_DECIMALS = re.compile(r"(\.\d*[1-9])0+(?!\d)|\.0+(?!\d)")

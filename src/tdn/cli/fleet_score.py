@@ -15,7 +15,7 @@ from tdn.cli.output import text_cell, text_line, text_output
 from tdn.cli.score_lines import score_columns, score_lines
 from tdn.errors import TdnError, warn
 from tdn.fleets.folder import Fleet, asset_of, load_fleet
-from tdn.monitoring.events import COLUMNS, EventLog
+from tdn.monitoring.messages.events import COLUMNS, EventLog
 from tdn.monitoring.scores import Scores
 from tdn.readers.multifile.assets import read_assets
 from tdn.readers.multifile.blocks import Block

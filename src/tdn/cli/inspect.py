@@ -11,7 +11,7 @@ from tdn.cli import options, paths
 from tdn.cli.output import number_cells, text_line, text_output
 from tdn.errors import TdnError, warn
 from tdn.fleets.folder import is_fleet, load_fleet
-from tdn.monitoring.intake.tag_types import tag_type
+from tdn.monitoring.operation.tag_types import tag_type
 from tdn.readers.options import ReadOptions
 from tdn.readers.reading import read_table
 from tdn.tables.table import Table, run_starts, time_texts
@@ -85,13 +85,12 @@ def _show_monitor(arguments: argparse.Namespace) -> None:
     if arguments.to or options.reading(arguments):
         raise TdnError(f"{arguments.file[0]} is a monitor, not a table. Give it without options.")
     monitor = tdn.load(arguments.file[0])
-    intake = monitor.known_intake()
     step = f", a row every {monitor.period:g} s" if monitor.period else ""
     lines = [f"A monitor of {len(monitor.tags)} tags, far={monitor.far:g}{step}"]
-    if intake.running is not None:
-        lines.append(f"Running: {intake.running.describe(monitor.tags)}")
+    if monitor.running is not None:
+        lines.append(f"Running: {monitor.running.describe(monitor.tags)}")
     rows = [["tag", "type", "role", "unit", ""]]
-    for tag, kind, role in zip(monitor.tags, intake.types, _roles(monitor), strict=True):
+    for tag, kind, role in zip(monitor.tags, monitor.types, _roles(monitor), strict=True):
         rows.append(
             [tag, kind, role, monitor.units.get(tag, ""), monitor.descriptions.get(tag, "")]
         )
@@ -102,14 +101,14 @@ def _show_monitor(arguments: argparse.Namespace) -> None:
 
 
 def _roles(monitor: tdn.Monitor) -> list[str]:
-    intake = monitor.known_intake()
     roles = np.full(len(monitor.tags), "not watched", object)
     roles[monitor.scaling.varying] = "modelled"
-    if intake.constants is not None:
-        roles[intake.constants.columns] = "watched for a move"
-    if intake.regression is not None:
-        roles[intake.regression.terms.columns] = "explains others"
-    roles[intake.inputs] = "input"
+    for check in monitor.checks:
+        if check.role:
+            roles[check.columns] = check.role
+    if monitor.regression is not None:
+        roles[monitor.regression.terms.columns] = "explains others"
+    roles[monitor.inputs] = "input"
     return list(roles)
 
 

@@ -9,7 +9,7 @@ import tdn
 from tdn.cli.options import add_allow_absent, reading
 from tdn.errors import TdnError
 from tdn.fleets.folder import asset_of
-from tdn.monitoring.reading import options_for
+from tdn.monitoring.stream.reading import options_for
 from tdn.readers.multifile.assets import read_assets
 from tdn.readers.multifile.finding import find_sources
 from tdn.readers.multifile.joining import Join

@@ -12,9 +12,9 @@ from tdn.cli.feed import score_feed
 from tdn.cli.output import text_line, text_output
 from tdn.cli.score_lines import score_columns, score_lines
 from tdn.errors import warn
-from tdn.monitoring.events import EventLog
-from tdn.monitoring.reading import options_for
-from tdn.monitoring.stream import Stream
+from tdn.monitoring.messages.events import EventLog
+from tdn.monitoring.stream.reading import options_for
+from tdn.monitoring.stream.stream import Stream
 from tdn.readers.live import read_live
 from tdn.readers.reading import name_of, read_parts
 from tdn.tables.table import Table

@@ -15,8 +15,8 @@ from tdn.data.injection import EpochSampler, Rows
 from tdn.data.preparing import LEAST_ROWS, prepare
 from tdn.data.source import Source
 from tdn.errors import TdnError, require_count, require_number, warn
-from tdn.monitoring.scaling import Scaling
-from tdn.monitoring.statistics.gaussian import Gaussian
+from tdn.monitoring.normal.gaussian import Gaussian
+from tdn.monitoring.normal.scaling import Scaling
 from tdn.tables.runs import Split, join
 from tdn.tables.tags import listing
 

@@ -11,15 +11,22 @@ from tdn.data.normal_rows import NormalRows
 from tdn.data.screening import describe_outliers, describe_twins, require_sane
 from tdn.data.stops import find_stops
 from tdn.errors import TdnError
-from tdn.monitoring.intake.constants import Constants
-from tdn.monitoring.intake.counters import Counters
-from tdn.monitoring.intake.intake import Intake
-from tdn.monitoring.intake.regression import Regression
-from tdn.monitoring.intake.regression_fit import fit_regression
-from tdn.monitoring.intake.rests import Rests
-from tdn.monitoring.intake.tag_types import ANALOG, CONSTANT, COUNTER, ON_OFF, tag_type, tag_types
+from tdn.monitoring.checks.constants import Constants
+from tdn.monitoring.checks.counters import Counters
+from tdn.monitoring.checks.stuck import StuckSensors
+from tdn.monitoring.normal.inputs.regression import Regression
+from tdn.monitoring.normal.inputs.regression_fit import fit_regression
+from tdn.monitoring.normal.scaling import Scaling
 from tdn.monitoring.operation.running import Running
-from tdn.monitoring.scaling import Scaling
+from tdn.monitoring.operation.tag_types import (
+    ANALOG,
+    CONSTANT,
+    COUNTER,
+    ON_OFF,
+    tag_type,
+    tag_types,
+)
+from tdn.monitoring.stages import ReadingCheck
 from tdn.monitoring.statistics.folds import sampled
 from tdn.tables.runs import Split, join
 from tdn.tables.tags import listing
@@ -35,7 +42,11 @@ class Prepared:
     values: Array  # All tags, in engineering units, less the inputs' effect.
     starts: Mask
     scaling: Scaling
-    intake: Intake | None
+    types: list[str]
+    checks: list[ReadingCheck]
+    running: Running | None
+    regression: Regression | None
+    is_screened: bool
     notes: list[str]
 
 
@@ -59,7 +70,11 @@ def prepare(split: Split, robust: bool, most_rows: int | None) -> Prepared:
         notes += describe_twins(rows.values, split.tags, scaling.varying)
         notes += _constant_notes(split.tags, scaling.constant)
         notes += describe_outliers(rows.values, split.tags, scaling.varying, rows.when)
-    return Prepared(rows.values, rows.starts, scaling, None, notes)
+    types = [ANALOG if spread > 0 else CONSTANT for spread in scaling.spread]
+    checks: list[ReadingCheck] = []
+    if len(scaling.constant):
+        checks.append(Constants.at(scaling.constant, scaling.mean, alarm_rows=np.inf))
+    return Prepared(rows.values, rows.starts, scaling, types, checks, None, None, False, notes)
 
 
 def stretches_in(rows: int) -> int:
@@ -86,7 +101,7 @@ class _Preparation:
         raw = Scaling.fit(rows.values)
         modelled = self._modelled(types, raw)
         self.notes += describe_twins(rows.values, self.tags, modelled)
-        rests = Rests.fit(rows.values, rows.starts, modelled) if self.robust else None
+        stuck = StuckSensors.fit(rows.values, rows.starts, modelled) if self.robust else None
         regression, rows = self._explained(rows, types, raw, modelled)
         rows = self._without_incidents(rows, modelled)
         _require_rows(len(rows.values), len(modelled), " once the unusable ones are left out")
@@ -96,8 +111,20 @@ class _Preparation:
         constants = self._constants(rows, types, scaling)
         counting = np.flatnonzero((types == COUNTER) & self._watched)
         counters = Counters.fit(rows.values, rows.starts, counting) if len(counting) else None
-        intake = Intake(types.tolist(), running, regression, constants, counters, rests)
-        return Prepared(rows.values, rows.starts, scaling, intake, self.notes)
+        checks: list[ReadingCheck] = [
+            check for check in (stuck, constants, counters) if check is not None
+        ]
+        return Prepared(
+            rows.values,
+            rows.starts,
+            scaling,
+            types.tolist(),
+            checks,
+            running,
+            regression,
+            True,
+            self.notes,
+        )
 
     @property
     def _watched(self) -> Mask:
@@ -182,8 +209,8 @@ class _Preparation:
         terms = regression.terms
         if helpful := self._names(terms.columns[terms.declared :]):
             self.notes.append(f"On/off tags that explain analog ones: {listing(helpful)}.")
-        values, room, _ = regression.explain(rows.values, rows.starts, terms.start())
-        values[room > 0] = np.nan
+        values, doubt, _ = regression.explain(rows.values, rows.starts, terms.start())
+        values[doubt > 0] = np.nan
         return regression, rows.with_values(values)
 
     def _without_incidents(self, rows: NormalRows, modelled: Indices) -> NormalRows:

@@ -109,8 +109,8 @@ def _normal_residuals(monitor: Monitor, split: Split) -> Array:
     if not runs:
         return np.zeros((0, 0))
     values, starts = join(runs)
-    z, _ = monitor.scale(values, starts, monitor.known_intake().start())
-    output = monitor.model(z)
+    z, _ = monitor.scale(values, starts)
+    output = monitor.model.run(z, starts, monitor.model.start())
     residuals = monitor.detector.tested_residuals(output, starts)
     return residuals[np.isfinite(residuals).all(axis=1)]
 

@@ -16,9 +16,9 @@ from tdn.experiment.config import build
 from tdn.experiment.training import Training
 from tdn.models.phase import Method
 from tdn.monitoring.monitor import Monitor
+from tdn.monitoring.normal.gaussian import Gaussian
 from tdn.monitoring.stages import Model, Normal
 from tdn.monitoring.statistics.folds import sampled, thinned
-from tdn.monitoring.statistics.gaussian import Gaussian
 from tdn.progress import progress, showing_progress
 from tdn.tables.runs import Run, Split
 
@@ -67,7 +67,7 @@ def fit_prepared(split: Split, prepared: Prepared, training: Training) -> dict[i
         diverged |= phase.diverged()
     if diverged.all():
         raise TdnError("The loss diverged. Lower lr, or check the data for gross outliers.")
-    if prepared.intake is not None:
+    if prepared.is_screened:
         z, starts = sampled(z, starts, _rows_for_limits(z.shape[1], config["far"]), 50)
     monitors: dict[int, Monitor | None] = dict.fromkeys(seeds)
     for repeat, seed in enumerate(seeds):
@@ -95,14 +95,17 @@ def fit_prepared(split: Split, prepared: Prepared, training: Training) -> dict[i
             descriptions=split.descriptions,
             notes=notes,
             choice=choice,
-            intake=prepared.intake,
+            types=prepared.types,
+            checks=prepared.checks,
+            running=prepared.running,
+            regression=prepared.regression,
         )
     return monitors
 
 
 def _unseen_rows(split: Split, prepared: Prepared) -> Array | None:
     """Whole, scaled rows of the normal runs that are never fitted on, if they can validate."""
-    needs_preparing = prepared.intake is not None and prepared.intake.regression is not None
+    needs_preparing = prepared.regression is not None
     if not split.normal or needs_preparing or split.running is not None:
         return None
     z = prepared.scaling.scale(np.vstack([run.values for run in split.normal]))

@@ -35,6 +35,7 @@ def monitor_of(
     normal.readings = np.abs(scaling.mean[scaling.varying]) / scaling.spread[scaling.varying]
     return Monitor(
         tags=split.tags,
+        types=["analog" if spread > 0 else "constant" for spread in scaling.spread],
         scaling=scaling,
         model=model,
         detector=build(config["monitor"], normal),

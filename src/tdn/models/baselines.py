@@ -13,14 +13,14 @@ from tdn.models import defaults
 from tdn.models.hyperparameters import optimizer_from, remember
 from tdn.models.phase import Optimizer, Phase, Terms
 from tdn.models.vae import VAE
-from tdn.monitoring.residuals.layers import forward
-from tdn.monitoring.residuals.reconstructions import (
+from tdn.monitoring.normal.gaussian import Gaussian
+from tdn.monitoring.normal.networks.layers import forward
+from tdn.monitoring.normal.networks.reconstructions import (
     AdversarialAutoencoder,
     Autoencoder,
     VarianceAutoencoder,
 )
 from tdn.monitoring.stages import Model
-from tdn.monitoring.statistics.gaussian import Gaussian
 from tdn.networks.layers import Layer, Shape, Stack, apply
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from tdn.arrays import Array
 from tdn.errors import require_number
 from tdn.models.phase import Phase
-from tdn.monitoring.residuals.correctors import Deviation
-from tdn.monitoring.residuals.reconstructions import PrincipalComponents
+from tdn.monitoring.normal.gaussian import Gaussian
+from tdn.monitoring.normal.networks.correctors import Deviation
+from tdn.monitoring.normal.networks.reconstructions import PrincipalComponents
 from tdn.monitoring.stages import Model
-from tdn.monitoring.statistics.gaussian import Gaussian
 
 
 @dataclass

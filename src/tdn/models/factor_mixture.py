@@ -7,7 +7,7 @@ varies by more than that noise could make it seem to, so ranks need no setting.
 import numpy as np
 
 from tdn.arrays import Array, Mask
-from tdn.monitoring.statistics.gaussian import Gaussian
+from tdn.monitoring.normal.gaussian import Gaussian
 
 Factors = dict[str, Array]  # weights, means, whiteners, noise: the fields of a `Mixture`.
 

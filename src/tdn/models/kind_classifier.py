@@ -9,7 +9,7 @@ from torch.nn.functional import cross_entropy
 from torchmetrics.classification import MulticlassAccuracy
 
 from tdn.arrays import Array
-from tdn.monitoring.diagnosis.verdicts import ANSWERS
+from tdn.monitoring.explain.kinds.verdicts import ANSWERS
 
 
 class KindClassifier(LightningModule):

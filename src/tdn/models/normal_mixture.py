@@ -15,8 +15,8 @@ from tdn.models import factor_mixture as em
 from tdn.models.hyperparameters import remember
 from tdn.models.loaders import all_rows, arrays_of
 from tdn.models.phase import Phase
-from tdn.monitoring.residuals.mixture import Mixture
-from tdn.monitoring.statistics.gaussian import Gaussian
+from tdn.monitoring.normal.gaussian import Gaussian
+from tdn.monitoring.normal.mixture import Mixture
 from tdn.seeding import random_stream
 
 ROUNDS = 3  # Of EM, in each epoch.

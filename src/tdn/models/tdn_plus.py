@@ -20,8 +20,8 @@ from tdn.models.hyperparameters import faults_from, optimizer_from, remember
 from tdn.models.loaders import all_rows, arrays_of
 from tdn.models.normal_mixture import MOST_COMPONENTS, MOST_ROWS, NormalMixture, completed
 from tdn.models.phase import Optimizer, Phase, Terms
-from tdn.monitoring.residuals.mixture import Mixture
-from tdn.monitoring.residuals.sparse import FEATURES, SparseCorrector, features
+from tdn.monitoring.normal.mixture import Mixture
+from tdn.monitoring.normal.networks.sparse import FEATURES, SparseCorrector, features
 from tdn.monitoring.stages import Output
 from tdn.monitoring.statistics.folds import LEAK, blocks
 from tdn.networks.layers import Shape, Stack

@@ -11,9 +11,9 @@ from tdn.errors import require_count, require_number
 from tdn.models import defaults
 from tdn.models.hyperparameters import optimizer_from, remember
 from tdn.models.phase import Optimizer, Phase, Terms
-from tdn.monitoring.residuals.reconstructions import Autoencoder
+from tdn.monitoring.normal.gaussian import Gaussian
+from tdn.monitoring.normal.networks.reconstructions import Autoencoder
 from tdn.monitoring.stages import Model
-from tdn.monitoring.statistics.gaussian import Gaussian
 from tdn.networks.layers import Stack
 
 

@@ -1,4 +1,4 @@
-"""Taking a lasting change as normal: a new baseline, beside those that the monitor has."""
+"""Taking a lasting change as normal: a new known state, beside those that the monitor has."""
 
 import dataclasses
 from typing import TypeVar
@@ -6,39 +6,108 @@ from typing import TypeVar
 import numpy as np
 
 from tdn.arrays import Array, Mask
-from tdn.monitoring.baselines import Baseline, Baselines
-from tdn.monitoring.detection.widening import Change, change_in, widened
-from tdn.monitoring.judging import judge_by_baseline
-from tdn.monitoring.pipeline import Pipeline
-from tdn.monitoring.state import State
+from tdn.errors import TdnError
+from tdn.monitoring.judging import judge
+from tdn.monitoring.normal.autoregression import Innovations
+from tdn.monitoring.pipeline import KnownState, Pipeline
+from tdn.monitoring.stages import Change, Evidence
+from tdn.monitoring.statistics.thresholds import chi_square_limits
+from tdn.tables.runs import kept_starts
+from tdn.tables.table import Table, run_starts, time_texts
 
-MOST_BASELINES = 8  # Each costs as much to score as the monitor itself. The oldest makes way.
-LEAST_ROWS = 20  # That alarm, for the change to be measured on those alone.
+MOST_STATES = 8  # Each costs as much to score as the monitor itself. The oldest makes way.
+LEAST_ROWS = 20  # With fewer, the new level would be mostly noise.
 ROUNDS = 3  # A network's residual is only part of the offset, so it is asked again.
+USUAL = 0.01  # A mean is a usual one if normal rows give one as far out at least this often.
 
 P = TypeVar("P", bound=Pipeline)
 
 
-def with_accepted(pipeline: P, z: Array, starts: Mask) -> P:
-    """A copy of `pipeline` that takes these scaled rows as normal."""
-    accepted = [] if pipeline.baselines is None else pipeline.baselines.accepted
-    known = [Baseline(np.zeros(z.shape[1]), pipeline.detector), *accepted]
-    state = State(pipeline.detector.start(), pipeline.estimator.start(), np.zeros(0))
-    judgement, numbers = judge_by_baseline(pipeline, z, starts, state)
+def accept_table(pipeline: P, table: Table, chosen: Mask) -> P:
+    """A copy of `pipeline` that takes the `chosen` rows of a table of its tags as normal."""
+    timed = table.clock != "row"
+    starts = run_starts(table.times, pipeline.period if timed else None)
+    kept = _usable(pipeline, table, starts, chosen)
+    values, starts = table.values[kept], kept_starts(starts, kept)
+    if pipeline.regression is not None:
+        pipeline = dataclasses.replace(pipeline, regression=pipeline.regression.widened(values))
+    z, _ = pipeline.scale(values, starts)
+    seen = np.isnan(z).sum(axis=1) < z.shape[1]
+    if seen.sum() < LEAST_ROWS:
+        raise TdnError(
+            f"Too few rows to accept: the inputs are known in only {seen.sum()} of them. "
+            f"Give a period with at least {LEAST_ROWS} such rows."
+        )
+    state, change = _new_state(pipeline, values, z, starts, seen)
+    evidence = _evidence(pipeline, values, z - state.offset, starts)
+    first, last = time_texts(table.times[kept][[0, -1]], table.clock)
+    unit = "" if timed else "row "
+    note = f"Accepted as normal: {kept.sum():,} rows from {unit}{first} to {unit}{last}."
+    return dataclasses.replace(
+        pipeline,
+        checks=[check.accepting(evidence, change) for check in pipeline.checks],
+        accepted=[*pipeline.accepted, state][-MOST_STATES:],
+        notes=[*pipeline.notes, note],
+        former_fingerprint=None,
+    )
+
+
+def _usable(pipeline: Pipeline, table: Table, starts: Mask, chosen: Mask) -> Mask:
+    """The chosen rows that have values, and in which the plant runs."""
+    off = np.zeros(len(chosen), bool)
+    if len(chosen) and (running := pipeline.running):
+        times = None if table.clock == "row" else table.times
+        off = running.off(table.values, times, starts, running.start())
+    empty = np.isnan(table.values[:, pipeline.scaling.varying]).all(axis=1)
+    kept = chosen & ~off & ~empty
+    if kept.sum() < LEAST_ROWS:
+        raise TdnError(
+            f"Too few rows to accept: {kept.sum()} of the {chosen.sum():,} chosen can be used "
+            f"({(chosen & empty).sum():,} have no values, and in {(chosen & off & ~empty).sum():,} "
+            f"the plant is off). Give a period with at least {LEAST_ROWS} rows of running."
+        )
+    return kept
+
+
+def _new_state(
+    pipeline: Pipeline, values: Array, z: Array, starts: Mask, seen: Mask
+) -> tuple[KnownState, Change]:
+    """The nearest known state, moved to where the `seen` rows are; and how it has moved."""
+    values, z, starts = values[seen], z[seen], kept_starts(starts, seen)
+    judgement, numbers, _ = judge(pipeline, values, z, starts, pipeline.start())
 
     # A period often begins before the change does. Its quiet rows are known already.
     alarm = judgement.score > pipeline.threshold
     changed = alarm if alarm.sum() >= LEAST_ROWS else np.ones(len(z), bool)
-    nearest = known[np.bincount(numbers[changed]).argmax()]
-    new = _moved(pipeline, nearest, z, starts, changed)
-    baselines = Baselines([*accepted, new][-MOST_BASELINES:])
-    return dataclasses.replace(pipeline, baselines=baselines)
-
-
-def _moved(pipeline: Pipeline, old: Baseline, z: Array, starts: Mask, changed: Mask) -> Baseline:
-    model, detector, offset = pipeline.model, old.detector, old.offset
+    old = pipeline.known_states[0 if numbers is None else np.bincount(numbers[changed]).argmax()]
+    offset = old.offset
     for _ in range(ROUNDS):
-        residuals = model(z[changed] - offset).residuals
-        offset = offset + change_in(detector, residuals)
+        residuals = _evidence(pipeline, values, z - offset, starts).output.residuals
+        offset = offset + _sparse_shift(old.detector.autoregression(), residuals[changed])
     change = Change(changed, offset - old.offset)
-    return Baseline(offset, widened(detector, model, model(z - offset), starts, change))
+    detector = old.detector.accepting(_evidence(pipeline, values, z - offset, starts), change)
+    return KnownState(offset, detector), change
+
+
+def _evidence(pipeline: Pipeline, values: Array, z: Array, starts: Mask) -> Evidence:
+    model = pipeline.model
+    return Evidence(values, starts, model, model.run(z, starts, model.start()))
+
+
+def _sparse_shift(normal: Innovations, residuals: Array) -> Array:
+    """The shift of as few variables as will make the mean of these residuals a usual one.
+
+    The others keep their long-known means, which a few rows could only make worse.
+    """
+    mean = normal.levels().deviations(residuals).mean(axis=0)
+    precision = normal.precision_of_mean(len(residuals))
+    usual = chi_square_limits(len(mean), USUAL)
+    moved, shift = np.zeros(len(mean), bool), np.zeros(len(mean))
+    while not moved.all():
+        gradient = precision @ (mean - shift)
+        if (mean - shift) @ gradient <= usual[(~moved).sum()]:
+            break
+        gains = np.where(moved, -1, gradient**2 / np.diag(precision))
+        moved[gains.argmax()] = True
+        shift[moved] = np.linalg.solve(precision[np.ix_(moved, moved)], precision[moved] @ mean)
+    return shift

@@ -6,16 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import tdn.monitoring.catalogue  # noqa: F401
 from tdn.arrays import Array, Indices, Mask
 from tdn.files import PathLike
-from tdn.monitoring.acceptance import accept_table
-from tdn.monitoring.diagnosis.known_teaching import checked_name, with_example
-from tdn.monitoring.events import EventLog
+from tdn.monitoring.accepting import accept_table
+from tdn.monitoring.explain.taught.teaching import checked_name, with_example
+from tdn.monitoring.messages.events import EventLog
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import Scores
 from tdn.monitoring.storage.file import load_part, save_part
-from tdn.monitoring.stream import Stream
+from tdn.monitoring.stream.stream import Stream
 from tdn.readers.times.periods import Period, within
 from tdn.tables.table import Table
 

@@ -1,20 +1,53 @@
-"""The fitted stages of a monitor, which streams and event logs work from."""
+"""The fitted parts of a monitor, which streams and event logs work from."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from tdn.arrays import Array, Mask
-from tdn.monitoring.baselines import Baselines
-from tdn.monitoring.diagnosis.known_faults import Example
-from tdn.monitoring.intake.constants import Constants
-from tdn.monitoring.intake.intake import Intake, IntakeMemory
-from tdn.monitoring.intake.tag_types import ANALOG, CONSTANT
-from tdn.monitoring.scaling import Scaling
-from tdn.monitoring.stages import Detector, Estimator, Model
+from tdn.monitoring.explain.taught.examples import Example
+from tdn.monitoring.normal.inputs.regression import Regression
+from tdn.monitoring.normal.inputs.terms import InputMemory
+from tdn.monitoring.normal.scaling import Scaling
+from tdn.monitoring.operation.running import Running
+from tdn.monitoring.stages import Detector, Estimator, Model, ReadingCheck
 from tdn.monitoring.storage.parts import Part, added, require_shape
 
-GROSS = 5  # Standard deviations, beyond its room, from which a tag in doubt is judged anyway.
+GROSS = 5  # A tag in doubt is judged anyway when it is this many standard deviations beyond that.
+
+
+@dataclass(eq=False)
+class KnownState(Part, kind="baseline"):
+    """A state of the plant that is normal: the fitted one, or one that an operator accepted."""
+
+    offset: Array  # The scaled rows differ by this from those of the fitted state.
+    detector: Detector
+
+
+@dataclass(eq=False)
+class Rules(Part, kind="rules"):
+    """How a monitor treats its rows. Only `storage.legacy` turns any of these off."""
+
+    interleaves_fast_rows: bool = True
+    knows_missing_codes: bool = True
+    tries_rival_tags: bool = True  # An event's kind may be found on another tag than the blamed.
+
+
+@dataclass(eq=False)
+class StageMemory(Part, kind="stage memory"):
+    model: Array
+    detector: Array
+    estimator: Array
+
+
+@dataclass(eq=False)
+class Memory(Part, kind="memory"):
+    """What the parts remember of the rows before."""
+
+    stages: list[StageMemory]  # There is one for each known state.
+    inputs: InputMemory | None
+    checks: dict[str, Any]  # The keys are the checks' kinds.
 
 
 @dataclass(eq=False, repr=False)
@@ -22,25 +55,32 @@ class Pipeline(Part):
     """Numbers and names only. `Monitor` adds the calls that take files and frames."""
 
     tags: list[str]
+    types: list[str]  # Each tag is analog, on/off, a counter or constant.
     scaling: Scaling
     model: Model
     detector: Detector
     estimator: Estimator
     far: float
+    checks: list[ReadingCheck] = field(default_factory=list)  # A later one has the last word.
+    running: Running | None = None
+    regression: Regression | None = None
+    accepted: list[KnownState] = field(default_factory=list)  # The oldest is first.
+    rules: Rules = field(default_factory=Rules)
     period: float | None = None
     units: dict[str, str] = field(default_factory=dict)
     descriptions: dict[str, str] = field(default_factory=dict)
+    missing_codes: list[str] = field(default_factory=list)  # These were given for the normal data.
     notes: list[str] = field(default_factory=list)  # What fitting had to say about the data.
     choice: str = ""  # Which model was taken and why, if fitting chose it.
-    baselines: Baselines | None = added()
-    intake: Intake | None = added()
-    missing_codes: list[str] | None = added()  # As they were given for the normal data.
     taught: list[Example] | None = added(in_fingerprint=False)  # They change no score.
+    # A monitor that was read from an older format keeps the fingerprint that its states name.
+    former_fingerprint: str | None = added(in_fingerprint=False)
 
     def __post_init__(self) -> None:
         require_shape(self.scaling.mean, len(self.tags))
-        if self.intake is not None:
-            require_shape(np.array(self.intake.types), len(self.tags))
+        require_shape(np.array(self.types), len(self.tags))
+        fitted = KnownState(np.zeros(len(self.scaling.varying)), self.detector)
+        self.known_states = [fitted, *self.accepted]
 
     def __repr__(self) -> str:
         return f"<Monitor of {len(self.tags)} tags, far={self.far:g}>"
@@ -49,33 +89,40 @@ class Pipeline(Part):
     def threshold(self) -> float:
         return self.detector.threshold
 
-    def known_intake(self) -> Intake:
-        """A monitor that has no intake knows only which of its tags are constant."""
-        if self.intake is not None:
-            return self.intake
-        scaling = self.scaling
-        types = [ANALOG if spread > 0 else CONSTANT for spread in scaling.spread]
-        constants = Constants.at(scaling.constant, scaling.mean) if CONSTANT in types else None
-        return Intake(types, constants=constants)
+    @property
+    def inputs(self) -> list[int]:
+        """The positions of the tags that were declared as inputs."""
+        if self.regression is None:
+            return []
+        return self.regression.terms.columns[: self.regression.terms.declared].tolist()
+
+    def start(self) -> Memory:
+        """The memory of a stream that has seen nothing."""
+        stages = [
+            StageMemory(self.model.start(), self.detector.start(), self.estimator.start())
+            for _ in self.known_states
+        ]
+        inputs = self.regression.terms.start() if self.regression else None
+        return Memory(stages, inputs, {check.kind: check.start() for check in self.checks})
 
     def scale(
-        self, values: Array, starts: Mask, memory: IntakeMemory | None
+        self, values: Array, starts: Mask, memory: InputMemory | None = None
     ) -> tuple[Array, Mask | None]:
         """What the model sees of these rows, and which are unfamiliar, if any may be.
 
         While an input is missing or far out, its effect on a tag is in doubt. The tag then counts
         as missing and its row as unfamiliar, unless it is further off than the doubt can explain.
+        Without `memory`, nothing is known of earlier rows.
         """
-        scaling = self.scaling
-        if self.intake is None or self.intake.regression is None:
+        scaling, regression = self.scaling, self.regression
+        if regression is None:
             return scaling.scale(values), None
-        assert memory is not None and memory.inputs is not None
-        explained = self.intake.regression.explain(values, starts, memory.inputs)
+        explained = regression.explain(values, starts, memory or regression.terms.start())
         z = scaling.scale(explained.values)
-        if not (explained.room.any() or explained.unfamiliar.any()):
+        if not (explained.doubt.any() or explained.unfamiliar.any()):
             return z, None
-        room = explained.room[:, scaling.varying] / scaling.spread[scaling.varying]
+        doubt = explained.doubt[:, scaling.varying] / scaling.spread[scaling.varying]
         has_data = ~np.isnan(z).all(axis=1)
-        withheld = (room > 0) & (np.abs(z) < room + GROSS)
+        withheld = (doubt > 0) & (np.abs(z) < doubt + GROSS)
         z[withheld] = np.nan
         return z, withheld.any(axis=1) | (explained.unfamiliar & has_data)

@@ -28,6 +28,7 @@ class Scores(NamedTuple):
     starts: Mask  # The rows after a gap or a stop. A feed that is merely slow has no gaps.
     state: NDArray[np.int8]  # Positions in STATES.
     expected: Array | None = None  # (rows, tags), in engineering units, if asked for.
+    known_state: Indices | None = None  # The state that each row is in, where there are several.
 
     @classmethod
     def empty(cls, rows: int, tags: int, intervals: bool, expected: bool = False) -> "Scores":
@@ -51,6 +52,13 @@ class Scores(NamedTuple):
             starts=starts,
             state=np.full(rows, NO_DATA, np.int8),
         )
+
+    def resized(self, rows: int) -> "Scores":
+        """Room for that many rows, with the same columns as these."""
+        like: list[Any] = [
+            x if x is None else np.zeros((rows, *x.shape[1:]), x.dtype) for x in self
+        ]
+        return Scores(*like)
 
     def put(self, rows: slice | Mask | Indices, part: "Scores") -> None:
         for whole, piece in zip(self, part, strict=True):

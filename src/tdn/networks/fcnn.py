@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from torch import Tensor, nn
 
 from tdn.arrays import Array
-from tdn.monitoring.residuals.reconstructions import FullCorrector
+from tdn.monitoring.normal.gaussian import Gaussian
+from tdn.monitoring.normal.networks.reconstructions import FullCorrector
 from tdn.monitoring.stages import Model
-from tdn.monitoring.statistics.gaussian import Gaussian
 from tdn.networks.layers import D2, Shape, Stack
 
 

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from tdn.arrays import Array
-from tdn.monitoring.residuals.correctors import LayeredIDN, PolynomialIDN
+from tdn.monitoring.normal.networks.correctors import LayeredIDN, PolynomialIDN
 from tdn.monitoring.stages import Model
 from tdn.networks.layers import ACTIVATIONS, D2, Layer, Shape, Stack, apply
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from tdn.errors import TdnError, require_count
-from tdn.monitoring.residuals.layers import Dense
+from tdn.monitoring.normal.networks.layers import Dense
 from tdn.seeding import derive_seed
 
 Shape = Sequence[tuple[int, str]]  # The width and the activation of each hidden layer.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tdn.arrays import Array, Indices
-from tdn.monitoring.events import Event
+from tdn.monitoring.messages.events import Event
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import STATES, Scores
 from tdn.tables.table import SECOND, Table

@@ -9,7 +9,7 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from tdn.monitoring.events import Event, EventLog
+from tdn.monitoring.messages.events import Event, EventLog
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import Scores
 from tdn.reporting.charts import STATE_COLOURS, Charts

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from tdn.monitoring.diagnosis.evidence import MOST_ROWS
-from tdn.monitoring.events import Event
-from tdn.monitoring.intake.tag_types import CONSTANT, COUNTER
+from tdn.monitoring.explain.event_rows import MOST_ROWS
+from tdn.monitoring.messages.events import Event
+from tdn.monitoring.operation.tag_types import CONSTANT, COUNTER
 from tdn.monitoring.pipeline import Pipeline
 from tdn.reporting.phrases import figure, listed, point_in_time, stretch_of_time
 from tdn.reporting.wording import counted, duration
@@ -99,7 +99,7 @@ def _is_known(size: float) -> bool:
 
 def _clauses(facts: _Facts) -> list[str]:
     kind = facts.event.kind
-    tag_type = facts.monitor.known_intake().types[facts.leading]
+    tag_type = facts.monitor.types[facts.leading]
     if tag_type == CONSTANT:
         return [_constant(facts), *_other_suspects(facts)]
     if tag_type == COUNTER:

@@ -12,8 +12,8 @@ import numpy as np
 from tdn.arrays import Mask
 from tdn.errors import TdnError
 from tdn.monitoring.acceptance import accept_table
-from tdn.monitoring.diagnosis.known_teaching import checked_name, with_example
-from tdn.monitoring.events import EventLog
+from tdn.monitoring.explain.taught.teaching import checked_name, with_example
+from tdn.monitoring.messages.events import EventLog
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import STATES
 from tdn.reporting.sentences import sentence

@@ -14,9 +14,9 @@ import numpy as np
 
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import NO_DATA, STATES, Scores
-from tdn.monitoring.state import State
 from tdn.monitoring.storage.file import fingerprint
-from tdn.monitoring.stream import Stream
+from tdn.monitoring.stream.state import State
+from tdn.monitoring.stream.stream import Stream
 from tdn.service.chronicle import Chronicle, Lasting
 from tdn.service.rows.builder import Row, RowBuilder
 from tdn.service.settings.assets import AssetSettings

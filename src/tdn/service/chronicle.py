@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdn.monitoring.events import Event, EventLog
+from tdn.monitoring.messages.events import Event, EventLog
+from tdn.monitoring.messages.open_event import EventMemory, OpenEvent
 from tdn.monitoring.monitor import Monitor
-from tdn.monitoring.open_event import EventMemory, OpenEvent
 from tdn.monitoring.scores import Scores
 from tdn.reporting.sentences import sentence
 from tdn.service.store import events

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from tdn.errors import TdnError
-from tdn.monitoring.estimation.expected import Expecter
-from tdn.monitoring.events import TIMES
+from tdn.monitoring.explain.expected.expecter import Expecter
+from tdn.monitoring.messages.events import TIMES
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import ALARM, HEAD, STATES
 from tdn.service.asset import Asset
@@ -56,7 +56,7 @@ class Views:
             found = events.find(db, asset.id, EARLIEST, LATEST, only_open=True, limit=1)
             summary = _summary(asset, _event(db, found[0]) if found else None)
             span, history = rows.span(db, asset.id), versions.of_asset(db, asset.id)
-        types = monitor.known_intake().types
+        types = monitor.types
         return summary | {
             "period": asset.settings.period,
             "first_time": span and time_text(span[0]),

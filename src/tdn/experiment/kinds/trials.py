@@ -8,12 +8,12 @@ import numpy as np
 
 from tdn.arrays import Array
 from tdn.data.fault_kinds import Fault, FaultsOfKinds
-from tdn.monitoring.diagnosis.kinds import Classifier, Diagnoser
-from tdn.monitoring.diagnosis.rules import by_rules
-from tdn.monitoring.diagnosis.verdicts import ANSWERS, ELSEWHERE, Diagnosis
-from tdn.monitoring.events import EventLog
+from tdn.monitoring.explain.kinds.diagnoser import Classifier, Diagnoser
+from tdn.monitoring.explain.kinds.rules import by_rules
+from tdn.monitoring.explain.kinds.verdicts import ANSWERS, ELSEWHERE, Diagnosis
+from tdn.monitoring.messages.events import EventLog
+from tdn.monitoring.messages.open_event import OpenEvent
 from tdn.monitoring.monitor import Monitor
-from tdn.monitoring.open_event import OpenEvent
 from tdn.tables.table import Table
 
 MISSED, WRONG_TAG = "missed", "wrong tag"

@@ -3,8 +3,8 @@
 import numpy as np
 
 from tdn.arrays import Array
+from tdn.monitoring.normal.gaussian import whitening
 from tdn.monitoring.statistics.folds import Moments, blocks
-from tdn.monitoring.statistics.gaussian import whitening
 
 BLOCKS = 12
 ENOUGH_SWINGS = 18

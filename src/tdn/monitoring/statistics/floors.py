@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn.arrays import Array, Mask
-from tdn.monitoring.statistics.gaussian import Gaussian
+from tdn.monitoring.normal.gaussian import Gaussian
 
 # A good transmitter is accurate to about this share of its reading, and a historian's dead band
 # is commonly set to as much.

@@ -4,6 +4,11 @@ import numpy as np
 
 from tdn.arrays import Array
 
+SHARES = 5  # The joint statistics overlap, so together they alarm about as five independent ones.
+# Each limit must lie above this share of accepted rows, by a factor. Rows that are no noisier than
+# normal ones meet that as they are. The joint statistics are squares, and the tags' are not.
+QUIET_SHARE, JOINT_HEADROOM, TAG_HEADROOM = 0.95, 1.3, 2.0
+
 
 def kde_threshold(scores: Array, far: float) -> float:
     """Where the cumulative Gaussian KDE of `scores` (Scott's bandwidth) reaches `1 - far`."""
@@ -26,3 +31,8 @@ def chi_square_limits(variables: int, far: float) -> Array:
     from scipy.special import chdtri
 
     return np.concatenate([[np.nan], chdtri(np.arange(1, variables + 1), far)])
+
+
+def growth_of_limit(ratios: Array, headroom: float) -> Array:
+    """The factor by which a limit must grow, given the ratios of accepted rows to it."""
+    return np.maximum(headroom * np.nanquantile(ratios, QUIET_SHARE, axis=0), 1)

@@ -3,17 +3,19 @@
 import hashlib
 import json
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import safetensors
 import safetensors.numpy
 
+import tdn.monitoring.storage.catalogue  # noqa: F401
 from tdn.errors import TdnError
 from tdn.files import PathLike, write_atomically
+from tdn.monitoring.storage import legacy
 from tdn.monitoring.storage.parts import Part, fingerprinted, flatten, rebuild
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_BYTES = 2 * 1024**3  # Nothing in the file is compressed, so this is its unpacked size too.
 
 P = TypeVar("P", bound=Part)
@@ -81,10 +83,21 @@ def _decode(data: bytes, path: PathLike, expected: type[P]) -> P:
     arrays = safetensors.numpy.load(data)
     if header["format_version"] < 1 or _checksum(header["content"], arrays) != header["sha256"]:
         raise ValueError("its checksum does not match")
-    part = rebuild(json.loads(header["content"]), arrays)
+    content, is_old = json.loads(header["content"]), header["format_version"] < 3
+    if is_old and content["part"] == "monitor":
+        content["fields"]["former_fingerprint"] = _former_fingerprint(content, arrays)
+    part = rebuild(content, arrays, legacy.upgraded if is_old else None)
     if not isinstance(part, expected):
         raise ValueError(f"it holds a {part.kind}")
     return part
+
+
+def _former_fingerprint(content: dict[str, Any], arrays: dict[str, np.ndarray]) -> str:
+    """What `fingerprint` gave when this monitor was stored. Taught faults came last in it."""
+    fields = {name: value for name, value in content["fields"].items() if name != "taught"}
+    of_taught = len(content["fields"].get("taught", ())) * 2
+    kept = {str(number): arrays[str(number)] for number in range(len(arrays) - of_taught)}
+    return _checksum(json.dumps(content | {"fields": fields}), kept)
 
 
 def _checksum(content: str, arrays: dict[str, np.ndarray]) -> str:

@@ -2,9 +2,12 @@
 
 import copy
 import dataclasses
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
+
+Upgrade = Callable[[str, dict[str, Any]], tuple[str | None, dict[str, Any]]]
 
 
 class Part:
@@ -67,19 +70,24 @@ def flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def rebuild(value: Any, arrays: dict[str, np.ndarray]) -> Any:
+def rebuild(value: Any, arrays: dict[str, np.ndarray], upgrade: Upgrade | None = None) -> Any:
+    """The reverse of `flatten`. `upgrade` sees each part of an older format, inner ones first."""
     if isinstance(value, list):
-        return [rebuild(item, arrays) for item in value]
+        return [rebuild(item, arrays, upgrade) for item in value]
     if not isinstance(value, dict):
         return value
     if "array" in value:
         return arrays[value["array"]]
-    if "dict" in value:
-        return {key: rebuild(item, arrays) for key, item in value["dict"].items()}
-    if value["part"] not in Part.kinds:
-        raise ValueError(f"it holds a part of unknown kind {value['part']!r}")
-    fields = {name: rebuild(item, arrays) for name, item in value["fields"].items()}
-    return Part.kinds[value["part"]](**fields)
+    items = value["dict"] if "dict" in value else value["fields"]
+    fields = {name: rebuild(item, arrays, upgrade) for name, item in items.items()}
+    kind = value.get("part")
+    if kind is not None and upgrade is not None:
+        kind, fields = upgrade(kind, fields)
+    if kind is None:
+        return fields
+    if kind not in Part.kinds:
+        raise ValueError(f"it holds a part of unknown kind {kind!r}")
+    return Part.kinds[kind](**fields)
 
 
 def require_shape(array: np.ndarray, *shape: int) -> None:

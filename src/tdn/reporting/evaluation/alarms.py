@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tdn.arrays import Mask
-from tdn.monitoring.events import PAUSE, EventLog
+from tdn.monitoring.messages.events import PAUSE, EventLog
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import Scores
 from tdn.readers.fault_lists import KnownFault

@@ -9,7 +9,7 @@ import numpy as np
 
 from tdn.arrays import Mask
 from tdn.monitoring.scores import Scores
-from tdn.monitoring.stream import Stream
+from tdn.monitoring.stream.stream import Stream
 from tdn.reporting.states import watched_rows
 from tdn.tables.table import Table
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from tdn.errors import TdnWarning
-from tdn.monitoring.intake.tag_types import ANALOG, CONSTANT, COUNTER, ON_OFF
 from tdn.monitoring.monitor import Monitor
+from tdn.monitoring.operation.tag_types import ANALOG, CONSTANT, COUNTER, ON_OFF
 from tdn.monitoring.scores import Scores
 from tdn.readers.fault_lists import KnownFault
 from tdn.reporting.evaluation import sensitivity as biases
@@ -184,10 +184,9 @@ class Evaluation:
 
     def _exemption(self, tag: int) -> str:
         """Why a bias means nothing on this tag, if so."""
-        intake = self.monitor.known_intake()
-        if tag in intake.inputs:
+        if tag in self.monitor.inputs:
             return "inputs, which are never blamed"
-        return "" if self.monitor.scaling.spread[tag] > 0 else UNMODELLED[intake.types[tag]]
+        return "" if self.monitor.scaling.spread[tag] > 0 else UNMODELLED[self.monitor.types[tag]]
 
     def _sizes(self, places: list[biases.Place], tag: int) -> list[str]:
         name, spread = self.monitor.tags[tag], float(self.monitor.scaling.spread[tag])

@@ -9,14 +9,14 @@ import math
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
-from tdn.monitoring.intake.tag_types import CONSTANT, ON_OFF
-from tdn.monitoring.reading import options_for
+from tdn.monitoring.operation.tag_types import CONSTANT, ON_OFF
+from tdn.monitoring.stream.reading import options_for
 from tdn.service.rows.columns import Columns
 from tdn.service.rows.gathering import Gatherer, Group, Now
 from tdn.service.rows.holding import Holder, Series
 from tdn.service.settings.assets import AssetSettings
 from tdn.service.sources.base import Form, Message
-from tdn.tables.haste import hastened
+from tdn.tables.row_rate import after_step
 from tdn.tables.table import SECOND, time_text
 
 EARLIEST, LATEST = -2_208_988_800 * SECOND, 7_258_118_400 * SECOND  # 1900 and 2200.
@@ -54,7 +54,7 @@ class RowBuilder:
         self._step = None if asset.period is None else round(asset.period * SECOND)
         self._mode = "grid" if always_grid and asset.rows == "auto" else asset.rows
         codes = options_for(monitor, {}).missing_codes
-        steady = [kind in (ON_OFF, CONSTANT) for kind in monitor.known_intake().types]
+        steady = [kind in (ON_OFF, CONSTANT) for kind in monitor.types]
         hold = None if asset.hold is None else round(asset.hold * SECOND)
         self._columns = Columns(asset.source_tags, codes, asset.problems)
         self._gatherer = Gatherer(self._tags, self._step, asset.wait, asset.problems)
@@ -174,7 +174,7 @@ class RowBuilder:
         pace = self._pace
         if self._step is None or self._mode != "auto":
             return
-        pace.haste, pace.is_fast = hastened(pace.haste, pace.is_fast, step / self._step)
+        pace.haste, pace.is_fast = after_step(pace.haste, pace.is_fast, step / self._step)
 
     def _place(self, group: Group) -> None:
         is_row, due = self._is_row(group), self._pace.due

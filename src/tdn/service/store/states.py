@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from tdn.monitoring.open_event import EventMemory
-from tdn.monitoring.state import State
+from tdn.monitoring.messages.open_event import EventMemory
 from tdn.monitoring.storage.file import decode_part, encode_part
+from tdn.monitoring.stream.state import State
 from tdn.service.store.database import Connection
 
 

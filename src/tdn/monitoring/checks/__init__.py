@@ -1,0 +1,1 @@
+"""Whether a row is abnormal. Each check implements `stages.Check`."""

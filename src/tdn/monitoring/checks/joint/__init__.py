@@ -1,0 +1,1 @@
+"""The check on all tags together, at several time scales."""

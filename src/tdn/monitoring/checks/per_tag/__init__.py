@@ -1,0 +1,1 @@
+"""The check on each tag, given the other tags."""

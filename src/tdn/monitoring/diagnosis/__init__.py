@@ -1,1 +1,0 @@
-"""Kinds of fault, and faults that are known."""

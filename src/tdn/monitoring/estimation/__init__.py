@@ -1,1 +1,0 @@
-"""Which variables are at fault, and by how much."""

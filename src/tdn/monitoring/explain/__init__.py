@@ -1,0 +1,1 @@
+"""Which tags are at fault, by how much, and in what way."""

@@ -1,0 +1,1 @@
+"""Expected values that hold while a tag is missing or at fault."""

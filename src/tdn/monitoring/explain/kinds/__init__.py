@@ -1,0 +1,1 @@
+"""The kind of a fault, such as a bias or a drift."""

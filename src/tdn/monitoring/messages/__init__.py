@@ -1,0 +1,1 @@
+"""Events, their severity, and what a person is told."""

@@ -1,0 +1,221 @@
+"""Alarms, grouped into events."""
+
+import copy
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tdn.arrays import Indices
+from tdn.monitoring.explain.event_rows import LEAD_ROWS, MOST_ROWS, EventRows
+from tdn.monitoring.explain.kinds.diagnoser import Diagnoser
+from tdn.monitoring.explain.taught.recognition import looks_like
+from tdn.monitoring.messages.open_event import EventMemory, OpenEvent
+from tdn.monitoring.messages.quiet_rows import QuietRows
+from tdn.monitoring.pipeline import Pipeline
+from tdn.monitoring.scores import NO_DATA, Scores, time_column
+from tdn.monitoring.stages import PAUSE
+from tdn.tables.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_TAGS = 3
+TIMES = ("start", "end", "peak_time")
+COLUMNS = (
+    *TIMES,
+    "peak_score",
+    "alarms",
+    *(f"{x}_{i + 1}" for i in range(MOST_TAGS) for x in ("tag", "size", "unit")),
+    "kind",
+    "looks_like",
+)
+
+
+@dataclass
+class Event:
+    start: int
+    end: int
+    peak_time: int
+    peak_score: float
+    alarms: int
+    causes: list[tuple[int, float]]  # A tag's position and its mean fault, most likely first.
+    kind: str = "unclear"
+    looks_like: str = ""  # The name of a taught fault.
+    detail: dict[str, float] = field(default_factory=dict)  # Of the first cause, in its units.
+
+
+class EventLog:
+    """Takes scores a part at a time, and keeps sums for the open event alone."""
+
+    def __init__(self, monitor: Pipeline, memory: EventMemory | None = None) -> None:
+        """With the `memory` of an earlier log, its open event goes on."""
+        self.monitor = monitor
+        self._memory = copy.deepcopy(memory) or EventMemory()
+        self._quiet = QuietRows()  # They follow the memory's latest rows.
+        self.closed: list[Event] = []  # A caller that has stored these may clear the list.
+
+    @property
+    def memory(self) -> EventMemory:
+        self._memory.latest = self._quiet.moved_after(self._memory.latest)
+        return self._memory
+
+    @property
+    def open(self) -> OpenEvent | None:
+        return self._memory.open
+
+    @property
+    def clock(self) -> str:
+        return self._memory.clock
+
+    @cached_property
+    def diagnoser(self) -> Diagnoser:
+        return Diagnoser(self.monitor)
+
+    @property
+    def events(self) -> list[Event]:
+        """The closed events, and then the open one."""
+        return self.closed + ([] if self.open is None else [self._summary(self.open)])
+
+    def add(self, table: Table, scores: Scores) -> None:
+        if not len(table.times):
+            return
+        self._memory.clock = table.clock
+        if len(table.times) == 1 and self.open is None and not scores.alarm.item():
+            return self._quiet.add(table.values, scores)
+        memory = self.memory
+        if memory.open is None and not scores.alarm.any():
+            memory.latest = self._lead(table, scores, len(table.times))
+            return
+        # A gap counts as a pause. A row without data says nothing, so it counts for nothing.
+        places = np.cumsum((1 + PAUSE * scores.starts) * (scores.state != NO_DATA))
+        last_alarm = -PAUSE if memory.open is None else -memory.open.quiet
+        rows = np.flatnonzero(scores.alarm)
+        opens = np.diff(places[rows], prepend=last_alarm) > PAUSE
+        for number, part in enumerate(np.split(rows, np.flatnonzero(opens))):
+            if number:
+                self._close()
+                memory.open = self._opened(int(table.times[part[0]]))
+                memory.open.lead = self._lead(table, scores, int(part[0]))
+            if memory.open is None:
+                continue
+            if len(part):
+                _extend(memory.open, table, scores, part)
+                last_alarm = int(places[part[-1]])
+            end = int(np.searchsorted(places, last_alarm + PAUSE, side="right"))
+            _keep_rows(memory.open, table, scores, slice(int(part[0]) if number else 0, end))
+        memory.latest = self._lead(table, scores, len(table.times))
+        if memory.open is not None:
+            memory.open.quiet = int(places[-1]) - last_alarm
+            if memory.open.quiet >= PAUSE:
+                self._close()
+
+    def _lead(self, table: Table, scores: Scores, row: int) -> EventRows:
+        """The last rows with data before `row`, of this part and of earlier ones."""
+        rows: slice | Indices = slice(max(row - LEAD_ROWS, 0), row)
+        if NO_DATA in scores.state[rows]:
+            rows = np.flatnonzero(scores.state[:row] != NO_DATA)[-LEAD_ROWS:]
+        lead, earlier = _evidence(table, scores, rows), self.memory.latest
+        if earlier is None or len(lead) == LEAD_ROWS:
+            return lead
+        return earlier.then(lead, keep=LEAD_ROWS - len(lead))
+
+    def _opened(self, time: int) -> OpenEvent:
+        tags = len(self.monitor.tags)
+        return OpenEvent(
+            start=time,
+            end=time,
+            peak_time=time,
+            peak_score=-np.inf,
+            alarms=0,
+            times_on_top=np.zeros(tags),
+            fault_sums=np.zeros(tags),
+            fault_rows=np.zeros(tags),
+        )
+
+    def _close(self) -> None:
+        if self.memory.open is not None:
+            self.closed.append(self._summary(self.memory.open))
+            self.memory.open = None
+
+    def _summary(self, event: OpenEvent) -> Event:
+        causes = self._causes(event)
+        diagnosis = self.diagnoser.diagnose(event, causes[0][0])
+        if diagnosis.tag != causes[0][0]:
+            others = [cause for cause in causes if cause[0] != diagnosis.tag]
+            causes = [(diagnosis.tag, diagnosis.detail["size"]), *others][:MOST_TAGS]
+        return Event(
+            start=event.start,
+            end=event.end,
+            peak_time=event.peak_time,
+            peak_score=event.peak_score,
+            alarms=event.alarms,
+            causes=causes,
+            kind=diagnosis.kind,
+            looks_like=looks_like(self.monitor, event.lead, event.rows),
+            detail=diagnosis.detail,
+        )
+
+    def _causes(self, event: OpenEvent) -> list[tuple[int, float]]:
+        """The tag most often on top; then those often on top, or with a fault half as large.
+
+        A size leaves out the rows without a fault, as while an alarm is clearing.
+        """
+        votes, totals, counts = event.times_on_top, event.fault_sums, event.fault_rows
+        spread, sizes = self.monitor.scaling.spread, totals / np.maximum(counts, 1)
+        weight = np.abs(totals) / max(votes.sum(), 1) / np.where(spread > 0, spread, np.inf)
+        order = np.lexsort((-weight, -votes))
+        named = (votes >= votes.sum() / 5) | (weight > max(weight[order[0]] / 2, 1))
+        named[order[0]] = True
+        return [(int(j), float(sizes[j])) for j in order[named[order]][:MOST_TAGS]]
+
+    def records(self) -> list[dict[str, Any]]:
+        return [self.record(event) for event in self.events]
+
+    def record(self, event: Event) -> dict[str, Any]:
+        cells: list[Any] = [getattr(event, name) for name in COLUMNS[:5]]
+        for j, size in event.causes:
+            tag = self.monitor.tags[j]
+            cells += [tag, size, self.monitor.units.get(tag, "")]
+        cells += ["", np.nan, ""] * (MOST_TAGS - len(event.causes))
+        cells += [event.kind, event.looks_like]
+        return dict(zip(COLUMNS, cells, strict=True))
+
+    def frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        frame = pd.DataFrame(self.records(), columns=COLUMNS)
+        return frame.assign(
+            **{x: time_column(frame[x].to_numpy(np.int64), self.clock) for x in TIMES}
+        )
+
+
+def _evidence(table: Table, scores: Scores, rows: slice | Indices) -> EventRows:
+    return EventRows(
+        values=table.values[rows].copy(),
+        alarm=scores.alarm[rows].copy(),
+        top=scores.top[rows].copy(),
+        starts=scores.starts[rows].copy(),
+        watched=~np.isnan(scores.score[rows]),
+    )
+
+
+def _keep_rows(event: OpenEvent, table: Table, scores: Scores, span: slice) -> None:
+    room = MOST_ROWS - len(event.rows or ())
+    rows = span.start + np.flatnonzero(scores.state[span] != NO_DATA)[:room]
+    if len(rows):
+        more = _evidence(table, scores, rows)
+        event.rows = more if event.rows is None else event.rows.then(more)
+
+
+def _extend(event: OpenEvent, table: Table, scores: Scores, rows: Indices) -> None:
+    event.end = int(table.times[rows[-1]])
+    event.alarms += len(rows)
+    peak = rows[np.nan_to_num(scores.score[rows]).argmax()]
+    if scores.score[peak] > event.peak_score:
+        event.peak_time, event.peak_score = int(table.times[peak]), float(scores.score[peak])
+    top, faults = scores.top[rows], scores.faults[rows]
+    event.times_on_top += np.bincount(top[top >= 0], minlength=faults.shape[1])
+    event.fault_sums += np.nansum(faults, axis=0)
+    event.fault_rows += (np.abs(faults) > 0).sum(axis=0)

@@ -1,0 +1,1 @@
+"""What each tag should read: the models of normal operation."""

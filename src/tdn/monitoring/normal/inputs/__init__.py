@@ -1,0 +1,1 @@
+"""The regression of the other tags on the plant's inputs."""

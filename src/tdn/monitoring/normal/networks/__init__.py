@@ -1,0 +1,1 @@
+"""Each trained network, evaluated without torch."""

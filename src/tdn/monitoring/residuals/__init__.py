@@ -1,1 +1,0 @@
-"""Each trained model, without torch."""
