@@ -38,7 +38,7 @@ def fit(
     """
     from threadpoolctl import threadpool_limits
 
-    from tdn.data.preparing import prepare_as_configured
+    from tdn.fitting.prepare import prepare_as_configured
 
     with needing_training():
         from tdn.experiment.config import build, compose_config

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from two_causes import TAGS, one_run, plant, wandering
 
-from tdn.data.cleaning import without_incidents, without_sentinels
 from tdn.errors import TdnError
 from tdn.experiment.config import build, compose_config
+from tdn.fitting.clean import without_incidents, without_sentinels
 
 
 def incidents(values):

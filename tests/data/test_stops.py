@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 from two_causes import LEVELS, TAGS, one_run, plant, wandering
 
-from tdn.data.stops import find_stops
+from tdn.fitting.stops import find_stops
 from tdn.monitoring.operation.running import Running
 
 

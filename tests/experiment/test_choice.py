@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from tdn.experiment.choice import choose
+from tdn.fitting.choose import choose
 from tdn.tables.runs import Run, Split
 
 ROWS = 3000

@@ -9,7 +9,7 @@ from support import ROOT, correlated
 
 import tdn
 from tdn.cli.main import main
-from tdn.data.preparing import prepare
+from tdn.fitting.prepare import prepare
 from tdn.monitoring.normal.inputs.regression_fit import fit_regression
 from tdn.monitoring.operation.tag_types import tag_type
 from tdn.monitoring.storage.file import fingerprint

@@ -12,9 +12,9 @@ from torch.utils.data import DataLoader, StackDataset
 from tdn.arrays import Array, Mask
 from tdn.data.faults import RandomFaults
 from tdn.data.injection import EpochSampler, Rows
-from tdn.data.preparing import LEAST_ROWS, prepare
 from tdn.data.source import Source
 from tdn.errors import TdnError, require_count, require_number, warn
+from tdn.fitting.prepare import LEAST_ROWS, prepare
 from tdn.monitoring.normal.gaussian import Gaussian
 from tdn.monitoring.normal.scaling import Scaling
 from tdn.tables.runs import Split, join

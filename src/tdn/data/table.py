@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from tdn.data.screening import choose_tags
 from tdn.errors import TdnError, require_count, warn
+from tdn.fitting.screening import choose_tags
 from tdn.readers.options import read_options
 from tdn.readers.reading import name_of, read_runs, read_table
 from tdn.readers.times.periods import Period, within

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from tdn.arrays import Array, Mask
-from tdn.data.preparing import Prepared, prepare_as_configured, stretches_in
 from tdn.errors import TdnError, TdnWarning, warn
-from tdn.experiment.choice import choose
 from tdn.experiment.config import build
 from tdn.experiment.training import Training
+from tdn.fitting.choose import choose
+from tdn.fitting.prepare import Prepared, prepare_as_configured, stretches_in
 from tdn.models.phase import Method
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.normal.gaussian import Gaussian

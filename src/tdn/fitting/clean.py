@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
-from tdn.data.dirt.excursions import find_excursions
-from tdn.data.dirt.glitches import frozen_rows, spike_rows
-from tdn.data.dirt.sentinels import LEAST_CODE, sentinel_cells
-from tdn.data.dirt.series import stretches
 from tdn.errors import TdnError
+from tdn.fitting.dirt.excursions import find_excursions
+from tdn.fitting.dirt.glitches import frozen_rows, spike_rows
+from tdn.fitting.dirt.sentinels import LEAST_CODE, sentinel_cells
+from tdn.fitting.dirt.series import stretches
 from tdn.tables.tags import listing
 
 When = Callable[[int], str]

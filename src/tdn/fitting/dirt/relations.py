@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tdn.arrays import Array
-from tdn.data.dirt.series import SAMPLE, centre_and_spread
+from tdn.fitting.dirt.series import SAMPLE, centre_and_spread
 
 RIDGE = 1e-3  # Of a tag's variance. No tag is explained more closely than this.
 CORE = 0.75  # The share of the data that the relations are learned from.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
-from tdn.data.dirt.series import MOST_EPISODES, MOST_SHARE, sample, stretches
+from tdn.fitting.dirt.series import MOST_EPISODES, MOST_SHARE, sample, stretches
 
 LONGEST_SPIKE = 3  # Rows.
 GROSS_STEPS = 5  # Times the tag's large steps: some 14 standard deviations of white noise.

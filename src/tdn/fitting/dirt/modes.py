@@ -3,8 +3,8 @@
 import numpy as np
 
 from tdn.arrays import Array
-from tdn.data.dirt.relations import Relations
-from tdn.data.dirt.series import (
+from tdn.fitting.dirt.relations import Relations
+from tdn.fitting.dirt.series import (
     ALIKE,
     MOST_EPISODES,
     MOST_SHARE,

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
-from tdn.data.dirt.series import SAMPLE, centre_and_spread, sample, stretches
-from tdn.data.ramps import DISPLACED, run_down_rows, settling_rows
+from tdn.fitting.dirt.series import SAMPLE, centre_and_spread, sample, stretches
+from tdn.fitting.ramps import DISPLACED, run_down_rows, settling_rows
 from tdn.monitoring.operation.conditions import Tree, written
 from tdn.monitoring.operation.running import Running
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tdn.arrays import Array
-from tdn.data.dirt.glitches import LEAST_FROZEN
-from tdn.data.dirt.modes import Modes
-from tdn.data.dirt.relations import RIDGE, Relations
-from tdn.data.dirt.series import (
+from tdn.fitting.dirt.glitches import LEAST_FROZEN
+from tdn.fitting.dirt.modes import Modes
+from tdn.fitting.dirt.relations import RIDGE, Relations
+from tdn.fitting.dirt.series import (
     ALIKE,
     MOST_EPISODES,
     MOST_SHARE,

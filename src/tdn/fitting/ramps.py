@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
-from tdn.data.dirt.series import centre_and_spread, stretches
+from tdn.fitting.dirt.series import centre_and_spread, stretches
 
 DISPLACED = 2  # Running spreads by which a stop must move a tag for that to count.
 SHORTEST_RUN = 20  # Rows. A shorter one shows no steady level.

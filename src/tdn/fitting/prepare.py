@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
-from tdn.data.cleaning import without_incidents, without_sentinels
-from tdn.data.normal_rows import NormalRows
-from tdn.data.screening import describe_outliers, describe_twins, require_sane
-from tdn.data.stops import find_stops
 from tdn.errors import TdnError
+from tdn.fitting.clean import without_incidents, without_sentinels
+from tdn.fitting.normal_rows import NormalRows
+from tdn.fitting.screening import describe_outliers, describe_twins, require_sane
+from tdn.fitting.stops import find_stops
 from tdn.monitoring.checks.constants import Constants
 from tdn.monitoring.checks.counters import Counters
 from tdn.monitoring.checks.stuck import StuckSensors
