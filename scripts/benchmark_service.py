@@ -20,8 +20,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from broker import Broker
-from serving import Service, plant_monitor, plant_rows, wait_for, write_plant
+from helpers.mqtt_broker import Broker
+from helpers.service_rig import Service, plant_monitor, plant_rows, wait_for, write_plant
 
 FLEETS = {500: 1, 5000: 10}  # Assets, and the seconds between the rows of each.
 TAGS = tuple(f"TI-{number}" for number in range(101, 121))

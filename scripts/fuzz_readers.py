@@ -19,7 +19,7 @@ from pathlib import Path
 import hypothesis
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-from fuzzing import OPTIONS, TARGETS, attempt
+from helpers.fuzzing import OPTIONS, TARGETS, attempt
 
 HANG_SECONDS = 20
 EXAMPLES_A_ROUND = 100

@@ -7,7 +7,7 @@ from pathlib import Path
 TESTS = Path(__file__).parents[1] / "tests"
 sys.path.insert(0, str(TESTS))
 
-from serving import Rig, plant_monitor, plant_rows, with_fault  # noqa: E402
+from helpers.service_rig import Rig, plant_monitor, plant_rows, with_fault  # noqa: E402
 
 from tdn.service.store.schema import MIGRATIONS  # noqa: E402
 

@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.shortcuts import ROOT, tdn_command
 from scipy.signal import lfilter
-from support import ROOT, tdn_command
+from tdn.monitoring.explain.expected.curved import Curve
+from tdn.monitoring.explain.expected.kalman import StandIns
 
 import tdn
 from tdn.errors import TdnError
 from tdn.fleets.folder import Fleet
 from tdn.monitoring import compiled
-from tdn.monitoring.explain.expected.curved import Curve
-from tdn.monitoring.explain.expected.kalman import StandIns
 from tdn.monitoring.explain.expected.predictors import Predictor
 
 pytestmark = pytest.mark.filterwarnings("ignore")

@@ -10,7 +10,7 @@ from unittest import mock
 
 import pandas as pd
 import pytest
-from serving import Service, need, wait_for
+from helpers.service_rig import Service, need, wait_for
 
 from tdn.installs import TRAINING
 

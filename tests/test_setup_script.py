@@ -6,7 +6,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support import ROOT
+from helpers.shortcuts import ROOT
 
 CPU = "https://download.pytorch.org/whl/cpu"
 FAKES = {

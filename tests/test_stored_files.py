@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import ROOT, train
+from helpers.shortcuts import ROOT, train
 
 import tdn
 from tdn.experiment.folder import METRICS_VERSION

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from support import correlated, fitted
+from helpers.shortcuts import correlated, fitted
 
 from tdn.cli import feed_files
 from tdn.cli.main import main

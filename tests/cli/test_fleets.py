@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import tdn_command
-from two_causes import TAGS, plant
+from helpers.shortcuts import tdn_command
+from helpers.two_cause_plant import TAGS, plant
 
 import tdn
 from tdn.cli.main import main

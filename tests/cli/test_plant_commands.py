@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, correlated, tdn_command
+from helpers.shortcuts import ROOT, correlated, tdn_command
 
 import tdn
 

@@ -3,7 +3,7 @@ import json
 from pathlib import Path
 
 import pytest
-from support import QUIET, SMALL, tdn_command
+from helpers.shortcuts import QUIET, SMALL, tdn_command
 
 from tdn.cli.train import main
 

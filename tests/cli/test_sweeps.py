@@ -6,7 +6,7 @@ import statistics
 from pathlib import Path
 
 import pytest
-from support import QUIET, SMALL, tdn_command
+from helpers.shortcuts import QUIET, SMALL, tdn_command
 
 from tdn.experiment.sweep import folder_name
 

@@ -8,7 +8,7 @@ import sysconfig
 from pathlib import Path
 
 import pytest
-from support import QUIET, ROOT, SMALL, tdn_command
+from helpers.shortcuts import QUIET, ROOT, SMALL, tdn_command
 
 
 @pytest.mark.parametrize(

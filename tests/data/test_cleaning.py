@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from helpers.two_cause_plant import TAGS, one_run, plant, wandering
 from hypothesis import given
 from hypothesis import strategies as st
-from two_causes import TAGS, one_run, plant, wandering
 
 from tdn.errors import TdnError
 from tdn.experiment.config import build, compose_config

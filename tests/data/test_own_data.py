@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from support import correlated
+from helpers.shortcuts import correlated
 
 import tdn
 from tdn.data.table import TableFiles

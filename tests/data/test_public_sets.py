@@ -4,7 +4,7 @@ import http.server
 import threading
 
 import pytest
-from support import config, train
+from helpers.shortcuts import config, train
 
 from tdn.data.downloads import PublicFiles
 from tdn.errors import TdnError

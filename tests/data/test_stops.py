@@ -2,8 +2,8 @@ import re
 
 import numpy as np
 import pytest
+from helpers.two_cause_plant import LEVELS, TAGS, one_run, plant, wandering
 from scipy.signal import lfilter
-from two_causes import LEVELS, TAGS, one_run, plant, wandering
 
 from tdn.fitting.stops import find_stops
 from tdn.monitoring.operation.running import Running

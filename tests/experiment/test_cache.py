@@ -1,7 +1,7 @@
 from pathlib import Path
 
 import pytest
-from support import SMALL, train
+from helpers.shortcuts import SMALL, train
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import tdn

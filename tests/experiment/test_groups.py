@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from helpers.shortcuts import SMALL, config, fitted, train
 from scipy.stats import chi2, ncx2
-from support import SMALL, config, fitted, train
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import tdn

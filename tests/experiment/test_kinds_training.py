@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 import torch
+from helpers.two_cause_plant import LEVELS, plant
 from hydra import compose, initialize_config_dir
-from two_causes import LEVELS, plant
 
 from tdn.data.fault_kinds import FaultsOfKinds
 from tdn.errors import TdnError

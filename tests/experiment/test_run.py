@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, SMALL, config, correlated, split_of, train
+from helpers.shortcuts import ROOT, SMALL, config, correlated, split_of, train
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import tdn

@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from helpers.shortcuts import config, correlated
 from lightning.pytorch import Callback, Trainer
-from support import config, correlated
 from torch.utils.data import DataLoader
 
 import tdn

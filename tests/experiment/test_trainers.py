@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 import torch
+from helpers.shortcuts import config, method
 from lightning.pytorch import Trainer
-from support import config, method
 
 from tdn.errors import TdnError
 from tdn.experiment.trainers import make_trainer

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from helpers.shortcuts import config, correlated, fitted, literal, method
 from scipy import stats
-from support import config, correlated, fitted, literal, method
 
 import tdn
 from tdn.experiment.training import Training

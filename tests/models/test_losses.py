@@ -1,6 +1,6 @@
 import pytest
 import torch
-from support import config, correlated, literal, method
+from helpers.shortcuts import config, correlated, literal, method
 
 from tdn.experiment.training import Training
 

@@ -1,10 +1,19 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.shortcuts import (
+    config,
+    correlated,
+    fitted,
+    method,
+    scored,
+    split_of,
+    tdn_command,
+    train,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
-from support import config, correlated, fitted, method, scored, split_of, tdn_command, train
 
 import tdn
 from tdn.experiment.callbacks import EndOfEpoch

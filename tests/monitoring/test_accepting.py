@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import correlated, fitted, scored, wandering
+from helpers.shortcuts import correlated, fitted, scored, wandering
 
 import tdn
 from tdn.monitoring.accepting import MOST_BASELINES

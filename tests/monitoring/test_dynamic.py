@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from helpers.shortcuts import correlated, fitted, scored, train
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
-from support import correlated, fitted, scored, train
 
 import tdn
 from tdn.monitoring.statistics.averages import Averages

@@ -5,10 +5,10 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.restarted_feed import events_through_restarts
+from helpers.shortcuts import ROOT, correlated, fitted
 from hypothesis import given
 from hypothesis import strategies as st
-from restarts import events_through_restarts
-from support import ROOT, correlated, fitted
 
 import tdn
 

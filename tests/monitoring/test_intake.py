@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.shortcuts import ROOT, correlated
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import ROOT, correlated
 
 import tdn
 from tdn.cli.main import main

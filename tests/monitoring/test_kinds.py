@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.restarted_feed import events_through_restarts
+from helpers.shortcuts import ROOT, correlated, fitted
+from helpers.two_cause_plant import TAGS, plant
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from restarts import events_through_restarts
-from support import ROOT, correlated, fitted
-from two_causes import TAGS, plant
 
 import tdn
 from tdn.monitoring.explain.event_rows import LEAD_ROWS, MOST_ROWS

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.shortcuts import ROOT
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
-from support import ROOT
 
 import tdn
 

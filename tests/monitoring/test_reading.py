@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, correlated, fitted
+from helpers.shortcuts import ROOT, correlated, fitted
 
 import tdn
 

@@ -4,9 +4,9 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from helpers.shortcuts import correlated, fitted, scored, wandering
 from hypothesis import given
 from hypothesis import strategies as st
-from support import correlated, fitted, scored, wandering
 
 from tdn.monitoring import compiled
 from tdn.monitoring.checks.stuck import LEAST_ROWS, Rests

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from helpers.shortcuts import correlated
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 from scipy.spatial.distance import mahalanobis
-from support import correlated
 
 from tdn.monitoring.normal.gaussian import Gaussian, covariance
 from tdn.monitoring.statistics.thresholds import kde_threshold

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from helpers.shortcuts import correlated, fitted
 from hypothesis import given
 from hypothesis import strategies as st
-from support import correlated, fitted
 
 import tdn
 from tdn.files import replacing

@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.shortcuts import correlated, fitted
 from hypothesis import given
 from hypothesis import strategies as st
-from support import correlated, fitted
 
 import tdn
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from helpers.shortcuts import correlated, fitted, scored, wandering
 from hypothesis import given
 from hypothesis import strategies as st
-from support import correlated, fitted, scored, wandering
 
 from tdn.monitoring.checks.counters import PATIENCE
 from tdn.monitoring.normal.conditional import Conditional

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from helpers.shortcuts import correlated, fitted, scored
 from hypothesis import given
 from hypothesis import strategies as st
-from support import correlated, fitted, scored
 
 from tdn.monitoring.explain.isolation import Isolator
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 import torch
+from helpers.shortcuts import literal
 from hypothesis import given
 from hypothesis import strategies as st
-from support import literal
 
 from tdn.networks.idn import IDN
 from tdn.networks.layers import ACTIVATIONS

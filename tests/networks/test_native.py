@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import torch
-from support import config, correlated, method
+from helpers.shortcuts import config, correlated, method
 
 import tdn
 from tdn.experiment.training import Training

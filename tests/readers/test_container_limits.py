@@ -11,7 +11,7 @@ import zlib
 import numpy as np
 import pyarrow as pa
 import pytest
-from fuzzing import parts_of, saved, sound, zipped
+from helpers.fuzzing import parts_of, saved, sound, zipped
 from pyarrow import parquet
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Only Linux caps memory")

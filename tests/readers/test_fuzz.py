@@ -1,5 +1,5 @@
 import pytest
-from fuzzing import OPTIONS, TARGETS, attempt
+from helpers.fuzzing import OPTIONS, TARGETS, attempt
 from hypothesis import given
 from hypothesis import strategies as st
 

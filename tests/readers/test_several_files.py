@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.two_cause_plant import TAGS, plant
 from hypothesis import given
 from hypothesis import strategies as st
-from two_causes import TAGS, plant
 
 import tdn
 from tdn.cli.main import main

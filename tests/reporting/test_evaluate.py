@@ -4,11 +4,11 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.shortcuts import correlated, fitted
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 from scipy.stats import norm
-from support import correlated, fitted
 
 import tdn
 from tdn.cli.main import main

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.shortcuts import correlated, fitted, tdn_command
 from hypothesis import given
 from hypothesis import strategies as st
 from playwright.sync_api import sync_playwright
 from plotly.offline import get_plotlyjs
-from support import correlated, fitted, tdn_command
 
 import tdn
 from tdn.reporting.charts import Charts, extremes

@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.shortcuts import correlated
 from hypothesis import given
 from hypothesis import strategies as st
-from support import correlated
 
 import tdn
 from tdn.monitoring.explain.kinds.verdicts import KINDS

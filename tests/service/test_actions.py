@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from serving import TAGS, Rig, assert_same_table, plant_monitor, plant_rows, with_fault
+from helpers.service_rig import TAGS, Rig, assert_same_table, plant_monitor, plant_rows, with_fault
 
 import tdn
 from tdn.service.actions import Conflict

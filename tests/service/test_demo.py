@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from serving import START, Service, wait_for
+from helpers.service_rig import START, Service, wait_for
 
 import tdn
 from tdn.cli.main import main

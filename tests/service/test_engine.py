@@ -7,9 +7,17 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.service_rig import (
+    TAGS,
+    Rig,
+    assert_same_table,
+    plant_monitor,
+    plant_rows,
+    wait_for,
+    with_fault,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from serving import TAGS, Rig, assert_same_table, plant_monitor, plant_rows, wait_for, with_fault
 
 from tdn.service import engine
 from tdn.service.settings import plant

@@ -9,8 +9,8 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
-from broker import Broker
-from serving import (
+from helpers.mqtt_broker import Broker
+from helpers.service_rig import (
     TAGS,
     Service,
     assert_same_table,

@@ -5,9 +5,9 @@ import subprocess
 import sys
 
 import pytest
+from helpers.service_rig import free_port, need, plant_monitor, plant_rows, wait_for, with_fault
+from helpers.web_server import served
 from prometheus_client.parser import text_string_to_metric_families
-from serving import free_port, need, plant_monitor, plant_rows, wait_for, with_fault
-from web_serving import served
 
 ODD = 'a"} 1 \\n{b="\\ # 炉'
 FAULT = with_fault(plant_rows(60), 20, 60)

@@ -8,7 +8,7 @@ from unittest import mock
 
 import pytest
 from asyncua import ua
-from serving import (
+from helpers.service_rig import (
     SECOND,
     START,
     TAGS,

@@ -6,8 +6,8 @@ import time
 from contextlib import contextmanager
 
 import pytest
-from broker import Broker
-from serving import (
+from helpers.mqtt_broker import Broker
+from helpers.service_rig import (
     TAGS,
     assert_same_table,
     plain_messages,
@@ -36,7 +36,7 @@ def serving(folder, broker, clock="source", **asset):
     assets = {"c1": {"monitor": "c1.tdn", "source": "b"} | asset}
     plant = read_plant(write_plant(folder, {"sources": sources, "assets": assets}))
     store = Store(plant.store)
-    engine = Engine(store, plant.sources, plant.assets, plant.shelf, plant.keep, None)
+    engine = Engine(store, plant.sources, plant.assets, plant.monitor_cache, plant.keep, None)
     thread = threading.Thread(target=engine.run)
     thread.start()
     try:

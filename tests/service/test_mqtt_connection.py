@@ -14,15 +14,15 @@ from pathlib import Path
 import paho.mqtt.client as mqtt
 import pytest
 import yaml
-from broker import HOST, Broker
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
+from helpers.mqtt_broker import HOST, Broker
+from helpers.service_rig import need, wait_for
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
-from serving import need, wait_for
 
 from tdn.service.problems import Problems
 from tdn.service.settings.section import Section

@@ -1,7 +1,7 @@
 """Each mistake in the keys of an MQTT source is named before anything starts."""
 
 import pytest
-from serving import write_plant
+from helpers.service_rig import write_plant
 
 from tdn.errors import TdnError
 from tdn.service.settings.plant import read_plant

@@ -8,10 +8,10 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 import requests
+from helpers.service_rig import plant_rows, wait_for, with_fault
+from helpers.web_server import served
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from serving import plant_rows, wait_for, with_fault
-from web_serving import served
 
 from tdn import TdnError
 from tdn.service.notifications import courier, messages, notifier

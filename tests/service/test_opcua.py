@@ -9,8 +9,22 @@ import pandas as pd
 import pytest
 from asyncua import ua
 from asyncua.server.internal_subscription import InternalSubscription
-from opc_servers import Cable, NodeServer, PythonServer, Watch, by_template, make_certificates
-from serving import TAGS, assert_same_table, plant_monitor, plant_rows, wait_for, with_fault
+from helpers.opcua_servers import (
+    Cable,
+    NodeServer,
+    PythonServer,
+    Watch,
+    by_template,
+    make_certificates,
+)
+from helpers.service_rig import (
+    TAGS,
+    assert_same_table,
+    plant_monitor,
+    plant_rows,
+    wait_for,
+    with_fault,
+)
 
 from tdn.service.sources.opcua import connection, finding, history, subscriptions
 

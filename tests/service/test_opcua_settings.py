@@ -5,10 +5,10 @@ import subprocess
 
 import pytest
 from asyncua import ua
+from helpers.opcua_servers import make_certificates, plant_file
+from helpers.service_rig import TAGS, plant_rows, write_plant
 from hypothesis import given
 from hypothesis import strategies as st
-from opc_servers import make_certificates, plant_file
-from serving import TAGS, plant_rows, write_plant
 
 import tdn
 from tdn.errors import TdnError

@@ -11,8 +11,17 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.service_rig import (
+    START,
+    TAGS,
+    Rig,
+    need,
+    plant_monitor,
+    plant_rows,
+    wait_for,
+    with_fault,
+)
 from playwright.sync_api import expect, sync_playwright
-from serving import START, TAGS, Rig, need, plant_monitor, plant_rows, wait_for, with_fault
 
 import tdn
 from tdn.service.web.server import WebServer

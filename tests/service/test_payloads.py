@@ -13,7 +13,7 @@ from paho.mqtt.client import topic_matches_sub
 
 from tdn.service.problems import Problems
 from tdn.service.sources.base import Demand, Form, Message
-from tdn.service.sources.mqtt.messages.audience import Recipient
+from tdn.service.sources.mqtt.messages.routing import Recipient
 from tdn.service.sources.mqtt.messages.times import time_of
 from tdn.service.sources.mqtt.messages.translator import Translator
 from tdn.service.sources.mqtt.topics import Filters

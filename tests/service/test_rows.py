@@ -5,16 +5,16 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.service_rig import SECOND, START, TAGS, plant_monitor, plant_rows
 from hypothesis import given
 from hypothesis import strategies as st
-from serving import SECOND, START, TAGS, plant_monitor, plant_rows
 
 from tdn.readers.reading import read_table
+from tdn.service.monitor_cache import CachedMonitor
 from tdn.service.problems import Problems
 from tdn.service.rows.builder import RowBuilder
 from tdn.service.rows.gathering import Now
 from tdn.service.settings.assets import AssetSettings
-from tdn.service.shelf import Shelved
 from tdn.service.sources.base import Form, Message
 
 T0, WALL = START.value, time.time_ns()
@@ -33,7 +33,7 @@ class Feed:
             "k_of_n": None,
         }
         self.problems, self.restarts, self.rows, self.listened = Problems("c1"), restarts, [], 0
-        monitor = Shelved("", plant_monitor())
+        monitor = CachedMonitor("", plant_monitor())
         self.settings = AssetSettings(
             "c1", None, monitor, "fake", TAGS, **usual | keys, problems=self.problems
         )

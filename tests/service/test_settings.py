@@ -1,9 +1,9 @@
 """Each mistake in plant.yaml is named with its key, before anything starts."""
 
 import pytest
+from helpers.service_rig import plant_monitor
 from hypothesis import given
 from hypothesis import strategies as st
-from serving import plant_monitor
 
 import tdn
 from tdn.service.settings.plant import read_plant

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from serving import Rig, assert_same_table, plant_monitor, plant_rows, with_fault
+from helpers.service_rig import Rig, assert_same_table, plant_monitor, plant_rows, with_fault
 
 import tdn
 from tdn.service.store.database import Store, StoreError

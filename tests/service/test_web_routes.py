@@ -6,10 +6,10 @@ from urllib.parse import quote, unquote
 
 import pandas as pd
 import pytest
+from helpers.service_rig import assert_same_table, plant_monitor, plant_rows, with_fault
+from helpers.web_server import assert_refused, served
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from serving import assert_same_table, plant_monitor, plant_rows, with_fault
-from web_serving import assert_refused, served
 
 import tdn
 from tdn.service.engine import Unavailable

@@ -8,8 +8,16 @@ import subprocess
 import time
 
 import pytest
-from serving import Service, free_port, need, plant_rows, wait_for, with_fault, write_plant
-from web_serving import assert_refused, connect, read_to_end, served
+from helpers.service_rig import (
+    Service,
+    free_port,
+    need,
+    plant_rows,
+    wait_for,
+    with_fault,
+    write_plant,
+)
+from helpers.web_server import assert_refused, connect, read_to_end, served
 
 from tdn import TdnError
 from tdn.service.settings.section import Section

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import config, split_of
+from helpers.shortcuts import config, split_of
 
 from tdn.errors import TdnError
 from tdn.experiment.config import build

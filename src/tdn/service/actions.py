@@ -19,7 +19,7 @@ from tdn.monitoring.scores import STATES
 from tdn.reporting.sentences import sentence
 from tdn.service.asset import WARM_UP_ROWS, Asset
 from tdn.service.engine import Engine
-from tdn.service.shelf import Shelved
+from tdn.service.monitor_cache import CachedMonitor
 from tdn.service.store import events, versions
 from tdn.service.store.database import Connection
 from tdn.service.views import Json, NotFound, Views, numbers_or_nulls
@@ -40,7 +40,7 @@ class Conflict(TdnError):
 class _Proposal:
     asset: Asset
     base: int  # The version that it was made from.
-    shelved: Shelved
+    cached: CachedMonitor
     reason: str
 
 
@@ -84,7 +84,7 @@ class Actions:
 
         def take_over(db: Connection) -> None:
             _require_version(asset, proposal.base)
-            asset.switch(db, proposal.shelved, proposal.base, author, proposal.reason)
+            asset.switch(db, proposal.cached, proposal.base, author, proposal.reason)
 
         self._engine.call(take_over)
         return self._views.asset(asset.name)
@@ -99,9 +99,9 @@ class Actions:
             if asset.version.undo_to is None:
                 raise TdnError(f"There is nothing to undo: {name} has its first monitor.")
             earlier = versions.get(db, asset.id, asset.version.undo_to)
-            shelved = versions.monitor_of(db, earlier, self._engine.shelf)
-            _require_same_rows(shelved.monitor, asset.monitor)
-            asset.switch(db, shelved, earlier.undo_to, author, f"Back to version {earlier.id}.")
+            cached = versions.monitor_of(db, earlier, self._engine.monitor_cache)
+            _require_same_rows(cached.monitor, asset.monitor)
+            asset.switch(db, cached, earlier.undo_to, author, f"Back to version {earlier.id}.")
 
         self._engine.call(go_back)
         return self._views.asset(name)
@@ -126,7 +126,9 @@ class Actions:
 
     def _propose(self, asset: Asset, base: int, old: Monitor, new: Monitor, reason: str) -> Json:
         number = secrets.token_hex(8)
-        self._proposals[number] = _Proposal(asset, base, self._engine.shelf.of_monitor(new), reason)
+        self._proposals[number] = _Proposal(
+            asset, base, self._engine.monitor_cache.of_monitor(new), reason
+        )
         while len(self._proposals) > MOST_PROPOSALS:
             del self._proposals[next(iter(self._proposals))]
         with self._engine.store.reading() as db:

@@ -8,8 +8,8 @@ from contextlib import ExitStack, contextmanager
 from threadpoolctl import threadpool_limits
 
 from tdn.service.actions import Actions
-from tdn.service.chronicle import Lasting
 from tdn.service.engine import Engine
+from tdn.service.event_recorder import Lasting
 from tdn.service.logs import logging_to_stderr, warnings_as_problems
 from tdn.service.notifications.notifier import Notifier
 from tdn.service.settings.plant import Plant
@@ -28,7 +28,9 @@ def serve(plant: Plant) -> None:
         store = Store(plant.store)
         stack.callback(store.close)
         lasting = Lasting(plant.notify.after) if plant.notify else None
-        engine = Engine(store, plant.sources, plant.assets, plant.shelf, plant.keep, lasting)
+        engine = Engine(
+            store, plant.sources, plant.assets, plant.monitor_cache, plant.keep, lasting
+        )
         stack.enter_context(warnings_as_problems(engine))
         stack.enter_context(_stopping_on_signals(engine))
         notifier = Notifier(plant.notify, store) if plant.notify else None

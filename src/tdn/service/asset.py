@@ -17,10 +17,10 @@ from tdn.monitoring.scores import NO_DATA, STATES, Scores
 from tdn.monitoring.storage.file import fingerprint
 from tdn.monitoring.stream.state import State
 from tdn.monitoring.stream.stream import Stream
-from tdn.service.chronicle import Chronicle, Lasting
+from tdn.service.event_recorder import EventRecorder, Lasting
+from tdn.service.monitor_cache import CachedMonitor, MonitorCache
 from tdn.service.rows.builder import Row, RowBuilder
 from tdn.service.settings.assets import AssetSettings
-from tdn.service.shelf import Shelf, Shelved
 from tdn.service.sources.base import Source
 from tdn.service.store import rows, states, versions
 from tdn.service.store.database import Connection
@@ -40,18 +40,23 @@ class Asset:
         db: Connection,
         settings: AssetSettings,
         source: Source,
-        shelf: Shelf,
+        monitor_cache: MonitorCache,
         lasting: Lasting | None,
     ) -> None:
         """Goes on from the store. A monitor file that has changed since then takes over."""
-        self.settings, self.name, self.source, self._shelf = settings, settings.name, source, shelf
+        self.settings, self.name, self.source, self._monitor_cache = (
+            settings,
+            settings.name,
+            source,
+            monitor_cache,
+        )
         self.problems = settings.problems
         stored = versions.asset_named(db, self.name)
         self.id = stored.id
         self.version = self._stored_version(db, stored)
-        self.shelved = versions.monitor_of(db, self.version, shelf)
+        self.cached = versions.monitor_of(db, self.version, monitor_cache)
         on_receipt = source.clock == "receipt"
-        self.chronicle = Chronicle(self.id, self.name, lasting, on_receipt, self.monitor)
+        self.recorder = EventRecorder(self.id, self.name, lasting, on_receipt, self.monitor)
         self.latest: StoredRow | None = next(iter(rows.between(db, self.id, limit=1)), None)
         self.last_time = None if self.latest is None else self.latest.time
         self.heard = -math.inf  # `time.monotonic()` at the latest message,
@@ -73,7 +78,7 @@ class Asset:
 
     @property
     def monitor(self) -> Monitor:
-        return self.shelved.monitor
+        return self.cached.monitor
 
     @property
     def is_silent(self) -> bool:
@@ -116,13 +121,13 @@ class Asset:
 
     def refresh_event(self, db: Connection) -> None:
         try:
-            if self.chronicle.is_stale:
-                self.chronicle.refresh(db)
+            if self.recorder.is_stale:
+                self.recorder.refresh(db)
         except Exception as error:
             self._give_up_event(db, error)
 
     def checkpoint(self, db: Connection) -> None:
-        memory = states.Checkpoint(self.last_time, self._stream.snapshot(), self.chronicle.memory)
+        memory = states.Checkpoint(self.last_time, self._stream.snapshot(), self.recorder.memory)
         states.save_checkpoint(db, self.id, memory)
         self._checkpoint_time, self._rows_to_checkpoint = self.last_time, CHECKPOINT_ROWS
 
@@ -131,14 +136,14 @@ class Asset:
         return time is not None and (self._checkpoint_time is None or time > self._checkpoint_time)
 
     def switch(
-        self, db: Connection, shelved: Shelved, undo_to: int | None, author: str, reason: str
+        self, db: Connection, cached: CachedMonitor, undo_to: int | None, author: str, reason: str
     ) -> None:
         """Let another monitor take over. An open event goes on until its rows are quiet."""
-        old, new = self.monitor, shelved.monitor
+        old, new = self.monitor, cached.monitor
         same_tags = old.tags == new.tags
         recent = self.stored_rows(db, limit=WARM_UP_ROWS)[0] if same_tags else None
-        self.version = versions.add(db, self.id, shelved, undo_to, author, reason)
-        self.shelved = shelved
+        self.version = versions.add(db, self.id, cached, undo_to, author, reason)
+        self.cached = cached
         if fingerprint(old) == fingerprint(new):  # It was only taught, which changes no score.
             self._stream = self._new_stream(self._stream.snapshot())
         else:
@@ -146,10 +151,10 @@ class Asset:
             if recent is not None:
                 self._stream.score_table(recent, intervals=False)
         if not same_tags:
-            self.chronicle.close(db)
+            self.recorder.close(db)
             states.save_unfinished(db, self.id, None)
             self.latest = None
-        self.chronicle.go_on(new, self.chronicle.memory if same_tags else None)
+        self.recorder.go_on(new, self.recorder.memory if same_tags else None)
         self.refresh_event(db)
         self.checkpoint(db)
 
@@ -164,7 +169,7 @@ class Asset:
     def monitors_of(self, db: Connection, found: Sequence[StoredRow]) -> dict[int, Monitor]:
         """By version, the monitors that scored these rows."""
         used = [versions.get(db, self.id, number) for number in {row.version for row in found}]
-        return {x.id: versions.monitor_of(db, x, self._shelf).monitor for x in used}
+        return {x.id: versions.monitor_of(db, x, self._monitor_cache).monitor for x in used}
 
     def _stored_version(self, db: Connection, stored: versions.StoredAsset) -> Version:
         if stored.version is not None:
@@ -178,7 +183,7 @@ class Asset:
     def _catch_up(self, db: Connection) -> None:
         if checkpoint := states.load_checkpoint(db, self.id):
             self._stream = self._new_stream(checkpoint.stream)
-            self.chronicle.go_on(self.monitor, checkpoint.events)
+            self.recorder.go_on(self.monitor, checkpoint.events)
             self._checkpoint_time = checkpoint.time
         if self.needs_row(self.last_time):
             seen = self._checkpoint_time
@@ -189,14 +194,14 @@ class Asset:
                 self.problems.count_bug("The monitor has forgotten its earlier rows", error)
                 self._renew_stream(db)
             try:
-                self.chronicle.add(table, scores)  # As stored: k_of_n may have changed since.
-                self.chronicle.forget_closed()
+                self.recorder.add(table, scores)  # As stored: k_of_n may have changed since.
+                self.recorder.forget_closed()
             except Exception as error:
                 self._give_up_event(db, error)
             self._rows_to_checkpoint -= len(table.times)
         else:
             self.last_time = self._checkpoint_time  # Its rows may have been dropped.
-        self.chronicle.close_forgotten(db)
+        self.recorder.close_forgotten(db)
         if not len(self.stored_rows(db, limit=1)[0].times):
             self.latest = None  # It was scored by a monitor of other tags.
 
@@ -226,8 +231,8 @@ class Asset:
         if has_failed:
             self._renew_stream(db)
         try:
-            self.chronicle.add(table, scores)
-            self.chronicle.save(db)
+            self.recorder.add(table, scores)
+            self.recorder.save(db)
         except Exception as error:
             self._give_up_event(db, error)
         self._rows_to_checkpoint -= len(stored)
@@ -249,6 +254,6 @@ class Asset:
         if isinstance(error, sqlite3.Error):
             raise error
         self.problems.count_bug("An event was cut short", error)
-        self.chronicle.go_on(self.monitor, None)
-        self.chronicle.close_forgotten(db)
+        self.recorder.go_on(self.monitor, None)
+        self.recorder.close_forgotten(db)
         self.checkpoint(db)

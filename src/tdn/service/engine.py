@@ -14,10 +14,10 @@ from typing import Any, TypeVar
 
 from tdn.errors import TdnError
 from tdn.service.asset import Asset
-from tdn.service.chronicle import Lasting
+from tdn.service.event_recorder import Lasting
+from tdn.service.monitor_cache import MonitorCache
 from tdn.service.rows.gathering import Now
 from tdn.service.settings.assets import AssetSettings
-from tdn.service.shelf import Shelf
 from tdn.service.sources.base import Delivery, Inbox, Source
 from tdn.service.store import rows
 from tdn.service.store.database import Connection, Store, StoreError
@@ -49,21 +49,28 @@ class Engine:
         store: Store,
         sources: list[Source],
         assets: list[AssetSettings],
-        shelf: Shelf,
+        monitor_cache: MonitorCache,
         keep: float,
         lasting: Lasting | None,
     ) -> None:
-        self.store, self.sources, self.shelf, self._keep = store, sources, shelf, keep
+        self.store, self.sources, self.monitor_cache, self._keep = (
+            store,
+            sources,
+            monitor_cache,
+            keep,
+        )
         self.inbox, self.stopping = Inbox(), threading.Event()
         self.scoring: Asset | None = None  # Warnings of the scoring thread are about this one.
         self.rows_stored = 0
         by_name = {source.name: source for source in sources}
         with store.transaction() as db:
-            self.assets = {x.name: Asset(db, x, by_name[x.source], shelf, lasting) for x in assets}
+            self.assets = {
+                x.name: Asset(db, x, by_name[x.source], monitor_cache, lasting) for x in assets
+            }
         self._by_id = {asset.id: asset for asset in self.assets.values()}
         # Dictionaries serve as sets that keep their order.
         self._waiting = {x: None for x in self.assets.values() if x.builder.is_waiting}
-        self._stale = {x: None for x in self.assets.values() if x.chronicle.is_stale}
+        self._stale = {x: None for x in self.assets.values() if x.recorder.is_stale}
         self._listened = dict.fromkeys(by_name, 0.0)
         self._calls: queue.SimpleQueue[tuple[Callable[[Connection], Any], Future[Any]]]
         self._calls = queue.SimpleQueue()
@@ -195,7 +202,7 @@ class Engine:
             self.scoring = asset
             self.rows_stored += len(asset.builder.rows)
             asset.advance(db, now)
-            if asset.chronicle.is_stale:
+            if asset.recorder.is_stale:
                 self._stale[asset] = None
             if asset.builder.is_waiting:
                 self._waiting[asset] = None

@@ -12,10 +12,10 @@ import yaml
 from tdn.errors import TdnError
 from tdn.service.demo.machines import MACHINES
 from tdn.service.demo.source import DemoSource
+from tdn.service.monitor_cache import MonitorCache
 from tdn.service.settings.assets import read_asset
 from tdn.service.settings.plant import Plant
 from tdn.service.settings.section import Section
-from tdn.service.shelf import Shelf
 from tdn.service.web.settings import WebSettings, read_web
 
 MONITORS = Path(__file__).parent
@@ -28,14 +28,14 @@ KEEP = 6 * 3_600  # Seconds. A demo that was forgotten must not fill the disk.
 def demo_plant(listen: str | None) -> Iterator[Plant]:
     """Its store is removed afterwards."""
     web = _web(_free_address() if listen is None else listen)
-    source, shelf = DemoSource(), Shelf()
+    source, monitor_cache = DemoSource(), MonitorCache()
     assets = []
     for machine in MACHINES:
         keys = _Options({"monitor": f"{machine.name}.tdn", "source": source.name})
-        assets.append(read_asset(machine.name, keys, {source.name: source.clock}, shelf))
+        assets.append(read_asset(machine.name, keys, {source.name: source.clock}, monitor_cache))
     with tempfile.TemporaryDirectory(prefix="tdn-demo-") as folder:
         store = Path(folder, "demo.db")
-        yield Plant(web, store, KEEP, [source], assets, notify=None, shelf=shelf)
+        yield Plant(web, store, KEEP, [source], assets, notify=None, monitor_cache=monitor_cache)
 
 
 class _Options(Section):

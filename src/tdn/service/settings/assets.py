@@ -5,9 +5,9 @@ from pathlib import Path
 
 from tdn.errors import TdnError
 from tdn.monitoring.monitor import Monitor
+from tdn.service.monitor_cache import CachedMonitor, MonitorCache
 from tdn.service.problems import Problems
 from tdn.service.settings.section import Section
-from tdn.service.shelf import Shelf, Shelved
 from tdn.tables.table import GAP
 from tdn.tables.tags import listing
 
@@ -25,7 +25,7 @@ class AssetSettings:
 
     name: str
     file: Path
-    monitor: Shelved  # As the file has it. The store may have a later version.
+    monitor: CachedMonitor  # As the file has it. The store may have a later version.
     source: str
     source_tags: list[str]  # The source's name for each of the monitor's tags.
     period: float | None
@@ -37,7 +37,9 @@ class AssetSettings:
     problems: Problems
 
 
-def read_asset(name: str, section: Section, clocks: dict[str, str], shelf: Shelf) -> AssetSettings:
+def read_asset(
+    name: str, section: Section, clocks: dict[str, str], monitor_cache: MonitorCache
+) -> AssetSettings:
     """`clocks` has the clock of each source. The source reads its own keys afterwards."""
     if len(name) > LONGEST_NAME or not name.isprintable() or "/" in name or not name.strip("."):
         section.fail("", f"Give a name of at most {LONGEST_NAME} characters, without a slash.")
@@ -45,10 +47,10 @@ def read_asset(name: str, section: Section, clocks: dict[str, str], shelf: Shelf
     section.require("source", next(iter(clocks)))
     source = section.choice("source", list(clocks))
     try:
-        shelved = shelf.of_file(section.path("monitor"))
+        cached = monitor_cache.of_file(section.path("monitor"))
     except TdnError as error:
         section.fail("monitor", str(error))
-    period = _period(section, shelved.monitor)
+    period = _period(section, cached.monitor)
     rows = section.choice("rows", ["auto", "messages", "grid"])
     if rows == "grid" and period is None:
         section.fail("rows", "The monitor was fitted without times. Add a period for the grid.")
@@ -58,9 +60,9 @@ def read_asset(name: str, section: Section, clocks: dict[str, str], shelf: Shelf
     return AssetSettings(
         name=name,
         file=section.path("monitor"),
-        monitor=shelved,
+        monitor=cached,
         source=source,
-        source_tags=_source_tags(section.section("tags"), shelved.monitor.tags),
+        source_tags=_source_tags(section.section("tags"), cached.monitor.tags),
         period=period,
         rows=rows,
         wait=wait,

@@ -4,10 +4,10 @@ import importlib
 from dataclasses import dataclass
 from pathlib import Path
 
+from tdn.service.monitor_cache import MonitorCache
 from tdn.service.notifications.settings import NotifySettings, read_notify
 from tdn.service.settings.assets import AssetSettings, read_asset
 from tdn.service.settings.section import Section
-from tdn.service.shelf import Shelf
 from tdn.service.sources.base import Demand, Source
 from tdn.service.web.settings import WebSettings, read_web
 
@@ -30,11 +30,11 @@ class Plant:
     sources: list[Source]
     assets: list[AssetSettings]
     notify: NotifySettings | None
-    shelf: Shelf
+    monitor_cache: MonitorCache
 
 
 def read_plant(file: Path) -> Plant:
-    root, shelf = Section.of_file(file), Shelf()
+    root, monitor_cache = Section.of_file(file), MonitorCache()
     source_sections = _named(root, "sources", '{broker: {url: "mqtt://127.0.0.1:1883"}}')
     asset_sections = _named(root, "assets", "{c1: {monitor: c1.tdn, source: broker, topic: c1}}")
     web, notify = read_web(root), read_notify(root)
@@ -43,7 +43,7 @@ def read_plant(file: Path) -> Plant:
     root.finish()
 
     clocks = {name: x.choice("clock", ["receipt", "source"]) for name, x in source_sections.items()}
-    assets = [read_asset(name, x, clocks, shelf) for name, x in asset_sections.items()]
+    assets = [read_asset(name, x, clocks, monitor_cache) for name, x in asset_sections.items()]
     demands: dict[str, list[Demand]] = {name: [] for name in clocks}
     for asset in assets:
         section = asset_sections[asset.name]
@@ -53,7 +53,7 @@ def read_plant(file: Path) -> Plant:
     for section in [*source_sections.values(), *asset_sections.values()]:
         section.finish()
     used = [source for source in sources if demands[source.name]]
-    return Plant(web, store, keep, used, assets, notify, shelf)
+    return Plant(web, store, keep, used, assets, notify, monitor_cache)
 
 
 def _named(root: Section, key: str, example: str) -> dict[str, Section]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.storage.file import decode_part, encode_part
-from tdn.service.shelf import Shelf, Shelved
+from tdn.service.monitor_cache import CachedMonitor, MonitorCache
 from tdn.service.store.database import Connection
 
 
@@ -39,12 +39,12 @@ def note_file(db: Connection, asset: int, digest: str) -> None:
 
 
 def add(
-    db: Connection, asset: int, shelved: Shelved, undo_to: int | None, author: str, reason: str
+    db: Connection, asset: int, cached: CachedMonitor, undo_to: int | None, author: str, reason: str
 ) -> Version:
     """It takes charge."""
-    digest = shelved.digest
+    digest = cached.digest
     if not db.execute("SELECT 1 FROM monitors WHERE digest = ?", (digest,)).fetchone():
-        db.execute("INSERT INTO monitors VALUES (?, ?)", (digest, encode_part(shelved.monitor)))
+        db.execute("INSERT INTO monitors VALUES (?, ?)", (digest, encode_part(cached.monitor)))
     version = Version(len(of_asset(db, asset)) + 1, digest, undo_to, time.time_ns(), author, reason)
     query = f"INSERT INTO versions (asset, {_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?)"
     db.execute(query, (asset, *version))
@@ -67,8 +67,8 @@ def monitor_bytes(db: Connection, version: Version) -> bytes:
     return bytes(db.execute(query, (version.digest,)).fetchone()[0])
 
 
-def monitor_of(db: Connection, version: Version, shelf: Shelf) -> Shelved:
-    if found := shelf.find(version.digest):
+def monitor_of(db: Connection, version: Version, monitor_cache: MonitorCache) -> CachedMonitor:
+    if found := monitor_cache.find(version.digest):
         return found
     monitor = decode_part(monitor_bytes(db, version), f"Version {version.id} in the store", Monitor)
-    return shelf.put(version.digest, monitor)
+    return monitor_cache.put(version.digest, monitor)

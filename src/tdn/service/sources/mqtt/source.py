@@ -15,7 +15,7 @@ from tdn.service.settings.section import Section
 from tdn.service.sources.base import Demand, Inbox, Message, Source
 from tdn.service.sources.mqtt import settings
 from tdn.service.sources.mqtt.connection import Connection
-from tdn.service.sources.mqtt.messages.audience import Recipient
+from tdn.service.sources.mqtt.messages.routing import Recipient
 from tdn.service.sources.mqtt.messages.translator import Translator
 from tdn.service.sources.mqtt.retries import Retries
 from tdn.service.sources.mqtt.wire import Publication
@@ -151,7 +151,7 @@ class MqttSource:
             self._inbox.put(self, messages, receipt)
 
     def _messages(self, connection: Connection, publication: Publication) -> list[Message]:
-        if not self._translator.audiences(publication.topic):
+        if not self._translator.routers(publication.topic):
             connection.drop(publication.topic)
             why = "no asset has this topic now. To be rid of an old wildcard, set a new client_id."
             self._leave_out("unrouted", publication, why)

@@ -9,13 +9,13 @@ from zoneinfo import ZoneInfo
 
 from tdn.service.problems import Problems
 from tdn.service.sources.base import Form, Message
-from tdn.service.sources.mqtt.messages.audience import Audience, Reading, Recipient
 from tdn.service.sources.mqtt.messages.payloads import BadMessage, Content, Record, read_payload
+from tdn.service.sources.mqtt.messages.routing import Reading, Recipient, Router
 from tdn.service.sources.mqtt.messages.times import Twice, time_of
 from tdn.service.sources.mqtt.topics import Filters
 from tdn.tables.tags import listing
 
-MOST_TOPICS, LONGEST_TOPIC = 100_000, 300  # For which the audiences are remembered.
+MOST_TOPICS, LONGEST_TOPIC = 100_000, 300  # For which the routers are remembered.
 MICROSECOND = 1_000
 
 
@@ -27,8 +27,8 @@ class Translator:
     ) -> None:
         """`recipients` are by topic filter."""
         self.filters = Filters(recipients)
-        self._by_filter = {text: Audience(found) for text, found in recipients.items()}
-        self._by_topic: dict[str, list[Audience]] = {}
+        self._by_filter = {text: Router(found) for text, found in recipients.items()}
+        self._by_topic: dict[str, list[Router]] = {}
         self._recipients = {x.name: x for found in recipients.values() for x in found}
         self._on_receipt, self._zone = zone is None, zone or ZoneInfo("UTC")
         self._problems, self._stamp = problems, 0
@@ -38,7 +38,7 @@ class Translator:
         for name, latest in since.items():
             self._recipients[name].latest = latest
 
-    def audiences(self, topic: str) -> list[Audience]:
+    def routers(self, topic: str) -> list[Router]:
         found = self._by_topic.get(topic)
         if found is None:
             found = [self._by_filter[text] for text in self.filters.matching(topic)]
@@ -58,18 +58,18 @@ class Translator:
         if content.unread or not (content.records or content.values):
             shown = reprlib.repr(content.unread[0]) if content.unread else "nothing"
             self._count("bad_message", f"a list has {shown} for a reading. Check its sender.")
-        audiences = self.audiences(topic)
-        messages = self._from_values(content, audiences) if content.values else []
+        routers = self.routers(topic)
+        messages = self._from_values(content, routers) if content.values else []
         for record in content.records:
-            messages += self._from_record(record, audiences)
+            messages += self._from_record(record, routers)
         return self._stamped(messages) if self._on_receipt else messages
 
-    def _from_record(self, record: Record, audiences: list[Audience]) -> list[Message]:
-        recipients = audiences[0].of_record(record)
-        for audience in audiences[1:]:
-            recipients = list(dict.fromkeys(recipients + audience.of_record(record)))
+    def _from_record(self, record: Record, routers: list[Router]) -> list[Message]:
+        recipients = routers[0].of_record(record)
+        for router in routers[1:]:
+            recipients = list(dict.fromkeys(recipients + router.of_record(record)))
         if not recipients:
-            self._count_unwanted(record.series or listing(list(record.readings), 3), audiences)
+            self._count_unwanted(record.series or listing(list(record.readings), 3), routers)
         messages = []
         for recipient in recipients:
             readings = record.readings if record.series is None else recipient.own_readings(record)
@@ -81,11 +81,11 @@ class Translator:
                 messages.append(Message(recipient.name, moment, readings, Form.ROW))
         return messages
 
-    def _from_values(self, content: Content, audiences: list[Audience]) -> list[Message]:
+    def _from_values(self, content: Content, routers: list[Router]) -> list[Message]:
         readings: dict[Recipient, list[Reading]] = defaultdict(list)
         is_wanted = False
         for name, cell, value, is_good in content.values:
-            tags = {x: tag for audience in audiences for x, tag in audience.of_name(name).items()}
+            tags = {x: tag for router in routers for x, tag in router.of_name(name).items()}
             for recipient, tag in tags.items():
                 is_wanted = True
                 if not recipient.accepts(tag, name, "Give the whole name in tags."):
@@ -94,8 +94,8 @@ class Translator:
                     recipient.problems.count("bad_quality", f"{name} is marked bad by its sender.")
                 if (moment := self._time(cell, recipient)) is not None:
                     readings[recipient].append(Reading(moment, tag, value if is_good else None))
-        if not is_wanted or any(audience.unselected for audience in audiences):
-            self._count_unwanted(listing([x.name for x in content.values], 3), audiences)
+        if not is_wanted or any(router.unselected for router in routers):
+            self._count_unwanted(listing([x.name for x in content.values], 3), routers)
         sent = time_of(content.sent, self._zone, self._payload)
         messages = []
         for recipient, own in readings.items():
@@ -141,15 +141,15 @@ class Translator:
             latest[asset] = Message(asset, self._stamp, readings, form)
         return list(latest.values())
 
-    def _count_unwanted(self, what: str, audiences: list[Audience]) -> None:
-        waiting = next((x for audience in audiences for x in audience.unselected), None)
+    def _count_unwanted(self, what: str, routers: list[Router]) -> None:
+        waiting = next((x for router in routers for x in router.unselected), None)
         if waiting is not None:
             self._count(
                 "unselected",
                 f"nothing has yet matched the select of {waiting.name}, which is for Telegraf's "
                 f"and plain messages. This one has ({what}).",
             )
-        elif not any(audience.selects for audience in audiences):
+        elif not any(router.selects for router in routers):
             self._count("unknown_tags", f"no asset has {what}. If one should, name it in tags.")
 
     def _count(self, kind: str, text: str) -> None:

@@ -17,7 +17,7 @@ from tdn.experiment.run import run
 from tdn.experiment.training import Training
 from tdn.tables.runs import Run, Split
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 QUIET = ("progress=false", "figures=false", "logger=none")
 SMALL = ("data.train_rows=200", "data.test_rows=260", "data.normal_rows=200", "epochs=2")
 

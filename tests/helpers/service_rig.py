@@ -22,8 +22,8 @@ from scipy.signal import lfilter
 
 import tdn
 from tdn.service.actions import Actions
-from tdn.service.chronicle import Lasting
 from tdn.service.engine import Engine
+from tdn.service.event_recorder import Lasting
 from tdn.service.problems import Problems
 from tdn.service.settings import plant as plant_settings
 from tdn.service.sources.base import Form, Message
@@ -135,7 +135,7 @@ class Rig:
         self.store, self.source = Store(plant.store), plant.sources[0]
         lasting = plant.notify and Lasting(plant.notify.after)
         self.engine = Engine(
-            self.store, plant.sources, plant.assets, plant.shelf, plant.keep, lasting
+            self.store, plant.sources, plant.assets, plant.monitor_cache, plant.keep, lasting
         )
         self.views = Views(self.engine)
         self.actions, self.turn = Actions(self.engine, self.views), self.engine.turn

@@ -84,7 +84,7 @@ class Recipient:
         return readings
 
 
-class Audience:
+class Router:
     def __init__(self, recipients: list[Recipient]) -> None:
         self.unselected = {x for x in recipients if x.selection}  # Nothing has matched them yet.
         self.selects = bool(self.unselected)

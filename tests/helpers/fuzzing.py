@@ -23,7 +23,7 @@ from tdn.readers.fault_lists import read_faults
 from tdn.readers.options import ReadOptions
 from tdn.readers.reading import read_parts, read_table
 
-EXPORTS = Path(__file__).parent / "readers" / "exports"
+EXPORTS = Path(__file__).parents[1] / "readers" / "exports"
 
 
 def words(text):

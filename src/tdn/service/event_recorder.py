@@ -27,7 +27,7 @@ class Lasting(NamedTuple):
         return event.end - event.start >= self.seconds * SECOND
 
 
-class Chronicle:
+class EventRecorder:
     """An event is stored when it opens, has lasted and closes, together with those rows.
 
     Diagnosing it costs as much as scoring many rows, so in between it is stored on `refresh`.

@@ -4,8 +4,8 @@ import contextlib
 import socket
 
 import httpx
-from serving import Rig
 
+from helpers.service_rig import Rig
 from tdn.service.notifications.notifier import Notifier
 from tdn.service.web.server import WebServer
 

@@ -38,7 +38,7 @@ class Broker:
 
     def start(self):
         if not MOSQUITTO:
-            from serving import need
+            from helpers.service_rig import need
 
             need(MOSQUITTO, "mosquitto is not installed")
         self.folder.mkdir(parents=True, exist_ok=True)

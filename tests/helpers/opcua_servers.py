@@ -15,15 +15,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from asyncua import Server, ua
-from serving import TAGS, free_port, need, plant_monitor, wait_for, write_plant
 
+from helpers.service_rig import TAGS, free_port, need, plant_monitor, wait_for, write_plant
 from tdn.service.engine import Engine
 from tdn.service.settings.plant import read_plant
 from tdn.service.store.database import Store
 from tdn.service.views import Views
 
-NODE_FOLDER = Path(__file__).parent / "node_opcua"
-MANUAL = Path(__file__).parents[1] / "docs" / "opcua.md"
+NODE_FOLDER = Path(__file__).parents[1] / "node_opcua"
+MANUAL = Path(__file__).parents[2] / "docs" / "opcua.md"
 
 
 def make_certificates(folder):
@@ -237,7 +237,9 @@ class Watch:
     def __init__(self, url, assets, period=1.0, **keys):
         plant = read_plant(plant_file(Path.cwd(), url, assets, period, **keys))
         self.store, self.source = Store(plant.store), plant.sources[0]
-        self.engine = Engine(self.store, plant.sources, plant.assets, plant.shelf, plant.keep, None)
+        self.engine = Engine(
+            self.store, plant.sources, plant.assets, plant.monitor_cache, plant.keep, None
+        )
         self.views = Views(self.engine)
         self._thread = threading.Thread(target=self.engine.run)
 

@@ -10,27 +10,27 @@ from tdn.monitoring.storage.file import decode_part, encode_part, read_bytes
 
 
 @dataclass(frozen=True, eq=False)
-class Shelved:
+class CachedMonitor:
     digest: str
     monitor: Monitor
 
 
-class Shelf:
+class MonitorCache:
     """A monitor stays for as long as something uses it."""
 
     def __init__(self) -> None:
-        self._by_digest: WeakValueDictionary[str, Shelved] = WeakValueDictionary()
+        self._by_digest: WeakValueDictionary[str, CachedMonitor] = WeakValueDictionary()
 
-    def of_file(self, path: Path) -> Shelved:
+    def of_file(self, path: Path) -> CachedMonitor:
         data = read_bytes(path, Monitor)
         digest = hashlib.sha256(data).hexdigest()
         return self.find(digest) or self.put(digest, decode_part(data, path, Monitor))
 
-    def of_monitor(self, monitor: Monitor) -> Shelved:
+    def of_monitor(self, monitor: Monitor) -> CachedMonitor:
         return self.put(hashlib.sha256(encode_part(monitor)).hexdigest(), monitor)
 
-    def find(self, digest: str) -> Shelved | None:
+    def find(self, digest: str) -> CachedMonitor | None:
         return self._by_digest.get(digest)
 
-    def put(self, digest: str, monitor: Monitor) -> Shelved:
-        return self._by_digest.setdefault(digest, Shelved(digest, monitor))
+    def put(self, digest: str, monitor: Monitor) -> CachedMonitor:
+        return self._by_digest.setdefault(digest, CachedMonitor(digest, monitor))
