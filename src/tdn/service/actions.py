@@ -11,7 +11,7 @@ import numpy as np
 
 from tdn.arrays import Mask
 from tdn.errors import TdnError
-from tdn.monitoring.acceptance import accept_table
+from tdn.monitoring.accepting import accept_table
 from tdn.monitoring.explain.taught.teaching import checked_name, with_example
 from tdn.monitoring.messages.events import EventLog
 from tdn.monitoring.monitor import Monitor
