@@ -5,14 +5,14 @@ import pandas as pd
 import pytest
 from helpers.shortcuts import ROOT, tdn_command
 from scipy.signal import lfilter
-from tdn.monitoring.explain.expected.curved import Curve
-from tdn.monitoring.explain.expected.kalman import StandIns
 
 import tdn
 from tdn.errors import TdnError
 from tdn.fleets.folder import Fleet
 from tdn.monitoring import compiled
 from tdn.monitoring.explain.expected.predictors import Predictor
+from tdn.monitoring.normal.curved import Curve
+from tdn.monitoring.normal.kalman import KalmanFilter
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 V1, V2 = ROOT / "tests/fixtures/v1", ROOT / "tests/fixtures/v2"
@@ -103,9 +103,9 @@ def test_the_filter_gives_the_gaussian_conditional_mean(in_c, monkeypatch):
     filter = np.vstack([np.eye(width), np.zeros((6, width))]) + 0.3 * rng.normal(size=(9, width))
     rows = rng.normal(size=(count, width))
     rows[rng.random(rows.shape) < 0.4] = np.nan
-    stand_ins = StandIns(Predictor(np.zeros(width), filter, filter))
+    kalman = KalmanFilter(Predictor(np.zeros(width), filter, filter))
     never = np.zeros(count, bool)
-    found, _ = stand_ins(rows, never, never, np.zeros(rows.shape, bool), stand_ins.start())
+    found, _ = kalman.condition(rows, np.ones(rows.shape, bool), never, kalman.start())
 
     whole = sum(np.kron(np.eye(count, k=-k), filter[3 * k : 3 * k + 3].T) for k in range(3))
     covariance, cells = np.linalg.inv(whole.T @ whole), rows.ravel()
@@ -119,9 +119,10 @@ def test_the_filter_gives_the_gaussian_conditional_mean(in_c, monkeypatch):
 def test_the_curve_agrees_with_integrating_each_value_out():
     mixture = tdn.load(V1 / "tdn_plus.tdn").model.normal
     z = np.random.default_rng(0).normal(size=(20, 3))
+    found, _ = Curve(mixture).condition(z, np.ones(z.shape, bool), np.zeros(20, bool), None)
     for j in range(3):
         without = np.where(np.arange(3) == j, np.nan, z)
-        assert Curve(mixture)(z)[:, j] == pytest.approx(mixture.view(without).expected[:, j])
+        assert found[:, j] == pytest.approx(mixture.view(without).expected[:, j])
 
 
 def troubled(monitor):

@@ -5,7 +5,7 @@ import pytest
 from helpers.shortcuts import correlated, fitted, scored, wandering
 
 import tdn
-from tdn.monitoring.accepting import MOST_BASELINES
+from tdn.monitoring.accepting import MOST_STATES
 
 pytestmark = pytest.mark.filterwarnings("ignore::tdn.errors.TdnWarning")
 DYNAMIC = ("monitor=dynamic", "estimator=tracking")
@@ -77,9 +77,9 @@ def test_the_papers_monitor_accepts_too():
 
 def test_baselines_are_saved_bounded_and_stream_alike(monitor, memory):
     rows = correlated(200, seed=1, memory=memory)
-    for step in range(1, MOST_BASELINES + 2):
+    for step in range(1, MOST_STATES + 2):
         monitor = monitor.accept(rows[:100] + 50 * step * OWN_NOISE)
-    assert len(monitor.baselines.accepted) == MOST_BASELINES
+    assert len(monitor.accepted) == MOST_STATES
     monitor.save("m.tdn")
     rows[100:] += 100 * OWN_NOISE
     stream = tdn.load("m.tdn").stream()

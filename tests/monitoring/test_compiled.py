@@ -130,7 +130,7 @@ def test_a_live_window_is_whitened_as_in_a_batch(seed, lags, known, missing):
 )
 def test_a_loop_refuses_any_array_that_does_not_fit(monitor, spoil):
     tracker = monitor.estimator
-    memory, found = np.zeros(tracker.pull_spread.shape), np.zeros((3, 4, 7))
+    memory, found = np.zeros(tracker.gradient_spread.shape), np.zeros((3, 4, 7))
     arrays = [np.ones((4, 7)), np.zeros(4, bool), memory, found, *tracker._tables]
     for at, array in enumerate(arrays):
         with pytest.raises(ValueError, match=r"type or shape|contiguous"):

@@ -51,8 +51,8 @@ def test_the_threshold_and_its_interval_hold_where_the_noise_comes_in_spells():
     rates, inside = [], 0
     for seed in range(12):
         shocks = np.random.default_rng(seed + 100).normal(size=(34_000, 1))
-        loudness = np.exp(lfilter([0.04], [1, -0.99], shocks, axis=0))
-        rows = (correlated(34_000, seed=seed) - 10 * np.arange(6)) * loudness
+        noise_level = np.exp(lfilter([0.04], [1, -0.99], shocks, axis=0))
+        rows = (correlated(34_000, seed=seed) - 10 * np.arange(6)) * noise_level
         monitor = fitted(rows[:4000], "monitor=dynamic", "far=0.005")
         rates.append(scored(monitor, rows[4000:]).alarm.mean())
         inside += monitor.detector.far_range[0] < rates[-1] < monitor.detector.far_range[2]

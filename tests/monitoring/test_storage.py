@@ -2,14 +2,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
-from helpers.shortcuts import correlated, fitted
+from helpers.shortcuts import ROOT, correlated, fitted
 from hypothesis import given
 from hypothesis import strategies as st
 
 import tdn
 from tdn.files import replacing
+from tdn.monitoring import compiled
+from tdn.monitoring.checks.per_tag.settings import TagSettings
 from tdn.monitoring.storage import file as storage
 
 
@@ -61,3 +64,23 @@ def test_scoring_imports_no_torch(saved):
         "pandas.read_csv('rows.csv'))), {'torch', 'hydra', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "5 set()\n"
+
+
+@pytest.mark.filterwarnings("ignore::tdn.errors.TdnWarning")
+@pytest.mark.parametrize("loops", [compiled.loops, None], ids=["as built", "in NumPy"])
+@pytest.mark.parametrize("stored_by", ["today's format", "format 2"])
+def test_new_defaults_leave_a_stored_monitors_scores_alone(stored_by, loops, monkeypatch):
+    monkeypatch.setattr(compiled, "loops", loops)
+    normal, rows = correlated(2000), correlated(300, seed=1)
+    rows[100:200, 2] += 4
+    fitted(normal, "monitor=dynamic").save("fitted.tdn")
+    old = ROOT / "tests/fixtures/v2"
+    path, data = "fitted.tdn", rows
+    if stored_by == "format 2":
+        path, data = old / "plant_declared.tdn", old / "plant_rows.csv"
+    before, fitted_before = tdn.load(path).score(data), tdn.load("fitted.tdn").score(rows)
+
+    halved = tuple(x / 2 for x in TagSettings.__init__.__defaults__)
+    monkeypatch.setattr(TagSettings.__init__, "__defaults__", halved)
+    assert tdn.load(path).score(data).equals(before)
+    assert not np.allclose(fitted(normal, "monitor=dynamic").score(rows).score, fitted_before.score)

@@ -74,7 +74,7 @@ def monitor():
 
 
 def test_only_analog_tags_are_modelled(monitor):
-    assert monitor.intake.types[4:8] == ["analog", "on/off", "constant", "counter"]
+    assert monitor.types[4:8] == ["analog", "on/off", "constant", "counter"]
     assert [monitor.tags[j] for j in monitor.scaling.varying] == [*"abcd", "power"]
     noise = correlated(5000, 4, memory=0.5).std(axis=0)
     np.testing.assert_allclose(monitor.scaling.spread[:4], noise, rtol=0.1)

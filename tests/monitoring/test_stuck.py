@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tdn.monitoring import compiled
-from tdn.monitoring.checks.stuck import LEAST_ROWS, Rests
+from tdn.monitoring.checks.stuck import LEAST_ROWS, StuckSensors
 
 pytestmark = pytest.mark.filterwarnings("ignore::tdn.errors.TdnWarning")
 
@@ -38,26 +38,27 @@ def test_a_plausible_value_that_sticks_alarms_until_it_moves(monitor, tag, delay
 
 
 def test_a_flat_tag_and_a_rounded_export_are_not_stuck(monitor):
-    rests, rows = monitor.intake.rests, plant(3000, 1)
-    assert 5 not in rests.columns
+    (check,) = (x for x in monitor.checks if isinstance(x, StuckSensors))
+    rows = plant(3000, 1)
+    assert 5 not in check.columns
     rows[:, 0] = rows[:, 0].round()
     assert np.diff(np.flatnonzero(np.diff(rows[:, 0]))).max() > 5 * LEAST_ROWS
-    assert rests.stuck(rows, rests.start()) is None
+    assert check._stuck(rows, check.start()) is None
 
 
 @pytest.mark.parametrize("loops", [compiled.loops, None], ids=["as built", "in NumPy"])
 @given(st.lists(st.sampled_from([1.5, 2.5, np.nan]), min_size=1, max_size=40), st.integers(1, 9))
 def test_repeats_are_counted_across_holes_and_chunks(loops, cells, chunk):
-    rests = Rests(np.array([0]), *np.array([[2.0], [0], [9], [1]]))
+    check = StuckSensors(np.array([0]), *np.array([[2.0], [0], [9], [1]]))
     expected, last, count = [], None, 0
     for cell in cells:
         if not np.isnan(cell):
             count, last = count + 1 if cell == last else 0, cell
         expected.append(count if count >= 2 and not np.isnan(cell) else 0)
-    memory, found = rests.start(), []
+    memory, found = check.start(), []
     for first in range(0, len(cells), chunk):
         part = np.array(cells[first : first + chunk])[:, None]
         with mock.patch.object(compiled, "loops", loops):
-            stuck = rests.stuck(part, memory)
+            stuck = check._stuck(part, memory)
         found += [0] * len(part) if stuck is None else stuck[:, 0].tolist()
     assert found == expected

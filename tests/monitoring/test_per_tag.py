@@ -20,12 +20,12 @@ def wary():
 
 
 @given(st.integers(0, 999))
-def test_a_pull_is_the_standardised_residual_of_a_regression_on_the_others(seed):
+def test_a_conditional_residual_is_the_standardised_residual_of_a_regression_on_the_others(seed):
     rows = correlated(200, seed=seed)
     rows -= rows.mean(axis=0)
-    pulls = Conditional(np.linalg.inv(rows.T @ rows / 200)).of(rows)
+    conditional = Conditional(np.linalg.inv(rows.T @ rows / 200)).residuals(rows)
     residual = rows[:, 0] - rows[:, 1:] @ np.linalg.lstsq(rows[:, 1:], rows[:, 0])[0]
-    np.testing.assert_allclose(pulls[:, 0], residual / residual.std(), atol=1e-7)
+    np.testing.assert_allclose(conditional[:, 0], residual / residual.std(), atol=1e-7)
 
 
 @pytest.mark.parametrize("size", [-1.0, 2.0])

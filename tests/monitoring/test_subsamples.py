@@ -43,14 +43,14 @@ def test_interpolated_rows_bring_no_false_alarms(monitor):
     assert monitor.score(plant(1000).resample("10s").interpolate()).alarm.mean() < 0.02
 
 
-@pytest.mark.parametrize("lanes", [2, 6, 60])
-def test_each_row_is_scored_as_in_a_file_of_one_row_a_step(monitor, lanes):
-    frame = plant(1500 * lanes, 60 // lanes)
+@pytest.mark.parametrize("subsamples", [2, 6, 60])
+def test_each_row_is_scored_as_in_a_file_of_one_row_a_step(monitor, subsamples):
+    frame = plant(1500 * subsamples, 60 // subsamples)
     scores = monitor.score(frame).score
-    for first in (0, lanes - 1):
-        alone = monitor.score(frame[first::lanes]).score
+    for first in (0, subsamples - 1):
+        alone = monitor.score(frame[first::subsamples]).score
         # The first rows were scored before the rate was known. Their trace fades.
-        np.testing.assert_allclose(scores[first::lanes][-100:], alone[-100:], atol=0.02)
+        np.testing.assert_allclose(scores[first::subsamples][-100:], alone[-100:], atol=0.02)
 
 
 def test_a_spike_on_any_row_alarms_and_the_memory_is_bounded(monitor, tmp_path):
