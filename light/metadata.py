@@ -7,17 +7,7 @@ from typing import Any
 from hatchling.metadata.plugin.interface import MetadataHookInterface
 from packaging.requirements import Requirement
 
-ONLY_FOR_TRAINING = {
-    "hydra-core",
-    "hydra-joblib-launcher",
-    "lightning",
-    "matplotlib",
-    "omegaconf",
-    "pooch",
-    "tensorboard",
-    "torch",
-    "torchmetrics",
-}
+ONLY_FOR_TRAINING = {"lightning", "matplotlib", "pooch", "tensorboard", "torch", "torchmetrics"}
 
 
 class Light(MetadataHookInterface):

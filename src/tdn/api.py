@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from tdn.errors import TdnError
-from tdn.installs import needing_training
 from tdn.monitoring.monitor import Monitor
-from tdn.readers.options import ReadOptions, read_options
+from tdn.readers.options import ReadOptions
 
 
 def fit(
@@ -36,12 +35,11 @@ def fit(
     `options` say how to read the data (`date_order`, `timezone`, ...), or set a config key
     (`far=0.01`, `model="tdn_d2"`). `overrides` are config keys as train.py takes them.
     """
+    import scipy.linalg  # noqa: F401  # Its threads can be limited only once it is loaded.
     from threadpoolctl import threadpool_limits
 
-    from tdn.fitting.prepare import prepare_as_configured
-
-    with needing_training():
-        from tdn.experiment.config import build, compose_config
+    from tdn.experiment.config import build, compose_config
+    from tdn.experiment.fitting import LazyTraining, fit_prepared, prepare_as_configured
 
     names = {field.name for field in dataclasses.fields(ReadOptions)}
     read = {name: options.pop(name) for name in names & options.keys()}
@@ -68,14 +66,7 @@ def fit(
     ).splits()
     with threadpool_limits(config["threads"]):
         prepared = prepare_as_configured(split, config)
-    split.train.clear()  # A long history need not stay in memory beside its sample.
-
-    with needing_training():  # Only now, since bad data need not wait for torch to load.
-        from tdn.experiment.fitting import fit_prepared
-        from tdn.experiment.training import Training
-
-    with threadpool_limits(config["threads"]):
-        (monitor,) = fit_prepared(split, prepared, Training(config)).values()
+        split.train.clear()  # A long history need not stay in memory beside its sample.
+        (monitor,) = fit_prepared(prepared, LazyTraining(config)).values()
     assert monitor is not None
-    codes = read_options(config["data"]["read"] | read).missing_codes
-    return dataclasses.replace(monitor, missing_codes=list(codes or ()))
+    return monitor

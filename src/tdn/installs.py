@@ -7,29 +7,32 @@ from contextlib import contextmanager
 from tdn.errors import TdnError
 
 # By the names under which they are imported.
-TRAINING = {
-    "hydra",
-    "lightning",
-    "matplotlib",
-    "omegaconf",
-    "pooch",
-    "tensorboard",
-    "torch",
-    "torchmetrics",
-}
+TRAINING = {"lightning", "matplotlib", "pooch", "tensorboard", "torch", "torchmetrics"}
 SERVING = ("apprise", "asyncua", "paho", "prometheus_client", "starlette", "uvicorn", "yaml")
+
+
+def can_train() -> bool:
+    """Whether this is the full install. Finding that out imports nothing."""
+    try:
+        return all(importlib.util.find_spec(name) for name in ("torch", "lightning"))
+    except ModuleNotFoundError:
+        return False
 
 
 @contextmanager
 def needing_training() -> Iterator[None]:
-    """Explain an import that fails because this is the light install."""
+    """Explain an error that comes of a failed import, where this is the light install."""
     try:
         yield
-    except ModuleNotFoundError as error:
-        if error.name not in TRAINING:
+    except Exception as error:
+        cause: BaseException = error
+        while cause.__cause__:  # Hydra wraps the error of a `_target_` that it cannot import.
+            cause = cause.__cause__
+        name = str(cause.name).partition(".")[0] if isinstance(cause, ModuleNotFoundError) else ""
+        if name not in TRAINING:
             raise
         raise TdnError(
-            f"This needs the full install, and {error.name} is missing here. "
+            f"This needs the full install, and {name} is missing here. "
             "Make one with: scripts/setup, or in a new environment: pip install ."
         ) from None
 

@@ -14,9 +14,8 @@ from tdn.data.faults import RandomFaults
 from tdn.data.injection import EpochSampler, Rows
 from tdn.data.source import Source
 from tdn.errors import TdnError, require_count, require_number, warn
-from tdn.fitting.prepare import LEAST_ROWS, prepare
+from tdn.fitting.prepare import LEAST_ROWS, Prepared, prepare
 from tdn.monitoring.normal.gaussian import Gaussian
-from tdn.monitoring.normal.scaling import Scaling
 from tdn.tables.runs import Split, join
 from tdn.tables.tags import listing
 
@@ -59,7 +58,8 @@ class PlantData(LightningDataModule):
             cut = _training_rows(len(prepared.values), held_out)
             self.validation_values = prepared.values[cut:]
         self.values, self.starts = prepared.values[:cut], prepared.starts[:cut]
-        self.scaling = Scaling.fit(self.values)
+        self.prepared = Prepared.as_read(self.split, self.values, self.starts, prepared.notes)
+        self.scaling = self.prepared.scaling
         if not self.variables:
             raise TdnError("No tag varies in the rows left to train on. Lower held_out.")
         self._gaussian = Gaussian.fit(self.scaling.scale(self.values))

@@ -79,6 +79,7 @@ class TableFiles:
                 inputs=inputs,
                 running=self.running,
                 settle=self.settle,
+                missing_codes=list(read_options(self.read).missing_codes or ()),
             )
         ]
 

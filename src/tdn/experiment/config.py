@@ -14,6 +14,7 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from tdn.errors import TdnError, require_count, require_number, warn
 from tdn.experiment.options import warn_of_idle_options, with_optimizer
+from tdn.installs import needing_training
 
 
 def config_dir() -> str:
@@ -95,7 +96,8 @@ def build(node: Any, *args: Any, **kwargs: Any) -> Any:
     """Call a node's `_target_`. A wrong value in it becomes a message, not a traceback."""
     try:
         # The arguments bypass Hydra, which would turn dataclasses among them into configs.
-        return instantiate(node, _partial_=True, _convert_="all")(*args, **kwargs)
+        with needing_training():
+            return instantiate(node, _partial_=True, _convert_="all")(*args, **kwargs)
     except TdnError:
         raise
     except (InstantiationException, TypeError, ValueError) as error:

@@ -1,148 +1,158 @@
-"""From normal runs to fitted monitors: scale, train, then fit the detector and the estimator."""
+"""The fit that a config describes: prepare the rows, choose a model, train it, and assemble."""
 
 import dataclasses
-import functools
 import math
 import warnings
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tdn.arrays import Array, Mask
+from tdn.arrays import Array
 from tdn.errors import TdnError, TdnWarning, warn
 from tdn.experiment.config import build
-from tdn.experiment.training import Training
+from tdn.experiment.options import is_closed_form
+from tdn.fitting.assemble import Settings, assemble, in_sample, out_of_sample
+from tdn.fitting.capacity import require_capacity
 from tdn.fitting.choose import choose
-from tdn.fitting.prepare import Prepared, prepare_as_configured, stretches_in
-from tdn.models.phase import Method
+from tdn.fitting.prepare import Prepared, prepare, stretches_in
+from tdn.installs import can_train
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.normal.gaussian import Gaussian
-from tdn.monitoring.stages import Model, Normal
-from tdn.monitoring.statistics.folds import sampled, thinned
+from tdn.monitoring.stages import Model
+from tdn.monitoring.statistics.folds import sampled
 from tdn.progress import progress, showing_progress
 from tdn.tables.runs import Run, Split
 
+if TYPE_CHECKING:
+    from tdn.experiment.training import Training
+    from tdn.models.phase import Method, Phase
+
 LEAST_ALARMS = 5  # Rows expected over the threshold. With fewer, it rests on a guess.
-# Setting the limits holds some 30 numbers for each cell that it is given, so this is about 0.4 GB.
-LIMIT_CELLS = 1_600_000
+Config = dict[str, Any]
+Monitors = dict[int, Monitor | None]  # The keys are seeds. A repeat that diverged has no monitor.
 
 
-def fit_monitors(split: Split, training: Training) -> dict[int, Monitor | None]:
-    """One monitor for each repeat, by its seed. A repeat that diverged has none."""
-    return fit_prepared(split, prepare_as_configured(split, training.config), training)
+@dataclasses.dataclass
+class LazyTraining:
+    """A `Training` that imports torch and Lightning only when it is given a phase to train."""
+
+    config: Config
+
+    @cached_property
+    def _training(self) -> "Training":
+        from tdn.experiment.training import Training
+
+        return Training(self.config)
+
+    def fit(self, module: "Phase", z: Array, unseen: Array | None = None) -> None:
+        self._training.fit(module, z, unseen)
 
 
-def fit_prepared(split: Split, prepared: Prepared, training: Training) -> dict[int, Monitor | None]:
-    """The same, from rows that are prepared. The training runs of `split` are not used."""
-    config, choice = training.config, ""
-    values, starts, scaling = prepared.values, prepared.starts, prepared.scaling
-    warn(*prepared.notes)
-    notes = [*split.notes, *prepared.notes]
-    if len(values) < (enough := math.ceil(LEAST_ALARMS / config["far"])):
-        notes.append(
+def fit_monitors(split: Split, training: "Training | LazyTraining") -> Monitors:
+    return fit_prepared(prepare_as_configured(split, training.config), training)
+
+
+def prepare_as_configured(split: Split, config: Config) -> Prepared:
+    require_capacity(split, config["fit_rows"], config["far"])
+    robust = config["robust"]
+    if robust == "auto":
+        robust = config["choices"]["monitor"] == "dynamic"
+    prepared = prepare(split, robust, config["fit_rows"])
+    if len(prepared.values) < (enough := math.ceil(LEAST_ALARMS / config["far"])):
+        prepared.notes.append(
             f"The normal data is too short for far={config['far']:g}, so the true false-alarm "
             f"rate may be far from it. Give at least {enough:,} rows, or raise far."
         )
-        warn(notes[-1])
-    if "candidates" in config["model"]:
-        with progress("Choosing a model"):
-            name, choice = choose(
-                _for_trials(split, prepared), config, functools.partial(_trial, config)
-            )
-        config = config | {"model": config["model"]["candidates"][name]}
-    if config["fit_rows"] is not None:
-        values, starts = sampled(
-            values, starts, config["fit_rows"], stretches_in(config["fit_rows"])
-        )
-    z = scaling.scale(values)
-    filled = z
+    warn(*prepared.notes)
+    return prepared
+
+
+def fit_prepared(prepared: Prepared, training: "Training | LazyTraining") -> Monitors:
+    """This does not use the training runs of the split, so the caller may free them."""
+    config = training.config
+    node, choice = _chosen_model(prepared, config)
+    if (most := config["fit_rows"]) is not None:
+        values, starts = sampled(prepared.values, prepared.starts, most, stretches_in(most))
+        prepared = dataclasses.replace(prepared, values=values, starts=starts)
+    seeds = [config["seed"] + repeat for repeat in range(config["repeats"])]
+    method: Method = build(node, variables=len(prepared.scaling.varying), seeds=seeds)
+    settings = settings_for(method, config, choice)
+    monitors: Monitors = dict.fromkeys(seeds)
+    for seed, model in _trained(method, prepared, training, seeds).items():
+        with progress("Setting the limits"):
+            monitors[seed] = assemble(prepared, model, settings)
+    return monitors
+
+
+def settings_for(method: "Method", config: Config, choice: str = "") -> Settings:
+    held_out = getattr(method, "held_out", None)  # This hook is optional: see docs/extending.md.
+    return Settings(
+        far=config["far"],
+        fit_detector=partial(build, config["monitor"]),
+        fit_estimator=partial(build, config["estimator"]),
+        evaluate=partial(out_of_sample, held_out) if held_out else in_sample,
+        choice=choice,
+    )
+
+
+def _trained(
+    method: "Method", prepared: Prepared, training: "Training | LazyTraining", seeds: list[int]
+) -> dict[int, Model]:
+    """The model of each repeat that did not diverge, by its seed."""
+    filled = z = prepared.scaling.scale(prepared.values)
     if np.isnan(z).any():
         filled = Gaussian.fit(z).deviations(z[~np.isnan(z).all(axis=1)])
-    seeds = [config["seed"] + repeat for repeat in range(config["repeats"])]
-    method: Method = build(config["model"], variables=z.shape[1], seeds=seeds)
-    diverged = np.zeros(len(seeds), bool)
-    unseen = _unseen_rows(split, prepared)
+    diverged, unseen = np.zeros(len(seeds), bool), _unseen_rows(prepared)
     for phase in method.phases():
         training.fit(phase, z if phase.takes_holes else filled, unseen)
         diverged |= phase.diverged()
     if diverged.all():
         raise TdnError("The loss diverged. Lower lr, or check the data for gross outliers.")
-    if prepared.is_screened:
-        z, starts = sampled(z, starts, _rows_for_limits(z.shape[1], config["far"]), 50)
-    monitors: dict[int, Monitor | None] = dict.fromkeys(seeds)
-    for repeat, seed in enumerate(seeds):
-        if diverged[repeat]:
-            warn(f"The repeat with seed {seed} diverged and is left out of the means.")
-            continue
-        with progress("Setting the limits"):
-            model = method.export(repeat, filled)
-            normal = normal_for(method, model, z, starts, config["far"])
-            normal.readings = (
-                np.abs(scaling.mean[scaling.varying]) / scaling.spread[scaling.varying]
-            )
-            detector, estimator = (
-                build(config[stage], normal) for stage in ("monitor", "estimator")
-            )
-        monitors[seed] = Monitor(
-            tags=split.tags,
-            scaling=scaling,
-            model=model,
-            detector=detector,
-            estimator=estimator,
-            far=config["far"],
-            period=split.period,
-            units=split.units,
-            descriptions=split.descriptions,
-            notes=notes,
-            choice=choice,
-            types=prepared.types,
-            checks=prepared.checks,
-            running=prepared.running,
-            regression=prepared.regression,
-        )
-    return monitors
+    for repeat in np.flatnonzero(diverged):
+        warn(f"The repeat with seed {seeds[repeat]} diverged and is left out of the means.")
+    return {seed: method.export(i, filled) for i, seed in enumerate(seeds) if not diverged[i]}
 
 
-def _unseen_rows(split: Split, prepared: Prepared) -> Array | None:
+def _unseen_rows(prepared: Prepared) -> Array | None:
     """Whole, scaled rows of the normal runs that are never fitted on, if they can validate."""
-    needs_preparing = prepared.regression is not None
-    if not split.normal or needs_preparing or split.running is not None:
+    split = prepared.split
+    if not split.normal or prepared.regression is not None or split.running is not None:
         return None
     z = prepared.scaling.scale(np.vstack([run.values for run in split.normal]))
     whole = z[np.isfinite(z).all(axis=1)]
     return whole if len(whole) else None
 
 
-def _rows_for_limits(width: int, far: float) -> int:
-    """Never fewer than 20 for each variable, nor than would hold 20 false alarms."""
-    return int(max(LIMIT_CELLS / width, 20 * width, 20 / far))
+def _chosen_model(prepared: Prepared, config: Config) -> tuple[Config, str]:
+    """The config of the model to train, and the reason for it if there were candidates."""
+    if "candidates" not in (model := config["model"]):
+        return model, ""
+    candidates = model["candidates"]
+    linear = {name: node for name, node in candidates.items() if is_closed_form(node)}
+    untried = ""
+    if linear and linear != candidates and not can_train():
+        candidates, untried = linear, "tried no network, as that needs the full install."
+        if len(linear) == 1:
+            ((name, node),) = linear.items()
+            return node, f"Took model={name}: model=auto {untried}"
+    config = config | {"model": model | {"candidates": candidates}}
+    with progress("Choosing a model"):
+        name, reason = choose(_for_trials(prepared), config, partial(_trial, config))
+    return candidates[name], f"{reason} It {untried}" if untried else reason
 
 
-def _for_trials(split: Split, prepared: Prepared) -> Split:
+def _for_trials(prepared: Prepared) -> Split:
     """The modelled tags as the model will see them, so that no trial prepares them again."""
-    modelled = prepared.scaling.varying
-    values = prepared.values if len(modelled) == len(split.tags) else prepared.values[:, modelled]
-    return dataclasses.replace(
-        split,
-        tags=[split.tags[j] for j in modelled],
-        train=[Run("normal", values, starts=prepared.starts)],
-        normal=[],
-        inputs=[],
-        running=None,
-        settle=None,
-    )
+    tags, modelled = prepared.split.tags, prepared.scaling.varying
+    values = prepared.values if len(modelled) == len(tags) else prepared.values[:, modelled]
+    run = Run("normal", values, starts=prepared.starts)
+    return Split([tags[j] for j in modelled], [run], period=prepared.split.period)
 
 
-def normal_for(method: Method, model: Model, z: Array, starts: Mask, far: float) -> Normal:
-    if not hasattr(method, "held_out"):
-        return Normal(model, model(z), starts, far)
-    z, starts = thinned(z, starts, far)
-    return Normal(model, method.held_out(model, z), starts, far)
-
-
-def _trial(config: dict[str, Any], split: Split, model: Any) -> Monitor:
-    quiet = Training(config | {"model": model, "repeats": 1, "progress": False, "robust": False})
+def _trial(config: Config, split: Split, model: Config) -> Monitor:
+    quiet = config | {"model": model, "repeats": 1, "progress": False, "robust": False}
     with warnings.catch_warnings(action="ignore", category=TdnWarning), showing_progress(False):
-        (monitor,) = fit_monitors(split, quiet).values()
+        (monitor,) = fit_monitors(split, LazyTraining(quiet)).values()
     assert monitor is not None
     return monitor

@@ -8,7 +8,11 @@ from tdn.errors import warn
 
 TRAINING = ("optimizer", "scheduler", "scheduler_interval", "callbacks", "trainer", "lr")
 SCHEDULE = ("epochs", "batch_size", "epoch_rows", "validation_rows", "compile")
-CLOSED_FORM = "tdn.models.closed_form."
+
+
+def is_closed_form(model: dict[str, Any]) -> bool:
+    """Whether a model's config names one that is computed directly, and so needs no torch."""
+    return str(model.get("_target_")).startswith("tdn.models.closed_form.")
 
 
 def with_optimizer(node: Any, optimizer: dict[str, Any]) -> Any:
@@ -26,7 +30,7 @@ def warn_of_idle_options(
 ) -> None:
     """Name the overrides that have no effect. `also` has more keys that only training reads."""
     model, name = config["model"], config["choices"]["model"]
-    if str(model.get("_target_")).startswith(CLOSED_FORM):
+    if is_closed_form(model):
         _warn(_given(overrides, [*TRAINING, *also]), f"model={name} trains nothing")
         return
     if config["scheduler"] is None:

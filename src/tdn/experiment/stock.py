@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from tdn.data.modules import PlantData
 from tdn.errors import TdnError
 from tdn.experiment.config import build, compose_config
-from tdn.experiment.fitting import normal_for
+from tdn.experiment.fitting import settings_for
+from tdn.fitting.assemble import assemble
 from tdn.models.phase import Method
 from tdn.monitoring.monitor import Monitor
 
@@ -27,25 +26,11 @@ def monitor_of(
 ) -> Monitor:
     """One repeat of a module trained on `data`, with limits set on the training rows."""
     _require_keys(overrides, MONITOR_KEYS)
-    config, scaling, split = compose_config(overrides), data.scaling, data.split
+    config = compose_config(overrides)
     if not all(x[repeat].isfinite().all() for phase in module.phases() for x in phase.parameters()):
         raise TdnError("The weights are not finite: the loss diverged. Lower the learning rate.")
     model = module.export(repeat, data.scaled(data.values))
-    normal = normal_for(module, model, scaling.scale(data.values), data.starts, config["far"])
-    normal.readings = np.abs(scaling.mean[scaling.varying]) / scaling.spread[scaling.varying]
-    return Monitor(
-        tags=split.tags,
-        types=["analog" if spread > 0 else "constant" for spread in scaling.spread],
-        scaling=scaling,
-        model=model,
-        detector=build(config["monitor"], normal),
-        estimator=build(config["estimator"], normal),
-        far=config["far"],
-        period=split.period,
-        units=split.units,
-        descriptions=split.descriptions,
-        notes=data.notes,
-    )
+    return assemble(data.prepared, model, settings_for(module, config))
 
 
 def _require_keys(overrides: Sequence[str], keys: Sequence[str]) -> None:

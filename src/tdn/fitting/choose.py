@@ -9,8 +9,8 @@ import numpy as np
 
 from tdn.arrays import Array, Mask
 from tdn.errors import require_number
-from tdn.models.normal_mixture import component_counts
 from tdn.monitoring.monitor import Monitor
+from tdn.monitoring.normal.conditional import Conditional
 from tdn.monitoring.statistics.folds import sampled
 from tdn.seeding import random_stream
 from tdn.tables.runs import Run, Split, join
@@ -26,6 +26,7 @@ AGEING = 0.015
 # A richer model maps the states that it has seen. That lasts only on a plant which keeps returning
 # to them, and so whose tags stand to each other alike in every part of its history.
 PARTS, MOST_DRIFT = 4, 0.4  # In standard deviations of a tag given the others.
+MOST_WEIGHTS = 50_000  # Components times variables squared. It bounds the time to score a row.
 
 Fit = Callable[[Split, Any], Monitor]
 
@@ -41,6 +42,12 @@ class Trial:
 
     def __str__(self) -> str:
         return f"found {100 * self.found:.0f} % at {100 * self.false:.1f} % false alarms"
+
+
+def component_counts(rows: int, width: int, most: int) -> list[int]:
+    """The sizes of mixture, in powers of two, that so many rows of so many variables allow."""
+    most = min(most, MOST_WEIGHTS // width**2, rows // (40 + 4 * width))
+    return [2**power for power in range(max(most, 1).bit_length())]
 
 
 def choose(split: Split, config: dict[str, Any], fit: Fit) -> tuple[str, str]:
@@ -94,7 +101,7 @@ def _drift(values: Array) -> float:
     """How far the mean of a tag, given the others, lies from the usual in any part of the rows."""
     z = np.nan_to_num((values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0))
     precision = np.linalg.inv(np.cov(z.T) + 1e-6 * np.eye(z.shape[1]))
-    residuals = z @ precision / np.sqrt(np.diag(precision))
+    residuals = Conditional(precision).residuals(z)
     return float(max(np.abs(part.mean(axis=0)).max() for part in np.array_split(residuals, PARTS)))
 
 

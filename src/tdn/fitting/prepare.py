@@ -1,6 +1,6 @@
 """From the normal runs as they were read to the rows that a model learns from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,6 @@ from tdn.fitting.clean import without_incidents, without_sentinels
 from tdn.fitting.normal_rows import NormalRows
 from tdn.fitting.screening import describe_outliers, describe_twins, require_sane
 from tdn.fitting.stops import find_stops
-from tdn.monitoring.checks.constants import Constants
-from tdn.monitoring.checks.counters import Counters
-from tdn.monitoring.checks.stuck import StuckSensors
 from tdn.monitoring.normal.inputs.regression import Regression
 from tdn.monitoring.normal.inputs.regression_fit import fit_regression
 from tdn.monitoring.normal.scaling import Scaling
@@ -26,7 +23,6 @@ from tdn.monitoring.operation.tag_types import (
     tag_type,
     tag_types,
 )
-from tdn.monitoring.stages import ReadingCheck
 from tdn.monitoring.statistics.folds import sampled
 from tdn.tables.runs import Split, join
 from tdn.tables.tags import listing
@@ -37,24 +33,34 @@ STRETCH = 2000  # Rows. Long data is sampled in stretches that keep its dynamics
 LEAST_UNEXPLAINED = 1e-3
 
 
+def _no_columns() -> Indices:
+    return np.zeros(0, np.int64)
+
+
 @dataclass
 class Prepared:
-    values: Array  # All tags, in engineering units, less the inputs' effect.
+    """The normal rows as a model will see them, and what was learned of the tags on the way."""
+
+    split: Split
+    values: Array  # These are all tags, in engineering units, less the inputs' effect.
     starts: Mask
+    readings: tuple[Array, Mask]  # The values and starts, with the inputs' effect and incidents.
     scaling: Scaling
     types: list[str]
-    checks: list[ReadingCheck]
-    running: Running | None
-    regression: Regression | None
-    is_screened: bool
     notes: list[str]
+    constants: Indices  # These columns are watched for any move.
+    counters: Indices = field(default_factory=_no_columns)
+    moving: Indices = field(default_factory=_no_columns)  # These are watched for sticking.
+    running: Running | None = None
+    regression: Regression | None = None
+    is_screened: bool = False  # Whether the rows went through the steps of `_Preparation`.
 
-
-def prepare_as_configured(split: Split, config: dict[str, Any]) -> Prepared:
-    robust = config["robust"]
-    if robust == "auto":
-        robust = config["choices"]["monitor"] == "dynamic"
-    return prepare(split, robust, config["fit_rows"])
+    @classmethod
+    def as_read(cls, split: Split, values: Array, starts: Mask, notes: list[str]) -> "Prepared":
+        """Every row is kept, and every tag that varies is modelled, as the paper does."""
+        scaling = Scaling.fit(values)
+        types = [ANALOG if spread > 0 else CONSTANT for spread in scaling.spread]
+        return cls(split, values, starts, (values, starts), scaling, types, notes, scaling.constant)
 
 
 def prepare(split: Split, robust: bool, most_rows: int | None) -> Prepared:
@@ -62,19 +68,16 @@ def prepare(split: Split, robust: bool, most_rows: int | None) -> Prepared:
     _require_rows(sum(len(run.values) for run in split.train), len(split.tags), "")
     if robust or split.inputs or split.running is not None:
         return _Preparation(split, robust).run(most_rows)
-    rows, notes = NormalRows.of(split.train), []
+    rows = NormalRows.of(split.train)
     require_sane(rows.values, split.tags)
-    scaling = Scaling.fit(rows.values)
-    _require_modelled(scaling.varying)
-    if split.train[0].times is not None:  # A user's own table.
-        notes += describe_twins(rows.values, split.tags, scaling.varying)
-        notes += _constant_notes(split.tags, scaling.constant)
-        notes += describe_outliers(rows.values, split.tags, scaling.varying, rows.when)
-    types = [ANALOG if spread > 0 else CONSTANT for spread in scaling.spread]
-    checks: list[ReadingCheck] = []
-    if len(scaling.constant):
-        checks.append(Constants.at(scaling.constant, scaling.mean, alarm_rows=np.inf))
-    return Prepared(rows.values, rows.starts, scaling, types, checks, None, None, False, notes)
+    prepared = Prepared.as_read(split, rows.values, rows.starts, [])
+    modelled = prepared.scaling.varying
+    _require_modelled(modelled)
+    if split.train[0].times is not None:  # It is a user's own table.
+        prepared.notes += describe_twins(rows.values, split.tags, modelled)
+        prepared.notes += _constant_notes(split.tags, prepared.constants)
+        prepared.notes += describe_outliers(rows.values, split.tags, modelled, rows.when)
+    return prepared
 
 
 def stretches_in(rows: int) -> int:
@@ -101,29 +104,27 @@ class _Preparation:
         raw = Scaling.fit(rows.values)
         modelled = self._modelled(types, raw)
         self.notes += describe_twins(rows.values, self.tags, modelled)
-        stuck = StuckSensors.fit(rows.values, rows.starts, modelled) if self.robust else None
+        readings = rows.values, rows.starts
         regression, rows = self._explained(rows, types, raw, modelled)
         rows = self._without_incidents(rows, modelled)
         _require_rows(len(rows.values), len(modelled), " once the unusable ones are left out")
         scaling = _scaling(rows.values, raw, modelled, regression)
         _require_modelled(scaling.varying)
         types[(types == ANALOG) & (scaling.spread == 0) & self._watched] = CONSTANT
-        constants = self._constants(rows, types, scaling)
-        counting = np.flatnonzero((types == COUNTER) & self._watched)
-        counters = Counters.fit(rows.values, rows.starts, counting) if len(counting) else None
-        checks: list[ReadingCheck] = [
-            check for check in (stuck, constants, counters) if check is not None
-        ]
         return Prepared(
-            rows.values,
-            rows.starts,
-            scaling,
-            types.tolist(),
-            checks,
-            running,
-            regression,
-            True,
-            self.notes,
+            split=self.split,
+            values=rows.values,
+            starts=rows.starts,
+            readings=readings,
+            scaling=scaling,
+            types=types.tolist(),
+            notes=self.notes,
+            constants=self._constants(rows, types),
+            counters=np.flatnonzero((types == COUNTER) & self._watched),
+            moving=modelled if self.robust else _no_columns(),
+            running=running,
+            regression=regression,
+            is_screened=True,
         )
 
     @property
@@ -230,14 +231,14 @@ class _Preparation:
             values[:, modelled] = cleaned.values
         return _without_empty(rows.with_values(values), modelled)
 
-    def _constants(self, rows: NormalRows, types: np.ndarray, scaling: Scaling) -> Constants | None:
+    def _constants(self, rows: NormalRows, types: np.ndarray) -> Indices:
         constant = (types == CONSTANT) & self._watched
         empty = np.isnan(np.fmax.reduce(rows.values))
         if unknown := self._names(np.flatnonzero(constant & empty)):
             self.notes.append(f"Not watched, as no usable value is left: {listing(unknown)}.")
         columns = np.flatnonzero(constant & ~empty)
         self.notes += _constant_notes(self.tags, columns)
-        return Constants.at(columns, scaling.mean) if len(columns) else None
+        return columns
 
 
 def _without_empty(rows: NormalRows, modelled: Indices) -> NormalRows:

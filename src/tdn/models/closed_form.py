@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Never
 
 import numpy as np
 
 from tdn.arrays import Array
 from tdn.errors import require_number
-from tdn.models.phase import Phase
 from tdn.monitoring.normal.gaussian import Gaussian
 from tdn.monitoring.normal.networks.correctors import Deviation
 from tdn.monitoring.normal.networks.reconstructions import PrincipalComponents
@@ -21,7 +21,7 @@ class Hotelling:
     variables: int
     seeds: Sequence[int]
 
-    def phases(self) -> Sequence[Phase]:
+    def phases(self) -> Sequence[Never]:
         return []
 
     def export(self, repeat: int, z: Array) -> Model:

@@ -10,6 +10,7 @@ from lightning.pytorch import LightningDataModule
 from tdn.arrays import Array
 from tdn.data.batches import Drawn
 from tdn.errors import TdnError, require_count
+from tdn.fitting.choose import component_counts
 from tdn.models import defaults
 from tdn.models import factor_mixture as em
 from tdn.models.hyperparameters import remember
@@ -22,14 +23,8 @@ from tdn.seeding import random_stream
 ROUNDS = 3  # Of EM, in each epoch.
 MOST_ROWS = 20_000
 MOST_COMPONENTS = 64
-MOST_WEIGHTS = 50_000  # Components times variables squared. It bounds the time to score a row.
 CLEAR_GAIN = 0.1  # In held-out log-likelihood for each row, to prefer a mixture to a Gaussian.
 SMALL_GAIN = 0.03  # Below this, the smaller mixture is taken.
-
-
-def component_counts(rows: int, width: int, most: int) -> list[int]:
-    most = min(most, MOST_WEIGHTS // width**2, rows // (40 + 4 * width))
-    return [2**power for power in range(max(most, 1).bit_length())]
 
 
 def completed(z: Array, factors: em.Factors, rng: np.random.Generator) -> Array:

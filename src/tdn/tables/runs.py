@@ -42,6 +42,7 @@ class Split:
     inputs: list[str] = field(default_factory=list)  # Tags that explain the others.
     running: str | None = None  # A condition that holds while the plant runs.
     settle: str | float | None = None  # How long after a start the plant still counts as off.
+    missing_codes: list[str] = field(default_factory=list)  # The user's own marks for no value.
 
 
 def join(runs: Sequence[Run]) -> tuple[Array, Mask]:
