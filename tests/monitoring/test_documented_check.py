@@ -4,11 +4,13 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from helpers.shortcuts import ROOT, correlated, fitted
 
 import tdn
 
 
+@pytest.mark.filterwarnings("ignore::tdn.errors.TdnWarning")
 def test_it_alarms_through_a_saved_monitor_and_state():
     (source,) = re.findall(
         r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.S

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,8 @@ from tdn.files import replacing
 from tdn.monitoring import compiled
 from tdn.monitoring.checks.per_tag.settings import TagSettings
 from tdn.monitoring.storage import file as storage
+
+V2 = ROOT / "tests/fixtures/v2"
 
 
 @pytest.fixture(scope="module")
@@ -71,16 +74,20 @@ def test_scoring_imports_no_torch(saved):
 @pytest.mark.parametrize("stored_by", ["today's format", "format 2"])
 def test_new_defaults_leave_a_stored_monitors_scores_alone(stored_by, loops, monkeypatch):
     monkeypatch.setattr(compiled, "loops", loops)
-    normal, rows = correlated(2000), correlated(300, seed=1)
-    rows[100:200, 2] += 4
-    fitted(normal, "monitor=dynamic").save("fitted.tdn")
-    old = ROOT / "tests/fixtures/v2"
-    path, data = "fitted.tdn", rows
     if stored_by == "format 2":
-        path, data = old / "plant_declared.tdn", old / "plant_rows.csv"
-    before, fitted_before = tdn.load(path).score(data), tdn.load("fitted.tdn").score(rows)
+        path, rows = V2 / "plant_declared.tdn", V2 / "plant_rows.csv"
+    else:
+        path, rows = "fitted.tdn", correlated(300, seed=1)
+        rows[100:200, 2] += 4
+        fitted(correlated(2000), "monitor=dynamic").save(path)
+    before = tdn.load(path).score(rows)
 
     halved = tuple(x / 2 for x in TagSettings.__init__.__defaults__)
     monkeypatch.setattr(TagSettings.__init__, "__defaults__", halved)
-    assert tdn.load(path).score(data).equals(before)
-    assert not np.allclose(fitted(normal, "monitor=dynamic").score(rows).score, fitted_before.score)
+    monitor = tdn.load(path)
+    assert monitor.score(rows).equals(before)
+
+    # The new defaults would have changed the scores, had they been taken.
+    per_tag = replace(monitor.detector.tags, settings=TagSettings())
+    retuned = replace(monitor, detector=replace(monitor.detector, tags=per_tag))
+    assert not np.allclose(retuned.score(rows).score, before.score, equal_nan=True)
