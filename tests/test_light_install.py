@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from helpers.service_rig import Service, need, wait_for
 
+from tdn import fit, load
 from tdn.installs import TRAINING
 
 ROOT = Path(__file__).parents[1]
@@ -23,7 +24,7 @@ WASTE = shutil.ignore_patterns(".venv", "__pycache__")
 @pytest.fixture(scope="module")
 def venv(tmp_path_factory):
     clone = tmp_path_factory.mktemp("clone")
-    for name in ("src", "light", "scripts"):
+    for name in ("src", "conf", "light", "scripts"):
         shutil.copytree(ROOT / name, clone / name, ignore=WASTE)
     for name in ("pyproject.toml", "constraints.txt", "LICENSE"):
         shutil.copy(ROOT / name, clone)
@@ -59,7 +60,7 @@ def test_it_is_whole_and_has_nothing_that_trains(venv):
     output(python, "-m", "pip", "check")
     found = f"import importlib.util as u; print([x for x in {TRAINING} if u.find_spec(x)])"
     assert output(python, "-c", found) == "[]\n"
-    assert not re.search("torch|lightning|hydra|tensorboard", output(python, "-m", "pip", "freeze"))
+    assert not re.search("torch|lightning|tensorboard", output(python, "-m", "pip", "freeze"))
 
 
 def test_it_has_every_file_of_the_package_and_the_compiled_loops(venv):
@@ -107,8 +108,7 @@ def test_the_commands_that_do_not_train(venv):
 @pytest.mark.parametrize(
     "arguments",
     [
-        ["-m", "tdn", "fit", ROWS, "-o", "new.tdn"],
-        ["-m", "tdn", "fit", ROWS, "--by", "asset", "-o", "fleet"],
+        ["-m", "tdn", "fit", ROWS, "model=tdn_plus", "progress=false", "-o", "new.tdn"],
         ["-m", "tdn", "train"],
         ["-m", "tdn", "tables", "."],
         [ROOT / "train.py"],
@@ -117,12 +117,32 @@ def test_the_commands_that_do_not_train(venv):
 def test_what_trains_gives_one_line_with_the_mend(venv, arguments):
     done = run(venv / "bin/python", *arguments)
     assert done.returncode == 1
-    assert re.fullmatch(r"error: This needs the full install.*scripts/setup.*\n", done.stderr)
+    error = r"(warning: .*\n)*error: This needs the full install.*scripts/setup.*\n"
+    assert re.fullmatch(error, done.stderr)
 
 
-def test_fitting_in_python_raises_the_usual_error(venv):
-    code = "import tdn\ntry: tdn.fit('rows.csv')\nexcept tdn.TdnError as error: print(error)"
+def test_fitting_a_network_in_python_raises_the_usual_error(venv):
+    code = f"""import tdn
+try: tdn.fit({str(ROWS)!r}, model="dae")
+except tdn.TdnError as error: print(error)"""
     assert "needs the full install" in output(venv / "bin/python", "-c", code)
+
+
+@pytest.mark.filterwarnings("ignore::tdn.TdnWarning")
+@pytest.mark.parametrize("model", ["hotelling", "pca", "auto"])
+def test_a_linear_fit_scores_as_that_of_the_full_install(venv, model):
+    said = output(venv / "bin/tdn", "fit", ROWS, f"model={model}", "-o", "new.tdn")
+    assert ("tried no network" in said) == (model == "auto")
+    full = fit(ROWS, model=model.replace("auto", "hotelling")).score(ROWS)["score"]
+    light = load("new.tdn").score(ROWS)["score"]
+    assert list(light) == pytest.approx(list(full), nan_ok=True)
+
+
+def test_a_fleet_is_fitted(venv):
+    rows = pd.read_csv(ROWS)
+    pd.concat([rows.assign(asset=name) for name in "AB"]).to_csv("fleet.csv", index=False)
+    said = output(venv / "bin/tdn", "fit", "fleet.csv", "--by", "asset", "-o", "fleet")
+    assert "monitors for 2 of 2 assets" in said
 
 
 def test_the_demo_runs(venv):
