@@ -12,7 +12,6 @@ import argparse
 import contextlib
 import json
 import math
-import os
 import subprocess
 import sys
 import tempfile
@@ -23,6 +22,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+import releases
 from benchmark_diagnosis import diagnosis
 from scipy.signal import lfilter
 
@@ -30,13 +30,6 @@ import tdn
 from tdn.monitoring import compiled
 from tdn.readers.reading import read_table
 from tdn.readers.text import clean_blocks
-
-# A child's peak memory starts from its parent's, so a small process launches the command.
-LAUNCH = """import os, subprocess, sys
-child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-_, status, usage = os.wait4(child.pid, 0)
-print(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
-sys.exit(status != 0)"""
 
 # A process's first rows can be timed only once, so each trial has a new process. It saves the
 # monitor that it fits, for the trials that only load one.
@@ -164,14 +157,6 @@ def beside_pyod(normal, cases, quick):
         speeds("curved plant", normal, cases, ["tdn_plus"])
 
 
-def environments(release):
-    """By version of tdn, the environment of a process that runs it with default threads."""
-    plain = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
-    if release is None:
-        return {"this": plain}
-    return {"release": {**plain, "PYTHONPATH": str(release / "src")}, "this": plain}
-
-
 def live_trial(origin, environment):
     return json.loads(
         subprocess.check_output([sys.executable, "-c", LIVE, origin], env=environment)
@@ -201,11 +186,8 @@ def live_rows(normal, rows, versions):
 
 def command(*arguments, environment=None):
     """The seconds and the peak MB of a command of tdn."""
-    start = time.perf_counter()
-    peak = subprocess.check_output(
-        [sys.executable, "-c", LAUNCH, sys.executable, "-m", "tdn", *arguments], env=environment
-    )
-    return time.perf_counter() - start, int(peak) / 1e6
+    cost = releases.cost(*arguments, environment=environment)
+    return cost.seconds, cost.peak_mb
 
 
 def long_file(rows):
@@ -293,28 +275,21 @@ def parse_options():
     parser.add_argument(
         "--part", nargs="+", choices=[*PARTS, "speed"], default=PARTS, help="speed is pyod"
     )
-    parser.add_argument(
-        "--release",
-        type=lambda path: Path(path).resolve(),
-        metavar="DIR",
-        help="a checkout of an earlier release, to run beside this one in live, fit and score",
-    )
+    parser.add_argument("--release", help=f"for live, fit and score, {releases.HELP}")
     parser.add_argument("--rows", type=int, default=LONG_ROWS, help="of the long file")
     parser.add_argument("--quick", action="store_true", help="in pyod, only the first case")
-    options = parser.parse_args()
-    if options.release and not (options.release / "src/tdn").is_dir():
-        parser.error(f"{options.release} has no src/tdn. Give the top folder of a checkout.")
-    return options
+    return parser.parse_args()
 
 
 def main():
     options = parse_options()
     parts = {"pyod" if part == "speed" else part for part in options.part}
-    versions = environments(options.release)
     warnings.simplefilter("ignore")
     if parts & {"pyod", "live"}:
         normal, cases = tennessee_eastman(options.root)
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
+        versions = releases.environments(options.release, folder)
+        stack.enter_context(contextlib.chdir(folder))
         if "pyod" in parts:
             beside_pyod(normal, cases, options.quick)
         if "live" in parts:

@@ -8,11 +8,12 @@ from helpers.shortcuts import correlated, fitted
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
+from scipy.signal import lfilter
 from scipy.stats import norm
 
 import tdn
 from tdn.cli.main import main
-from tdn.reporting.evaluation import sensitivity
+from tdn.reporting.evaluation import many_tags, sensitivity
 from tdn.simulators.history import RUNNING, SENSORS, DirtyPlant
 
 TIMES = pd.date_range("2025-01-01", periods=6000, freq="h", name="time")
@@ -141,3 +142,64 @@ def test_the_bias_held_is_that_of_the_closed_form():
 def test_the_search_ends_just_above_the_smallest_size_that_works(least):
     found = sensitivity.smallest(lambda size: least <= size <= 2.5 * least, sensitivity.LADDER)
     assert least <= found <= 1.091 * least
+
+
+@pytest.fixture(scope="module")
+def mixed_plant():
+    """The places, spreads, values and quiet rows of tags whose noise differs in size and pace."""
+    rng, tags = np.random.default_rng(3), 18
+    noise = [
+        lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=4000))
+        for memory in [0, 0.5, 0.9] * (tags // 3)
+    ]
+    shared = rng.normal(size=(4000, 2)) @ rng.normal(size=(2, tags))
+    values = (shared + np.transpose(noise) * rng.uniform(0.1, 1, tags)) * np.logspace(-3, 3, tags)
+    frame = pd.DataFrame(values).add_prefix("t")
+    monitor = tdn.fit(frame[:3000], model="hotelling")
+    table = monitor.stream().read(frame[3000:].reset_index(drop=True))
+    scores = monitor.stream().score_table(table)
+    places = sensitivity.quiet_places(monitor.stream(), table, scores, np.ones(1000, bool))
+    return places, dict(enumerate(monitor.scaling.spread)), table.values, ~scores.alarm
+
+
+def test_estimates_are_near_the_sizes_that_a_search_finds(mixed_plant, monkeypatch):
+    searched = many_tags.survey(*mixed_plant)
+    monkeypatch.setattr(many_tags, "MOST_TAGS", 10)
+    found = many_tags.survey(*mixed_plant)
+    assert not searched.estimated and len(found.estimated) >= 10
+    for tag, sizes in searched.sizes.items():
+        factor = 2 if tag in found.estimated else 1
+        ratios = np.divide(found.sizes[tag], sizes)
+        assert (1 / factor <= ratios).all() and (ratios <= factor).all()
+
+
+@pytest.mark.parametrize("error", [1 / 20, 20])
+def test_a_tag_whose_estimate_fails_its_trial_is_searched(mixed_plant, monkeypatch, error):
+    places, spreads, values, quiet = mixed_plant
+    monkeypatch.setattr(many_tags, "MOST_TAGS", 10)
+    tag = min(many_tags.survey(*mixed_plant).estimated)
+    misleading = values.copy()
+    misleading[:, tag] *= error
+    found = many_tags.survey(places, spreads, misleading, quiet)
+    assert tag not in found.estimated
+    assert found.sizes[tag] == sensitivity.sensitivity(places, tag, spreads[tag])
+
+
+def test_own_noise_is_what_least_squares_leaves():
+    values = correlated(500)
+    others = np.column_stack([values[:, 1:], np.ones(500)])
+    left = values[:, 0] - others @ np.linalg.lstsq(others, values[:, 0])[0]
+    with_dead_tags = np.column_stack([values, np.full(500, 0.1), np.full(500, np.nan)])
+    noise = many_tags.own_noise(with_dead_tags, np.ones(500, bool))
+    assert noise.size[0] == pytest.approx(left.std(), rel=1e-4)
+    assert np.isnan(noise.size[-2:]).all()
+
+
+def test_estimates_are_marked_and_can_be_refused(later, evaluate, monkeypatch):
+    monkeypatch.setattr(many_tags, "MOST_TAGS", 3)
+    monkeypatch.setattr(many_tags, "REFERENCES", 2)
+    text = evaluate(later[:800])
+    ways = [line_with(f"  {tag} ", text).split()[-1] for tag in TAGS]
+    assert set(ways) == {"searched", "estimated"}
+    assert f"Of these 6 tags, {ways.count('searched')} were searched" in text
+    assert "estimated" not in evaluate(later[:800], "--search-all")

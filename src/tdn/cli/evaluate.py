@@ -18,6 +18,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="CSV",
         help="known faults: a line for each, with its first and last time and perhaps a name",
     )
+    parser.add_argument(
+        "--search-all",
+        action="store_true",
+        help="search for each tag's smallest bias even if there are many tags; this is slow",
+    )
     options.add_reading(parser)
 
 
@@ -38,7 +43,9 @@ def run(arguments: argparse.Namespace) -> None:
         faults = read_faults(arguments.faults, table.clock, reading)
     scores = stream.score_table(table, intervals=False)
     accept = AcceptCommand(arguments.monitor, arguments.file, reading, arguments.allow_absent)
-    evaluation = Evaluation(monitor, table, scores, faults, arguments.k_of_n, accept)
+    evaluation = Evaluation(
+        monitor, table, scores, faults, arguments.k_of_n, accept, arguments.search_all
+    )
     with text_output(None) as screen:
         for line in evaluation.lines():
             print(line, file=screen, flush=True)

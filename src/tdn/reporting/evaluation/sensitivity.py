@@ -16,6 +16,7 @@ from tdn.tables.table import Table
 ROWS = 50  # How long each bias lasts.
 MOST_PLACES, LEAST_PLACES = 30, 5
 MISSES = 0.1  # A size counts if it fails at no more than this share of the places.
+HELD_SHARE = 0.5  # An alarm is held if it names the tag on this share of the rows.
 # The sizes tried, in standard deviations of the tag. They rise, since a wild size can fail where a
 # smaller one works, by taking the plant for stopped.
 LADDER = [2.0**power for power in range(-10, 7)]
@@ -36,9 +37,13 @@ class Sensitivity(NamedTuple):
     held: float | None  # Does so on half of its rows.
 
 
+def quiet_rows(scores: Scores, free: Mask) -> Mask:
+    return watched_rows(scores) & ~scores.alarm & free
+
+
 def quiet_places(stream: Stream, table: Table, scores: Scores, free: Mask) -> list[Place]:
     """Evenly spread over the quiet part of a table. `stream` is new, and is used up."""
-    quiet = watched_rows(scores) & ~scores.alarm & free
+    quiet = quiet_rows(scores, free)
     firsts = range(ROWS, len(quiet) - ROWS + 1, ROWS)  # The first rows only warm the stream up.
     candidates = [first for first in firsts if quiet[first : first + ROWS].all()]
     picks = np.linspace(0, len(candidates) - 1, min(len(candidates), MOST_PLACES))
@@ -50,9 +55,13 @@ def quiet_places(stream: Stream, table: Table, scores: Scores, free: Mask) -> li
     return places
 
 
+def usable_places(places: Sequence[Place], tag: int) -> list[Place]:
+    return [place for place in places if np.isfinite(place.rows.values[:, tag]).mean() > 0.5]
+
+
 def sensitivity(places: Sequence[Place], tag: int, spread: float) -> Sensitivity | None:
     """None if the tag has values at too few places."""
-    usable = [place for place in places if np.isfinite(place.rows.values[:, tag]).mean() > 0.5]
+    usable = usable_places(places, tag)
     if len(usable) < LEAST_PLACES:
         return None
     sizes = [spread * step for step in LADDER]
@@ -60,7 +69,7 @@ def sensitivity(places: Sequence[Place], tag: int, spread: float) -> Sensitivity
     if noticed is None:
         return Sensitivity(None, None)
     larger = [noticed, *(size for size in sizes if size > noticed)]
-    held = smallest(lambda size: _works(usable, tag, size, least_share=0.5), larger)
+    held = smallest(lambda size: _works(usable, tag, size, least_share=HELD_SHARE), larger)
     return Sensitivity(noticed, held)
 
 
@@ -85,14 +94,14 @@ def _works(places: Sequence[Place], tag: int, size: float, least_share: float) -
     """Whether a bias, upward and downward in turn, is named at nearly all places."""
     misses = 0
     for number, place in enumerate(places):
-        named = _share_named(place, tag, -size if number % 2 else size)
+        named = share_named(place, tag, -size if number % 2 else size)
         misses += named == 0 or named < least_share
         if misses > MISSES * len(places):
             return False
     return True
 
 
-def _share_named(place: Place, tag: int, bias: float) -> float:
+def share_named(place: Place, tag: int, bias: float) -> float:
     values = place.rows.values.copy()
     values[:, tag] += bias
     biased = dataclasses.replace(place.rows, values=values)

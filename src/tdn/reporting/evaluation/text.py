@@ -9,6 +9,7 @@ from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.operation.tag_types import ANALOG, CONSTANT, COUNTER, ON_OFF
 from tdn.monitoring.scores import Scores
 from tdn.readers.fault_lists import KnownFault
+from tdn.reporting.evaluation import many_tags
 from tdn.reporting.evaluation import sensitivity as biases
 from tdn.reporting.evaluation.alarms import FalseAlarms, Outcome, false_alarms, fault_free, outcome
 from tdn.reporting.lasting import AcceptCommand, Change
@@ -34,6 +35,7 @@ class Evaluation:
     faults: list[KnownFault] | None  # None if no list was given.
     k_of_n: tuple[int, int] | None
     accept: AcceptCommand
+    search_all: bool = False  # Even if there are many tags.
 
     def __post_init__(self) -> None:
         self._free = fault_free(self.faults or [], self.table)
@@ -170,11 +172,7 @@ class Evaluation:
             f"a size counts if new alarms name the tag "
             f"at {100 * (1 - biases.MISSES):.0f} % of them."
         )
-        header = ["tag", "noticed", "held in alarm for half of its rows"]
-        tried = [(j, tag) for j, tag in enumerate(self.monitor.tags) if not self._exemption(j)]
-        with warnings.catch_warnings(action="ignore", category=TdnWarning):
-            rows = [[tag, *self._sizes(places, j)] for j, tag in tried]
-        yield from aligned([header, *rows])
+        yield from self._table_of_sizes(places)
         exempt: dict[str, list[str]] = {}
         for j, tag in enumerate(self.monitor.tags):
             if reason := self._exemption(j):
@@ -182,15 +180,40 @@ class Evaluation:
         for reason, tags in exempt.items():
             yield f"Not tried for {reason}: {', '.join(tags)}"
 
+    def _table_of_sizes(self, places: list[biases.Place]) -> Iterator[str]:
+        tags, spread = self.monitor.tags, self.monitor.scaling.spread
+        spreads = {j: float(spread[j]) for j in range(len(tags)) if not self._exemption(j)}
+        with warnings.catch_warnings(action="ignore", category=TdnWarning):
+            if self.search_all:
+                found = many_tags.search_each(places, spreads)
+            else:
+                quiet = biases.quiet_rows(self.scores, self._free)
+                found = many_tags.survey(places, spreads, self.table.values, quiet)
+        header = ["tag", "noticed", "held in alarm for half of its rows"]
+        rows = [[tags[j], *self._sizes(found.sizes[j], j)] for j in spreads]
+        if found.estimated:
+            yield (
+                f"Of these {len(spreads):,} tags, {len(spreads) - len(found.estimated):,} were "
+                "searched so. The others are estimated from those, by each tag's own noise."
+            )
+            yield (
+                f"Estimates are rough. Each was tried: {many_tags.ABOVE:g} times the second size "
+                f"held an alarm, and 1/{many_tags.BELOW} of the first did not. "
+                "--search-all searches every tag, which is slow."
+            )
+            header.append("how")
+            for j, row in zip(spreads, rows, strict=True):
+                row.append("estimated" if j in found.estimated else "searched")
+        yield from aligned([header, *rows])
+
     def _exemption(self, tag: int) -> str:
         """Why a bias means nothing on this tag, if so."""
         if tag in self.monitor.inputs:
             return "inputs, which are never blamed"
         return "" if self.monitor.scaling.spread[tag] > 0 else UNMODELLED[self.monitor.types[tag]]
 
-    def _sizes(self, places: list[biases.Place], tag: int) -> list[str]:
+    def _sizes(self, found: biases.Sensitivity | None, tag: int) -> list[str]:
         name, spread = self.monitor.tags[tag], float(self.monitor.scaling.spread[tag])
-        found = biases.sensitivity(places, tag, spread)
         if found is None:
             return ["unknown: too few values", ""]
         unit = self.monitor.units.get(name) or self.table.units.get(name, "")
