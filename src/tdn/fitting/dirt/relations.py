@@ -6,6 +6,8 @@ import numpy as np
 
 from tdn.arrays import Array
 from tdn.fitting.dirt.series import SAMPLE, centre_and_spread
+from tdn.monitoring.normal.conditional import Conditional
+from tdn.monitoring.normal.gaussian import precision_of
 
 RIDGE = 1e-3  # Of a tag's variance. No tag is explained more closely than this.
 CORE = 0.75  # The share of the data that the relations are learned from.
@@ -47,8 +49,8 @@ class Relations:
 
     def residuals(self, values: Array) -> np.ndarray:
         """(tags, rows): each tag less what the others imply. Zero where it is missing."""
-        precision = np.linalg.inv(self.covariance)
-        weights = precision / np.diag(precision)[:, None]
+        others = Conditional(precision_of(self.covariance))
+        weights = others.matrix.T / others.gain[:, None]
         residuals = np.empty(values.shape[::-1], np.float32)
         for first in range(0, len(values), SAMPLE):
             z = self.standardised(values[first : first + SAMPLE])

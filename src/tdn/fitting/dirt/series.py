@@ -26,9 +26,16 @@ def centre_and_spread(series: Array, share: float = 0.75) -> tuple[float, float]
     """The median, and a standard deviation judged by the nearest `share` of the values."""
     if not len(known := sample(series)):
         return 0.0, 0.0
-    centre = np.median(known)
-    reach = np.quantile(np.abs(known - centre), share)
+    centre = _quantile(known, 0.5)
+    reach = _quantile(np.abs(known - centre), share)
     return float(centre), float(reach / ndtri((1 + share) / 2))
+
+
+def _quantile(values: Array, share: float) -> float:
+    """As `np.quantile`, whose checks take several times as long as sorting a short series."""
+    below, fraction = divmod(share * (len(values) - 1), 1)
+    pair = np.sort(values)[int(below) : int(below) + 2]
+    return float(pair[0] + fraction * (pair[-1] - pair[0]))
 
 
 def moving_mean(series: Array, window: int) -> Array:

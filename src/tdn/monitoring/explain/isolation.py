@@ -10,7 +10,7 @@ src/loops/explain/tracking.h.
 import numpy as np
 
 from tdn.arrays import Array, Indices, Mask, largest
-from tdn.monitoring.normal.gaussian import whitening
+from tdn.monitoring.normal.gaussian import precision_of
 from tdn.monitoring.stages import Estimate
 
 INTERVAL = 1.96  # Standard deviations in half of a 95 % interval.
@@ -26,26 +26,19 @@ class Isolator:
     def __init__(
         self, covariance: Array, gradient_spread: Array, level_spread: Array, significance: Array
     ) -> None:
-        whitener = whitening(covariance)
-        root = np.linalg.inv(whitener)
-        self.precision = whitener @ whitener.T
-        self._to_shift = root.T @ root  # From a gradient back to its shift.
-        self._own = np.diag(
-            self.precision
-        ).copy()  # The gradient of a unit fault on its own variable.
+        self.precision = precision_of(covariance)
+        self._to_shift = np.linalg.inv(self.precision)  # From a gradient back to its shift.
+        # The gradient of a unit fault on its own variable.
+        self._own = np.diag(self.precision).copy()
         self._inverse_root = self._own**-0.5  # From a gradient to standard deviations.
         # By scale:
         self._gain = 1 / (significance * gradient_spread)  # Brings a gradient at its limit to 1.
         self._margins = INTERVAL * gradient_spread / self._own
         self._level_margins = INTERVAL * level_spread
-        # Row j of each is for variable j set free:
-        self._shift = (
-            self.precision / self._own[:, None]
-        )  # Taken from each gradient, per unit of j's.
-        squared_correlation = self._shift * self._shift.T
-        self._left = np.maximum(
-            1 - squared_correlation, _LEAST_SHARE
-        )  # Of each gradient's variance.
+        # Row j of each is for variable j set free: what is taken from each gradient per unit of
+        # j's, and the share of each gradient's variance that is left.
+        self._shift = self.precision / self._own[:, None]
+        self._left = np.maximum(1 - self._shift * self._shift.T, _LEAST_SHARE)
         np.fill_diagonal(self._left, np.inf)  # A free variable is never blamed again.
         self._left_gain = self._left**-0.5
         self.tables = (

@@ -1,6 +1,7 @@
 """Fitting `estimator=tracking`: how far each average strays on held-out normal data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,17 @@ from scipy.special import ndtri
 from tdn.arrays import Array, Mask, largest
 from tdn.errors import require_number
 from tdn.monitoring.explain.tracking import TrackingEstimator
-from tdn.monitoring.normal.gaussian import Gaussian, whitening
+from tdn.monitoring.normal.conditional import Conditional
+from tdn.monitoring.normal.gaussian import Gaussian, precision_of, whitening
 from tdn.monitoring.stages import Normal
-from tdn.monitoring.statistics.averages import Averages, require_weights
+from tdn.monitoring.statistics.averages import averaged, mean_square, require_weights
 from tdn.monitoring.statistics.floors import noise_floors
 from tdn.monitoring.statistics.folds import FOLDS, Moments, blocks, surprise, thinned
 
-SHRINKAGES = (0.003, 0.03, 0.1, 0.3, 1.0)  # Tried on held-out blocks.
+SHRINKAGES = (1.0, 0.3, 0.1, 0.03, 0.003)  # Tried on held-out blocks.
+_WIDE = (
+    1000  # Variables. With more, each trial takes seconds, and the first that loses is the last.
+)
 # The covariance is that of the average nearest to this weight. It spans some 20 rows: enough to
 # show slow wander, and few enough for many independent averages to fit in the data.
 _MIDDLE_WEIGHT = 0.1
@@ -47,6 +52,15 @@ class _Covariances(NamedTuple):
             loss += surprise(whitener, self.of_averages.scatter(fold, mean))
         return loss
 
+    def best_shrinkage(self) -> float:
+        best, least = SHRINKAGES[0], np.inf
+        for shrinkage in SHRINKAGES:
+            if (loss := self.held_out_loss(shrinkage)) <= least:
+                best, least = shrinkage, loss
+            elif len(self.floor) > _WIDE:
+                break
+        return best
+
 
 def fit_tracking(normal: Normal, weights: Sequence[float], false_blame: float) -> TrackingEstimator:
     require_weights("estimator.weights", weights)
@@ -56,30 +70,31 @@ def fit_tracking(normal: Normal, weights: Sequence[float], false_blame: float) -
     centred = gaussian.deviations(rows)
 
     scales = np.array([1, *sorted(set(weights), reverse=True)])
-    averages = Averages(scales)
     white_variance = scales / (2 - scales)  # Of each average of unit white noise.
     middle = np.abs(np.log(scales / _MIDDLE_WEIGHT)).argmin()
-    levels = averages.over_runs(centred, starts)
-    level_spread = _spread(levels, np.square(centred).mean(axis=0), white_variance)
+    least = _white_spread(mean_square(centred), white_variance)
+    seen = [mean_square(averaged(centred, starts, scale)) for scale in scales]
+    level_spread = np.maximum(np.sqrt(seen), least)
     floor = noise_floors(*thinned(normal.output.z, normal.starts, 1), normal.readings).level
-    moments = Moments(centred), Moments(levels[:, middle])
+    moments = Moments(centred), Moments(averaged(centred, starts, scales[middle]))
     covariances = _Covariances(*moments, white_variance[middle], floor)
-    shrinkage = min(SHRINKAGES, key=covariances.held_out_loss)
+    shrinkage = covariances.best_shrinkage()
     covariance = covariances.shrunk(shrinkage, without=None)
 
-    whitener = whitening(covariance)
-    precision = whitener @ whitener.T
+    precision = precision_of(covariance)
     own_precision = np.diag(precision)
-    row_gradients = _held_out_sizes(centred, covariances, shrinkage) * own_precision
-    least_variance = own_precision * white_variance[middle]
-    row_variance = np.maximum(np.square(row_gradients).mean(axis=0), least_variance)
-    gradients = averages.over_runs(row_gradients, starts)
-    gradient_spread = _spread(gradients, row_variance, white_variance)
-    significance = _limits(gradients, gradient_spread, white_variance, false_blame)
+    gradients = _held_out_errors(centred, covariances, shrinkage) * own_precision
+    del centred, moments, covariances  # Each is about as large as the data.
+    row_variance = np.maximum(mean_square(gradients), own_precision * white_variance[middle])
+    bursts = false_blame * len(rows) * white_variance  # Slower averages give fewer.
+    by_scale = (averaged(gradients, starts, scale) for scale in scales)
+    least = _white_spread(row_variance, white_variance)
+    gradient_spread, significance = _limits(by_scale, least, bursts, false_blame)
 
-    steps = np.diff(gradients, axis=1)
-    step_spread = _spread(steps, row_variance, _white_step_variance(scales))
-    step_significance = _limits(steps, step_spread, white_variance[:-1], false_blame)
+    by_scale = (averaged(gradients, starts, scale) for scale in scales)
+    steps = starmap(np.subtract, pairwise(by_scale))
+    least = _white_spread(row_variance, _white_step_variance(scales))
+    step_spread, step_significance = _limits(steps, least, bursts[:-1], false_blame)
 
     gradient_floor = np.sqrt(floor**2 @ precision**2)
     gradient_spread, level_spread = (
@@ -99,16 +114,14 @@ def _evidence(normal: Normal) -> tuple[Array, Mask]:
     return thinned(rows, normal.starts, 1)
 
 
-def _held_out_sizes(centred: Array, covariances: _Covariances, shrinkage: float) -> Array:
+def _held_out_errors(centred: Array, covariances: _Covariances, shrinkage: float) -> Array:
     """How far each value is from what the rest of its row implies, by a fit without its block."""
-    sizes = np.empty_like(centred)
+    errors = np.empty_like(centred)
     for fold, block in enumerate(blocks(len(centred))):
         mean, _ = covariances.of_rows.without(fold)
-        whitener = whitening(covariances.shrunk(shrinkage, without=fold))
-        gradients = (centred[block] - mean) @ whitener @ whitener.T
-        own_precision = np.square(whitener).sum(axis=1)
-        sizes[block] = gradients / own_precision
-    return sizes
+        others = Conditional(precision_of(covariances.shrunk(shrinkage, without=fold)))
+        errors[block] = others.errors(centred[block] - mean)
+    return errors
 
 
 def _white_step_variance(scales: Array) -> Array:
@@ -119,20 +132,25 @@ def _white_step_variance(scales: Array) -> Array:
     return variance[1:] + variance[:-1] - 2 * covariance
 
 
-def _spread(series: Array, row_variance: Array, white_variance: Array) -> Array:
-    """(scales, variables). Never less than white noise would have, nor less than rounding."""
+def _white_spread(row_variance: Array, white_variance: Array) -> Array:
+    """(scales, variables): the spread that white noise would have, and no less than rounding."""
     row_variance = np.maximum(row_variance, _ROUNDING * row_variance.max() + _TINY)
-    if_white = white_variance[:, None] * row_variance
-    seen = np.square(series).mean(axis=0)
-    return np.sqrt(np.maximum(seen, if_white))
+    return np.sqrt(white_variance[:, None] * row_variance)
 
 
-def _limits(series: Array, spread: Array, white_variance: Array, false_blame: float) -> Array:
-    """(scales, 1), in spreads. A Gaussian's, unless the tails are heavier over several bursts."""
-    rows, _, width = series.shape
-    gaussian = -ndtri(false_blame / (2 * width))  # Two tails for each variable (Bonferroni).
-    worst = largest(np.abs(series / spread))
-    seen = np.quantile(worst, 1 - false_blame, axis=0)
-    bursts = false_blame * rows * white_variance  # Slower averages give fewer.
-    limits = np.where(bursts >= _LEAST_BURSTS, np.maximum(seen, gaussian), gaussian)
-    return limits[:, None]
+def _limits(
+    by_scale: Iterable[Array], least_spread: Array, bursts: Array, false_blame: float
+) -> tuple[Array, Array]:
+    """The spreads, (scales, variables), and the limits in spreads, (scales, 1).
+
+    A limit is a Gaussian's, unless the tails are heavier over several bursts.
+    """
+    scales, width = least_spread.shape
+    spreads = np.empty((scales, width))
+    limits = np.full((scales, 1), -ndtri(false_blame / (2 * width)))  # Bonferroni, on two tails.
+    for scale, series in enumerate(by_scale):
+        spreads[scale] = np.maximum(np.sqrt(mean_square(series)), least_spread[scale])
+        if bursts[scale] >= _LEAST_BURSTS:
+            seen = np.quantile(largest(np.abs(series) / spreads[scale]), 1 - false_blame)
+            limits[scale] = np.maximum(seen, limits[scale])
+    return spreads, limits

@@ -64,8 +64,7 @@ def fit_innovations(rows: Array, starts: Mask, floor: Array) -> tuple[Innovation
         return _Fit(mean, covariance + allowance)
 
     fits = [fit_without(fold) for fold in range(FOLDS)]
-    scatters = [moments.scatter(fold, fit.mean) + allowance for fold, fit in enumerate(fits)]
-    order = _best_order(options, fits, scatters, width)
+    order = _best_order(options, fits, moments, allowance, width)
     model = _model(fit_without(None), width, order)
 
     size = len(model.mean)
@@ -88,8 +87,14 @@ def _affordable(lags: int, run_lengths: Array, width: int) -> bool:
     return bool((lags + 1) * width <= WIDEST and full_windows >= needed)
 
 
-def _best_order(options: list[int], fits: list[_Fit], scatters: list[Array], width: int) -> _Order:
+def _best_order(
+    options: list[int], fits: list[_Fit], moments: Moments, allowance: Array, width: int
+) -> _Order:
     """More lags are taken for as long as the held-out blocks gain by them."""
+    best = _Order(lags=0, ridge=1.0)
+    if len(options) == 1:
+        return best
+    scatters = [moments.scatter(fold, fit.mean) + allowance for fold, fit in enumerate(fits)]
 
     def loss(order: _Order) -> float:
         size, total = (order.lags + 1) * width, 0.0
@@ -98,7 +103,6 @@ def _best_order(options: list[int], fits: list[_Fit], scatters: list[Array], wid
             total += surprise(filter[:width], scatter[:size, :size], filter)
         return total / FOLDS
 
-    best = _Order(lags=0, ridge=1.0)
     best_loss = loss(best)
     for lags in options[1:]:
         least, order = min((loss(_Order(lags, ridge)), _Order(lags, ridge)) for ridge in RIDGES)
@@ -157,9 +161,8 @@ def _filter(covariance: Array, width: int, ridge: float) -> Array:
 def _model(fit: _Fit, width: int, order: _Order) -> Innovations:
     size = (order.lags + 1) * width
     covariance = fit.covariance[:size, :size]
-    return Innovations(
-        mean=fit.mean[:size],
-        filter=_filter(covariance, width, order.ridge),
-        level_whitener=whitening(covariance[:width, :width]),
-        past_whitener=whitening(covariance[width:, width:]) if order.lags else np.zeros((0, 0)),
-    )
+    mean, of_levels = fit.mean[:size], whitening(covariance[:width, :width])
+    if not order.lags:  # With no past, a row's innovation is its level.
+        return Innovations(mean, of_levels, of_levels, past_whitener=np.zeros((0, 0)))
+    filter = _filter(covariance, width, order.ridge)
+    return Innovations(mean, filter, of_levels, whitening(covariance[width:, width:]))

@@ -22,6 +22,10 @@ class Conditional:
             centred = fill(centred, self.precision)
         return centred.dot(self.matrix)
 
+    def errors(self, centred: Array) -> Array:
+        """The residuals in the units of the variables."""
+        return self.residuals(centred) / self.gain
+
     def isolated(self, residuals: Array) -> Array:
         """The largest residual of each row, and the others as they are without its variable.
 

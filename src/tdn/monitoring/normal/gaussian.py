@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from tdn.arrays import Array
 from tdn.monitoring.normal.holes import fill, has_holes
@@ -37,10 +38,8 @@ def _covariance_with_holes(centred: Array) -> Array:
     filled = np.nan_to_num(sample)
     estimate = (complete_scatter + weight * filled.T @ filled) / len(centred)
     for _ in range(_EM_ROUNDS):
-        whitener = whitening(estimate)
-        precision = whitener @ whitener.T
         doubt = np.zeros_like(estimate)
-        filled = fill(sample, precision, doubt)
+        filled = fill(sample, precision_of(estimate), doubt)
         expected_scatter = filled.T @ filled + doubt
         estimate = (complete_scatter + weight * expected_scatter) / len(centred)
     return estimate
@@ -56,13 +55,31 @@ def whitening(matrix: Array, floor: float = EIGENVALUE_FLOOR) -> Array:
 
     This is ZCA-cor (Kessy, Lewin and Strimmer, 2018).
     """
+    correlation, spread = _standardised(matrix)
+    eigenvalues, eigenvectors = np.linalg.eigh(correlation)
+    eigenvectors *= np.maximum(eigenvalues, floor) ** -0.25
+    return eigenvectors @ eigenvectors.T / spread[:, None]
+
+
+def precision_of(matrix: Array) -> Array:
+    """`W @ W.T` for the `W` of `whitening`. Cholesky's factor gives it in a fraction of the time,
+    unless an eigenvalue may be under the floor. The trace of the inverse rules that out."""
+    correlation, spread = _standardised(matrix)
+    factor, failed = lapack.dpotrf(correlation.T, overwrite_a=True)
+    if not failed:
+        root, failed = lapack.dtrtri(factor, overwrite_c=True)
+    if failed or not np.vdot(root.T, root.T) < 1 / EIGENVALUE_FLOOR:
+        root = whitening(matrix)
+    else:
+        root /= spread[:, None]
+    return root @ root.T
+
+
+def _standardised(matrix: Array) -> tuple[Array, Array]:
+    """The correlations and the standard deviations."""
     spread = np.sqrt(np.diag(matrix))
     spread = np.maximum(spread, _LEAST_SPREAD * spread.max() or 1.0)
-    correlation = matrix / np.outer(spread, spread)
-    eigenvalues, eigenvectors = np.linalg.eigh(correlation)
-    eigenvalues = np.maximum(eigenvalues, floor)
-    inverse_root = (eigenvectors / np.sqrt(eigenvalues)) @ eigenvectors.T
-    return inverse_root / spread[:, None]
+    return matrix / np.outer(spread, spread), spread
 
 
 @dataclass(eq=False)

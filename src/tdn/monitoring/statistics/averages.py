@@ -98,3 +98,13 @@ class Averages:
                 state[:] = 0
             parts.append(self(rows[stretch], state))
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def averaged(rows: Array, starts: Mask, weight: float) -> Array:
+    """(rows, columns), at one time scale. All scales at once are many times the size of `rows`."""
+    return Averages([weight]).over_runs(rows, starts)[:, 0]
+
+
+def mean_square(rows: Array) -> Array:
+    """Of each column, with no copy of the rows."""
+    return np.einsum("ij,ij->j", rows, rows) / len(rows)

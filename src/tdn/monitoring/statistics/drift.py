@@ -1,29 +1,30 @@
-"""Room for what the normal data was too short to show: how far its slow parts really range."""
+"""An allowance for what the normal data was too short to show: how far its slow parts range."""
 
 import numpy as np
 
 from tdn.arrays import Array
-from tdn.monitoring.normal.gaussian import whitening
+from tdn.monitoring.normal.conditional import Conditional
+from tdn.monitoring.normal.gaussian import precision_of
 from tdn.monitoring.statistics.folds import Moments, blocks
 
 BLOCKS = 12
 ENOUGH_SWINGS = 18
-MOST_ROOM = 36  # Times the variance of the slow part.
+MOST_ALLOWANCE = 36  # Times the variance of the slow part.
 STATIONARY_SHARE = 0.05  # Of the variance. Block means hold up to this in a plant that is steady.
 CAUTION = 6.0  # Set on real histories, for their false alarms to come near the request.
-LEAST_ROWS = 1000  # With fewer, drift cannot be told from memory, and `drift` alone gives room.
+LEAST_ROWS = 1000  # With fewer, drift cannot be told from memory, and only `drift` allows for it.
 
 
 def drift(rows: Array) -> tuple[Array, float]:
     """The covariance of an offset that new data may have, and the plant's unrest from 0 to 1.
 
-    Variables that drift together, as with the load, get room to do so together. One gets room of
-    its own only if the others do not explain its drift. Unrest grows with the share of those.
+    Variables that drift together, as with the load, share an allowance. One gets its own only if
+    the others do not explain its drift. Unrest grows with the share of those.
     """
-    means, room = _slow_part(rows)
+    means, allowance = _slow_part(rows)
     unexplained = _slow_part(_held_out_errors(rows))[1]
-    alone = room / (1 + room) * unexplained / (1 + unexplained)
-    widened = means * np.sqrt(room)
+    alone = allowance / (1 + allowance) * unexplained / (1 + unexplained)
+    widened = means * np.sqrt(allowance)
     together = widened.T @ widened / len(means)
     return together + np.diag(np.diag(together) * alone**2), float(alone.mean() ** 2)
 
@@ -33,9 +34,7 @@ def _held_out_errors(rows: Array) -> Array:
     moments, errors = Moments(rows), np.empty_like(rows)
     for fold, block in enumerate(blocks(len(rows))):
         mean, covariance = moments.without(fold)
-        whitener = whitening(covariance)
-        precision = whitener @ whitener.T
-        errors[block] = (rows[block] - mean) @ (precision / np.diag(precision))
+        errors[block] = Conditional(precision_of(covariance)).errors(rows[block] - mean)
     return errors
 
 
@@ -50,7 +49,7 @@ def _slow_part(series: Array) -> tuple[Array, Array]:
     slow = np.square(means).mean(0) + 1e-30
     roughness = np.square(np.diff(means, axis=0)).mean(0) / (2 * slow)
     swings = BLOCKS * np.clip(roughness, 1e-3, 1) * (series.var(0) + 1e-20) / slow
-    return means, np.minimum((ENOUGH_SWINGS / swings) ** 3, MOST_ROOM)
+    return means, np.minimum((ENOUGH_SWINGS / swings) ** 3, MOST_ALLOWANCE)
 
 
 def caution_for(levels: Array) -> float:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn.arrays import Array, Mask
-from tdn.monitoring.normal.gaussian import Gaussian
+from tdn.monitoring.normal.conditional import Conditional
+from tdn.monitoring.normal.gaussian import covariance, precision_of
 
 # A good transmitter is accurate to about this share of its reading, and a historian's dead band
 # is commonly set to as much.
@@ -81,7 +82,8 @@ def _on_lines(slopes: Array) -> tuple[Mask, Mask]:
 def _computed(z: Array, readings: Array) -> Mask:
     """Variables that the others fix more finely than any instrument could measure."""
     padded = np.vstack([z, np.zeros(z.shape[1])])  # So that no column is wholly missing.
-    own_noise = np.diag(Gaussian.fit(padded).precision) ** -0.5
+    padded -= np.nanmean(padded, axis=0)
+    own_noise = 1 / Conditional(precision_of(covariance(padded))).gain
     return own_noise < np.minimum(0.01, REPEATABILITY / 3 * readings)
 
 

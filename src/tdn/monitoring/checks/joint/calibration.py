@@ -18,7 +18,7 @@ from tdn.monitoring.checks.per_tag.detector import TagDetector
 from tdn.monitoring.normal.autoregression import Innovations
 from tdn.monitoring.normal.autoregression_fit import HeldOut, fit_innovations
 from tdn.monitoring.stages import Evidence, Normal, Output
-from tdn.monitoring.statistics.averages import Averages, require_weights
+from tdn.monitoring.statistics.averages import averaged, require_weights
 from tdn.monitoring.statistics.floors import noise_floors
 from tdn.monitoring.statistics.folds import thinned
 from tdn.monitoring.statistics.thresholds import SHARES, chi_square_limits
@@ -74,6 +74,7 @@ def fit_dynamic(normal: Normal, weights: Sequence[float]) -> DynamicDetector:
     white = lifted(held_out.white, held_out.freedom, joint.boost)
     averages = np.zeros((len(joint.scales), innovations.width + 1))
     score = joint.detector(1, [], None).score_white(white, starts, averages)
+    del white, held_out  # Each is twice as large as the data.
     aim = far / joint.tail_allowance
     # The joint statistics get what the tags have left, and at least a quarter.
     taken, caution = 0.0, 1.0
@@ -116,14 +117,13 @@ def _fit_joint(
     inputs[:, -1] -= usual_energy
     scales = _checkable(weights, count)
     spans = (2 - scales) / scales  # The rows that each average is worth.
-    averages = Averages(scales).over_runs(inputs, starts)
-    shifts, energy = averages[:, :, :-1].swapaxes(0, 1), averages[:, ENERGY, -1] + usual_energy
+    energy = averaged(inputs[:, -1:], starts, scales[ENERGY])[:, 0] + usual_energy
 
     of_averages = [
-        limits.limits_for(shift, span, innovation_drift, share)
-        for shift, span in zip(shifts, spans, strict=True)
+        limits.limits_for(averaged(inputs[:, :-1], starts, scale), span, innovation_drift, share)
+        for scale, span in zip(scales, spans, strict=True)
     ]
-    variances, total, lone = map(np.array, zip(*of_averages, strict=True))
+    variances, total, lone, tails = map(np.array, zip(*of_averages, strict=True))
     tails_seen = count * share >= 1
     if tails_seen:
         total, lone = limits.borrowed(total), limits.borrowed(lone)
@@ -138,7 +138,7 @@ def _fit_joint(
         lone_gains=total / lone,
         usual_energy=usual_energy,
         energy_limit=limits.limit_of_sum(energy, width * spans[ENERGY], least_energy, share),
-        tail_allowance=limits.tail_allowance(shifts) if tails_seen else 1.0,
+        tail_allowance=limits.tail_allowance(tails) if tails_seen else 1.0,
     )
 
 

@@ -7,6 +7,7 @@ from scipy import special
 
 from tdn.arrays import Array, Mask
 from tdn.monitoring.stages import PAUSE
+from tdn.monitoring.statistics.averages import mean_square
 from tdn.monitoring.statistics.folds import FOLDS
 
 # A short record lacks the longest bursts, and its own have set the limits. With this allowance the
@@ -18,6 +19,7 @@ class Limits(NamedTuple):
     variances: Array  # A term is a variable's square divided by this.
     total: float  # For the sum of the terms.
     lone: float  # For the largest.
+    tail: float  # The 99.5 % quantile of the sum of squares, over that of Gaussian values.
 
 
 def limits_for(held_out: Array, span: float, drift: Array, share: float) -> Limits:
@@ -25,12 +27,14 @@ def limits_for(held_out: Array, span: float, drift: Array, share: float) -> Limi
     count, width = held_out.shape
     # Held-out errors sum to about zero, which hides the error of the mean from a long average.
     overlap = min(max(span - count / FOLDS, 0) / count, 0.5)
-    squares = np.square(held_out) * (1 + overlap) / (1 - overlap)
+    inflation = (1 + overlap) / (1 - overlap)
+    terms, seen = np.square(held_out), mean_square(held_out)
+    tail = np.quantile(terms @ (1 / (seen + 1e-300)), 0.995) / special.chdtri(width, 0.005)
 
-    # A variable that wanders gets more room. None gets less than white noise would need.
+    # A variable that wanders gets a wider limit. None gets less than white noise would need.
     white = (1 + span / count) / span
-    variances = np.maximum(squares.mean(axis=0) + drift, white)
-    terms = squares / variances
+    variances = np.maximum(inflation * seen + drift, white)
+    terms *= inflation / variances
 
     least_mean = (np.maximum(white, drift) / variances).sum()
     total = limit_of_sum(terms.sum(axis=1), width, least_mean, share)
@@ -39,7 +43,7 @@ def limits_for(held_out: Array, span: float, drift: Array, share: float) -> Limi
     independent = max(2 * count / span, 3)
     gaussian_lone = special.stdtrit(independent, share / (2 * width)) ** 2
     seen_lone = np.quantile(terms.max(axis=1), 1 - share)
-    return Limits(variances, total, max(gaussian_lone, seen_lone))
+    return Limits(variances, total, max(gaussian_lone, seen_lone), tail)
 
 
 def limit_of_sum(statistic: Array, freedoms: float, least_mean: float, share: float) -> float:
@@ -61,16 +65,9 @@ def borrowed(limits: Array) -> Array:
     return np.minimum(np.maximum.accumulate(limits), 2 * limits)
 
 
-def tail_allowance(shifts: Array) -> float:
-    """With heavy tails a limit is less sure, so it aims at a lower rate, by up to a factor of 4.
-
-    `shifts` is (scales, rows, variables).
-    """
-    squares = np.square(shifts)
-    t2 = (squares / (squares.mean(axis=1, keepdims=True) + 1e-300)).sum(axis=2)
-    seen = np.quantile(t2, 0.995, axis=1).mean()
-    gaussian = special.chdtri(shifts.shape[2], 0.005)
-    return float(np.clip((seen / gaussian) ** 4, 1, 4))
+def tail_allowance(tails: Array) -> float:
+    """With heavy tails a limit is less sure, so it aims at a lower rate, by up to a factor of 4."""
+    return float(np.clip(tails.mean() ** 4, 1, 4))
 
 
 def far_range(alarms: Mask, far: float, aim: float) -> list[float]:

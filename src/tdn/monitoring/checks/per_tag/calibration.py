@@ -1,7 +1,7 @@
 """Fitting the watch on each tag. Each limit comes from that tag's own normal behaviour."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -14,8 +14,8 @@ from tdn.monitoring.checks.per_tag.settings import TagSettings
 from tdn.monitoring.normal.autoregression import Innovations
 from tdn.monitoring.normal.autoregression_fit import HeldOut
 from tdn.monitoring.normal.conditional import Conditional
-from tdn.monitoring.normal.gaussian import covariance, variance_through, whitening
-from tdn.monitoring.statistics.averages import stretches
+from tdn.monitoring.normal.gaussian import covariance, precision_of, variance_through
+from tdn.monitoring.statistics.averages import mean_square, stretches
 from tdn.monitoring.statistics.drift import caution_for
 from tdn.monitoring.statistics.floors import Floors
 
@@ -29,6 +29,7 @@ LASTING = 50  # Rows for which a step in the normal data must last, to count as 
 # The drift allowance is judged from how smooth a variable is, which interpolation overstates.
 INTERPOLATED_ALLOWANCE = 0.1
 SETTINGS = TagSettings()
+_CELLS_AT_ONCE = 2**19  # A statistic makes several copies of the rows that it is given.
 
 
 class _Budget(NamedTuple):
@@ -40,7 +41,9 @@ class _Budget(NamedTuple):
 
     def seen(self, statistic: Array, share: float) -> Array:
         tail = share * self.far / self.tags
-        quantile = np.quantile(np.abs(statistic), 1 - tail, axis=0, method="higher")
+        quantile = np.quantile(
+            np.abs(statistic), 1 - tail, 0, overwrite_input=True, method="higher"
+        )
         return quantile if tail * self.rows >= 1 else MARGIN * quantile
 
     def gaussian(self, weight: float) -> float:
@@ -66,32 +69,31 @@ def fit_tags(
     typical = _typical_jump(changes, moves, floors.change * of_changes.gain)
 
     jump_limits = SETTINGS.clear_step * typical
-    for _ in range(
-        2
-    ):  # The recent variance is cut off at the limit, so the two depend on each other.
+    # The recent variance is cut off at the limit, so the two depend on each other.
+    for _ in range(2):
         jumps = statistics.Jumps(
             *_over_runs(statistics.jumps, starts, [moves], of_changes, jump_limits)
         )
         seen = budget.seen(jumps.size / jumps.spread, JUMP_SHARE)
         jump_limits = np.maximum(seen, budget.gaussian(1) * typical)
 
-    series = [moves, *jumps]
-    summed, _, ramp = _over_runs(statistics.ramps, starts, series, of_changes, jump_limits)
+    summed, ramp = _over_runs(_ramps, starts, [moves, *jumps], of_changes, jump_limits)
     # A summed change of less than half a jump's variance is not seen even in white noise.
-    spread = np.sqrt(np.maximum(np.square(summed).mean(axis=0), 0.5))
+    spread = np.sqrt(np.maximum(mean_square(summed), 0.5))
     least_ramp = budget.gaussian(SETTINGS.change_weight) * spread
     ramp_limits = np.maximum(budget.seen(ramp, BURST_SHARE), least_ramp)
+    del ramp
 
-    path = moves.cumsum(axis=0)
-    steps = statistics.is_single_tag_step(
-        changes * of_changes.gain, jumps, summed, jump_limits, SETTINGS
-    )
+    path = np.cumsum(moves, axis=0, out=moves)
+    changes *= of_changes.gain
+    (steps,) = _over_runs(_steps, starts, [changes, summed, *jumps], jump_limits)
     precedents = [
         _largest_step(*columns) for columns in zip(path.T, jumps.size.T, steps.T, strict=True)
     ]
     step_limits = np.maximum(MARGIN * np.array(precedents), SETTINGS.clear_step * typical)
+    del changes, jumps, summed  # Each is as large as the data.
     wander = _wander(path)
-    del changes, moves, jumps, series, summed, ramp, path  # Each is as large as the data.
+    del moves, path
 
     level_whitener = innovations.level_whitener
     of_levels = Conditional(level_whitener @ level_whitener.T)
@@ -122,8 +124,7 @@ def _change_precision(changes: Array, floor: Array) -> Array:
     sample = np.vstack([changes[calm], np.zeros(len(floor))])  # So that no column is empty.
     # A tag that is never there twice running may change by its whole spread.
     unknown = np.isnan(changes).all(axis=0)
-    whitener = whitening(covariance(sample) + np.diag(floor**2 + unknown + 1e-12))
-    return whitener @ whitener.T
+    return precision_of(covariance(sample) + np.diag(floor**2 + unknown + 1e-12))
 
 
 def _typical_jump(changes: Array, moves: Array, floor: Array) -> Array:
@@ -148,7 +149,7 @@ def _level_limits(
     (averages,) = _over_runs(unclipped, starts, [levels])
     weight = SETTINGS.level_weight
     if_white = weight / (2 - weight)
-    variance = np.maximum(np.square(averages).mean(axis=0), if_white) + drift
+    variance = np.maximum(mean_square(averages), if_white) + drift
     gaussian = budget.gaussian(weight) * np.sqrt(variance)
     return np.maximum(budget.seen(averages, BURST_SHARE), gaussian)
 
@@ -157,16 +158,36 @@ def _over_runs(
     statistic: Callable[..., Sequence[Array]], starts: Mask, series: list[Array], *arguments: object
 ) -> list[Array]:
     """The outputs of a statistic with memory, which starts afresh with each run."""
-    parts = []
+    count, width = series[0].shape
+    step, outputs = max(_CELLS_AT_ONCE // width, 1), list[Array]()
     for run, _ in stretches(starts):
-        memory = TagMemory(*fresh_memory(series[0].shape[1]))
-        parts.append(statistic(*(each[run] for each in series), *arguments, SETTINGS, memory))
-    return [np.concatenate(column) for column in zip(*parts, strict=True)]
+        memory = TagMemory(*fresh_memory(width))
+        first, end, _ = run.indices(count)
+        for start in range(first, end, step):
+            rows = slice(start, min(start + step, end))
+            parts = statistic(*(each[rows] for each in series), *arguments, SETTINGS, memory)
+            outputs = outputs or [np.empty((count, width), part.dtype) for part in parts]
+            for output, part in zip(outputs, parts, strict=True):
+                output[rows] = part
+    return outputs
+
+
+def _ramps(*arguments: Any) -> list[Array]:
+    found = statistics.ramps(*arguments)
+    return [found.summed_change, found.ramp]
+
+
+def _steps(
+    changes: Array, summed: Array, size: Array, spread: Array, limits: Array, *_: object
+) -> list[Array]:
+    jumps = statistics.Jumps(size, spread)
+    return [statistics.is_single_tag_step(changes, jumps, summed, limits, SETTINGS)]
 
 
 def _largest_step(path: Array, jump: Array, steps: Mask) -> float:
     """The largest of one tag's steps that lasted: half of it was still there well after."""
-    rows = np.flatnonzero(steps)
+    if not len(rows := np.flatnonzero(steps)):
+        return 0.0
     following = rows[:, None] + np.arange(LASTING)
     after = np.median(path[np.minimum(following, len(path) - 1)], axis=1)
     before = np.median(path[np.maximum(following - LASTING, 0)], axis=1)
