@@ -1,10 +1,10 @@
 """A mean and a covariance: T2, and the best guess for what is missing from a row."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from tdn.arrays import Array
 from tdn.monitoring.normal.holes import fill, has_holes
@@ -65,13 +65,12 @@ def precision_of(matrix: Array) -> Array:
     """`W @ W.T` for the `W` of `whitening`. Cholesky's factor gives it in a fraction of the time,
     unless an eigenvalue may be under the floor. The trace of the inverse rules that out."""
     correlation, spread = _standardised(matrix)
-    factor, failed = lapack.dpotrf(correlation.T, overwrite_a=True)
-    if not failed:
-        root, failed = lapack.dtrtri(factor, overwrite_c=True)
-    if failed or not np.vdot(root.T, root.T) < 1 / EIGENVALUE_FLOOR:
-        root = whitening(matrix)
-    else:
-        root /= spread[:, None]
+    with suppress(np.linalg.LinAlgError):
+        root = np.linalg.inv(np.linalg.cholesky(correlation, upper=True))
+        if np.vdot(root, root) < 1 / EIGENVALUE_FLOOR:
+            root /= spread[:, None]
+            return root @ root.T
+    root = whitening(matrix)
     return root @ root.T
 
 
