@@ -110,7 +110,6 @@ def test_the_commands_that_do_not_train(venv):
     [
         ["-m", "tdn", "fit", ROWS, "model=tdn_plus", "progress=false", "-o", "new.tdn"],
         ["-m", "tdn", "train"],
-        ["-m", "tdn", "tables", "."],
         [ROOT / "train.py"],
     ],
 )

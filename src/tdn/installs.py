@@ -31,10 +31,19 @@ def needing_training() -> Iterator[None]:
         name = str(cause.name).partition(".")[0] if isinstance(cause, ModuleNotFoundError) else ""
         if name not in TRAINING:
             raise
-        raise TdnError(
-            f"This needs the full install, and {name} is missing here. "
-            "Make one with: scripts/setup, or in a new environment: pip install ."
-        ) from None
+        raise _needs_full_install(name) from None
+
+
+def require_training() -> None:
+    if not can_train():
+        raise _needs_full_install("torch or Lightning")
+
+
+def _needs_full_install(missing: str) -> TdnError:
+    return TdnError(
+        f"This needs the full install, and {missing} is missing here. "
+        "Make one with: scripts/setup, or in a new environment: pip install ."
+    )
 
 
 def require_serving() -> None:

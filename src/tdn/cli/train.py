@@ -21,6 +21,7 @@ from tdn.experiment.folder import RunFolder
 from tdn.experiment.options import SCHEDULE, warn_of_idle_options
 from tdn.experiment.sweep import folder_name, is_search
 from tdn.files import write_atomically
+from tdn.installs import require_training
 from tdn.reporting.summary import fault_table
 
 DEFAULT_OBJECTIVE = "injected_error"
@@ -29,6 +30,7 @@ SEARCHES = {"experiment=search", "hydra/sweeper=optuna"}
 
 def main(arguments: Sequence[str] | None = None) -> None:
     with reporting_errors():
+        require_training()
         arguments = _with_resumed_overrides(sys.argv[1:] if arguments is None else arguments)
         sys.argv = [sys.argv[0], *arguments]  # Hydra reads nothing else.
         name = folder_name(arguments)

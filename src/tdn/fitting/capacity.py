@@ -16,7 +16,7 @@ from tdn.tables.runs import Split
 MOST_TAGS = 5000
 # The peak of a linear fit, in copies of the rows that it learns from, of the rows on which it sets
 # its limits, and of a matrix of tags by tags.
-ROW_COPIES, LIMIT_COPIES, MATRICES = 3, 28, 30
+ROW_COPIES, LIMIT_COPIES, MATRICES = 6, 6, 24
 FEWER_TAGS = "Fit a monitor for each unit of the plant, choosing its tags with --tags or --exclude"
 # By version of cgroups: the controller, its folder, its limit, and the memory that it cannot free.
 CGROUPS = [
