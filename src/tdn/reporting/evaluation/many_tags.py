@@ -24,6 +24,7 @@ from tdn.reporting.evaluation.sensitivity import (
 
 MOST_TAGS = 60  # Up to so many, every tag is searched.
 REFERENCES = 6  # Of more, so many are searched to estimate the others from.
+MOST_PLACES = 10  # With many tags, the searches use fewer places.
 ABOVE = 1.5  # This many times the estimate of `held` must hold an alarm.
 BELOW = 3  # The estimate of `noticed`, divided by this, must not.
 MOST_ROWS = 20_000  # These are plenty to measure the noise.

@@ -41,12 +41,14 @@ def quiet_rows(scores: Scores, free: Mask) -> Mask:
     return watched_rows(scores) & ~scores.alarm & free
 
 
-def quiet_places(stream: Stream, table: Table, scores: Scores, free: Mask) -> list[Place]:
+def quiet_places(
+    stream: Stream, table: Table, scores: Scores, free: Mask, most: int = MOST_PLACES
+) -> list[Place]:
     """Evenly spread over the quiet part of a table. `stream` is new, and is used up."""
     quiet = quiet_rows(scores, free)
     firsts = range(ROWS, len(quiet) - ROWS + 1, ROWS)  # The first rows only warm the stream up.
     candidates = [first for first in firsts if quiet[first : first + ROWS].all()]
-    picks = np.linspace(0, len(candidates) - 1, min(len(candidates), MOST_PLACES))
+    picks = np.linspace(0, len(candidates) - 1, min(len(candidates), most))
     places, done = [], 0
     for first in (candidates[round(pick)] for pick in picks):
         stream.score_table(_part(table, slice(done, first)), intervals=False)
@@ -98,6 +100,8 @@ def _works(places: Sequence[Place], tag: int, size: float, least_share: float) -
         misses += named == 0 or named < least_share
         if misses > MISSES * len(places):
             return False
+        if misses + len(places) - 1 - number <= MISSES * len(places):
+            break  # The remaining places cannot change the answer.
     return True
 
 

@@ -158,8 +158,12 @@ class Evaluation:
 
     def _sensitivities(self) -> Iterator[str]:
         stream = self.monitor.stream(k_of_n=self.k_of_n)
+        spread = self.monitor.scaling.spread
+        spreads = {j: float(spread[j]) for j in range(len(spread)) if not self._exemption(j)}
+        searches_each = self.search_all or len(spreads) <= many_tags.MOST_TAGS
+        most = biases.MOST_PLACES if searches_each else many_tags.MOST_PLACES
         with warnings.catch_warnings(action="ignore", category=TdnWarning):
-            places = biases.quiet_places(stream, self.table, self.scores, self._free)
+            places = biases.quiet_places(stream, self.table, self.scores, self._free, most)
         if len(places) < biases.LEAST_PLACES:
             yield (
                 f"Unknown: this needs {biases.LEAST_PLACES} stretches of {biases.ROWS} watched "
@@ -172,7 +176,7 @@ class Evaluation:
             f"a size counts if new alarms name the tag "
             f"at {100 * (1 - biases.MISSES):.0f} % of them."
         )
-        yield from self._table_of_sizes(places)
+        yield from self._table_of_sizes(places, spreads)
         exempt: dict[str, list[str]] = {}
         for j, tag in enumerate(self.monitor.tags):
             if reason := self._exemption(j):
@@ -180,9 +184,9 @@ class Evaluation:
         for reason, tags in exempt.items():
             yield f"Not tried for {reason}: {', '.join(tags)}"
 
-    def _table_of_sizes(self, places: list[biases.Place]) -> Iterator[str]:
-        tags, spread = self.monitor.tags, self.monitor.scaling.spread
-        spreads = {j: float(spread[j]) for j in range(len(tags)) if not self._exemption(j)}
+    def _table_of_sizes(
+        self, places: list[biases.Place], spreads: dict[int, float]
+    ) -> Iterator[str]:
         with warnings.catch_warnings(action="ignore", category=TdnWarning):
             if self.search_all:
                 found = many_tags.search_each(places, spreads)
@@ -190,7 +194,7 @@ class Evaluation:
                 quiet = biases.quiet_rows(self.scores, self._free)
                 found = many_tags.survey(places, spreads, self.table.values, quiet)
         header = ["tag", "noticed", "held in alarm for half of its rows"]
-        rows = [[tags[j], *self._sizes(found.sizes[j], j)] for j in spreads]
+        rows = [[self.monitor.tags[j], *self._sizes(found.sizes[j], j)] for j in spreads]
         if found.estimated:
             yield (
                 f"Of these {len(spreads):,} tags, {len(spreads) - len(found.estimated):,} were "
