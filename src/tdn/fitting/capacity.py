@@ -80,7 +80,8 @@ def _groups(root: Path, controller: str) -> list[Path]:
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, path = line.split(":", 2)
             if controller in controllers.split(","):
-                return [group := Path(path.lstrip("/")), *group.parents]
+                group = Path(path.lstrip("/"))
+                return [group, *group.parents]
     return []
 
 

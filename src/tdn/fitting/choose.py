@@ -101,7 +101,7 @@ def _drift(values: Array) -> float:
     """How far the mean of a tag, given the others, lies from the usual in any part of the rows."""
     z = np.nan_to_num((values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0))
     precision = np.linalg.inv(np.cov(z.T) + 1e-6 * np.eye(z.shape[1]))
-    residuals = Conditional(precision).residuals(z)
+    residuals = Conditional(precision.astype(float)).residuals(z)
     return float(max(np.abs(part.mean(axis=0)).max() for part in np.array_split(residuals, PARTS)))
 
 
