@@ -27,7 +27,8 @@ class Isolator:
         self, covariance: Array, gradient_spread: Array, level_spread: Array, significance: Array
     ) -> None:
         self.precision = precision_of(covariance)
-        self._to_shift = np.linalg.inv(self.precision)  # From a gradient back to its shift.
+        # From a gradient back to its shift.
+        self._to_shift = np.asarray(np.linalg.inv(self.precision), np.float64)
         # The gradient of a unit fault on its own variable.
         self._own = np.diag(self.precision).copy()
         self._inverse_root = self._own**-0.5  # From a gradient to standard deviations.

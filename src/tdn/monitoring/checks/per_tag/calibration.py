@@ -155,7 +155,7 @@ def _level_limits(
 
 
 def _over_runs(
-    statistic: Callable[..., Sequence[Array]], starts: Mask, series: list[Array], *arguments: object
+    statistic: Callable[..., Sequence[Any]], starts: Mask, series: list[Array], *arguments: object
 ) -> list[Array]:
     """The outputs of a statistic with memory, which starts afresh with each run."""
     count, width = series[0].shape
@@ -179,7 +179,7 @@ def _ramps(*arguments: Any) -> list[Array]:
 
 def _steps(
     changes: Array, summed: Array, size: Array, spread: Array, limits: Array, *_: object
-) -> list[Array]:
+) -> list[Mask]:
     jumps = statistics.Jumps(size, spread)
     return [statistics.is_single_tag_step(changes, jumps, summed, limits, SETTINGS)]
 
