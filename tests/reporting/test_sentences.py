@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import tdn
 from tdn.monitoring.explain.kinds.verdicts import KINDS
 from tdn.monitoring.messages.events import Event, EventLog
-from tdn.reporting.phrases import figure, stretch_of_time
+from tdn.tables.phrases import figure, stretch_of_time
 from tdn.reporting.sentences import sentence
 
 pytestmark = pytest.mark.filterwarnings("ignore::tdn.errors.TdnWarning")

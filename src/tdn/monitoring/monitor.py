@@ -1,7 +1,7 @@
 """The saved monitor: all that scoring needs."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +11,9 @@ from tdn.files import PathLike
 from tdn.monitoring.accepting import accept_table
 from tdn.monitoring.explain.taught.teaching import checked_name, with_example
 from tdn.monitoring.messages.events import EventLog
+from tdn.monitoring.messages.message import message_frame
+from tdn.monitoring.messages.messenger import Messenger
+from tdn.monitoring.messages.tuning import retuned
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import Scores
 from tdn.monitoring.storage.file import load_part, save_part
@@ -60,6 +63,21 @@ class Monitor(Pipeline, kind="monitor"):
         table = stream.read(data, **options)
         log.add(table, stream.score_table(table))
         return log.frame()
+
+    def messages(
+        self, data: Any, *, k_of_n: tuple[int, int] | None = None, **options: Any
+    ) -> "pd.DataFrame":
+        """What a person would have been told about `data`, had its rows come one by one."""
+        stream, messenger = self.stream(k_of_n=k_of_n), Messenger(self)
+        table = stream.read(data, **options)
+        return message_frame(messenger.add(table, stream.score_table(table, False)), table.clock)
+
+    def tune(self, tuning: Mapping[str, Mapping[str, Any]]) -> "Monitor":
+        """A new monitor with `high`, `low`, `direction`, `deadband` or `priority` for some tags.
+
+        These change its messages, and not its scores. None gives a key its default back.
+        """
+        return replace(self, tuning=retuned(self.tags, self.tuning or {}, tuning) or None)
 
     def accept(self, rows: Any, *, periods: Sequence[Period] = (), **options: Any) -> "Monitor":
         """A new monitor that takes these rows as normal too. This one is not changed.

@@ -7,6 +7,7 @@ import numpy as np
 
 from tdn.arrays import Array, Mask
 from tdn.monitoring.explain.taught.examples import Example
+from tdn.monitoring.messages.tuning import TagTuning
 from tdn.monitoring.normal.inputs.regression import Regression
 from tdn.monitoring.normal.inputs.terms import InputMemory
 from tdn.monitoring.normal.scaling import Scaling
@@ -73,6 +74,8 @@ class Pipeline(Part):
     notes: list[str] = field(default_factory=list)  # What fitting had to say about the data.
     choice: str = ""  # Which model was taken and why, if fitting chose it.
     taught: list[Example] | None = added(in_fingerprint=False)  # They change no score.
+    tuning: dict[str, TagTuning] | None = added(in_fingerprint=False)
+    usual_absences: Array | None = added(in_fingerprint=False)  # These are in rows, by tag.
     # A monitor that was read from an older format keeps the fingerprint that its states name.
     former_fingerprint: str | None = added(in_fingerprint=False)
 

@@ -8,10 +8,12 @@ import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
 from tdn.monitoring.normal.autoregression import Innovations
+from tdn.monitoring.normal.conditional import Conditional
 from tdn.monitoring.normal.gaussian import Gaussian
 from tdn.monitoring.storage.parts import Part
 
 PAUSE = 10  # An event ends after this many rows without an alarm, or at a gap in time.
+HEALTHY = 5.0  # A healthy Gaussian tag stays within this many standard deviations.
 CERTAIN = 2.0  # The score, in thresholds, of a reading that cannot be right.
 
 
@@ -169,6 +171,11 @@ class Detector(Check, ABC):
     @abstractmethod
     def autoregression(self) -> Innovations:
         """Its model of normal residuals. That has no lags if the detector has no memory."""
+
+    def healthy_ranges(self) -> tuple[Array, Array]:
+        """By variable, how far healthy running goes from what is expected, and in one row."""
+        level = HEALTHY / Conditional(self.autoregression().levels().precision).gain
+        return level, np.sqrt(2) * level
 
     def tested_residuals(self, output: Output, starts: Mask) -> Array:
         """The residuals as they enter T2."""

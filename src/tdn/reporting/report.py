@@ -14,11 +14,11 @@ from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import Scores
 from tdn.reporting.charts import STATE_COLOURS, Charts
 from tdn.reporting.lasting import AcceptCommand, lasting_changes
-from tdn.reporting.phrases import figure
 from tdn.reporting.sentences import sentence
 from tdn.reporting.states import MEANINGS, state_counts, unwatched_text, watched_rows
-from tdn.reporting.wording import counted, moments, percent
+from tdn.tables.phrases import figure
 from tdn.tables.table import Table
+from tdn.tables.wording import counted, moments, percent
 
 MOST_EVENTS, LEADING_TAGS = 200, 4
 MOST_CHARTS = 100  # Of events. Each adds some 20 kB to the page.

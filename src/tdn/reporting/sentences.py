@@ -7,9 +7,9 @@ from tdn.monitoring.explain.event_rows import MOST_ROWS
 from tdn.monitoring.messages.events import Event
 from tdn.monitoring.operation.tag_types import CONSTANT, COUNTER
 from tdn.monitoring.pipeline import Pipeline
-from tdn.reporting.phrases import figure, listed, point_in_time, stretch_of_time
-from tdn.reporting.wording import counted, duration
+from tdn.tables.phrases import figure, listed, point_in_time, stretch_of_time
 from tdn.tables.table import SECOND
+from tdn.tables.wording import counted, duration
 
 LEAST_WITNESSES = 2  # Other tags. One alone cannot agree with anything.
 # In standard deviations. A smaller mean fault may be what is left of swings to both sides.

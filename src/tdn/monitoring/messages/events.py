@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tdn.arrays import Indices
-from tdn.monitoring.explain.event_rows import LEAD_ROWS, MOST_ROWS, EventRows
+from tdn.monitoring.explain.event_rows import MOST_ROWS
 from tdn.monitoring.explain.kinds.diagnoser import Diagnoser
 from tdn.monitoring.explain.taught.recognition import looks_like
+from tdn.monitoring.messages.lead_rows import LeadRows, event_rows
 from tdn.monitoring.messages.open_event import EventMemory, OpenEvent
-from tdn.monitoring.messages.quiet_rows import QuietRows
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import NO_DATA, Scores, time_column
 from tdn.monitoring.stages import PAUSE
@@ -53,12 +53,12 @@ class EventLog:
         """With the `memory` of an earlier log, its open event goes on."""
         self.monitor = monitor
         self._memory = copy.deepcopy(memory) or EventMemory()
-        self._quiet = QuietRows()  # They follow the memory's latest rows.
+        self._lead = LeadRows(self._memory.latest)
         self.closed: list[Event] = []  # A caller that has stored these may clear the list.
 
     @property
     def memory(self) -> EventMemory:
-        self._memory.latest = self._quiet.moved_after(self._memory.latest)
+        self._memory.latest = self._lead.latest
         return self._memory
 
     @property
@@ -82,12 +82,10 @@ class EventLog:
         if not len(table.times):
             return
         self._memory.clock = table.clock
-        if len(table.times) == 1 and self.open is None and not scores.alarm.item():
-            return self._quiet.add(table.values, scores)
-        memory = self.memory
-        if memory.open is None and not scores.alarm.any():
-            memory.latest = self._lead(table, scores, len(table.times))
-            return
+        memory = self._memory
+        alarms = scores.alarm.item() if len(table.times) == 1 else scores.alarm.any()
+        if memory.open is None and not alarms:
+            return self._lead.add(table, scores)
         # A gap counts as a pause. A row without data says nothing, so it counts for nothing.
         places = np.cumsum((1 + PAUSE * scores.starts) * (scores.state != NO_DATA))
         last_alarm = -PAUSE if memory.open is None else -memory.open.quiet
@@ -97,7 +95,7 @@ class EventLog:
             if number:
                 self._close()
                 memory.open = self._opened(int(table.times[part[0]]))
-                memory.open.lead = self._lead(table, scores, int(part[0]))
+                memory.open.lead = self._lead.before(table, scores, int(part[0]))
             if memory.open is None:
                 continue
             if len(part):
@@ -105,21 +103,11 @@ class EventLog:
                 last_alarm = int(places[part[-1]])
             end = int(np.searchsorted(places, last_alarm + PAUSE, side="right"))
             _keep_rows(memory.open, table, scores, slice(int(part[0]) if number else 0, end))
-        memory.latest = self._lead(table, scores, len(table.times))
+        self._lead.add(table, scores)
         if memory.open is not None:
             memory.open.quiet = int(places[-1]) - last_alarm
             if memory.open.quiet >= PAUSE:
                 self._close()
-
-    def _lead(self, table: Table, scores: Scores, row: int) -> EventRows:
-        """The last rows with data before `row`, of this part and of earlier ones."""
-        rows: slice | Indices = slice(max(row - LEAD_ROWS, 0), row)
-        if NO_DATA in scores.state[rows]:
-            rows = np.flatnonzero(scores.state[:row] != NO_DATA)[-LEAD_ROWS:]
-        lead, earlier = _evidence(table, scores, rows), self.memory.latest
-        if earlier is None or len(lead) == LEAD_ROWS:
-            return lead
-        return earlier.then(lead, keep=LEAD_ROWS - len(lead))
 
     def _opened(self, time: int) -> OpenEvent:
         tags = len(self.monitor.tags)
@@ -191,21 +179,11 @@ class EventLog:
         )
 
 
-def _evidence(table: Table, scores: Scores, rows: slice | Indices) -> EventRows:
-    return EventRows(
-        values=table.values[rows].copy(),
-        alarm=scores.alarm[rows].copy(),
-        top=scores.top[rows].copy(),
-        starts=scores.starts[rows].copy(),
-        watched=~np.isnan(scores.score[rows]),
-    )
-
-
 def _keep_rows(event: OpenEvent, table: Table, scores: Scores, span: slice) -> None:
     room = MOST_ROWS - len(event.rows or ())
     rows = span.start + np.flatnonzero(scores.state[span] != NO_DATA)[:room]
     if len(rows):
-        more = _evidence(table, scores, rows)
+        more = event_rows(table, scores, rows)
         event.rows = more if event.rows is None else event.rows.then(more)
 
 

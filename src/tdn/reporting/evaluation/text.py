@@ -14,8 +14,8 @@ from tdn.reporting.evaluation import sensitivity as biases
 from tdn.reporting.evaluation.alarms import FalseAlarms, Outcome, false_alarms, fault_free, outcome
 from tdn.reporting.lasting import AcceptCommand, Change
 from tdn.reporting.states import MEANINGS, state_counts
-from tdn.reporting.wording import aligned, counted, duration, moments, percent, rounded
 from tdn.tables.table import DAY, SECOND, Table
+from tdn.tables.wording import aligned, counted, duration, moments, percent, rounded
 
 SPANS = {"day": DAY, "week": 7 * DAY, "month": 30 * DAY}
 MOST_CHANGES = 10

@@ -97,6 +97,11 @@ class DynamicDetector(Detector, kind="dynamic_detector"):
     def autoregression(self) -> Innovations:
         return self.innovations
 
+    def healthy_ranges(self) -> tuple[Array, Array]:
+        if (tags := self.tags) is None:
+            return super().healthy_ranges()
+        return tags.level_limits / tags.levels.gain, tags.jump_limits / tags.changes.gain
+
     @property
     def caution(self) -> float:
         """The factor by which the limits on levels were widened for a plant that drifts."""

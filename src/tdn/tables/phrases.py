@@ -3,8 +3,8 @@
 from datetime import datetime, timedelta
 from decimal import Decimal
 
-from tdn.reporting.wording import moments
 from tdn.tables.table import DAY
+from tdn.tables.wording import moments
 
 # Not `strftime`'s, which follow the machine's language.
 MONTHS = (

@@ -1,0 +1,234 @@
+"""From scores to messages. Files, feeds and the service all use this, and it looks only back."""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from tdn.arrays import Array, Mask
+from tdn.monitoring.explain.event_rows import EventRows
+from tdn.monitoring.messages.lead_rows import LeadRows, event_rows
+from tdn.monitoring.messages.lost import Absences, LostWatch
+from tdn.monitoring.messages.message import ADVISORY, CRITICAL, SEVERITIES, WARNING, Message
+from tdn.monitoring.messages.severity import Yardstick
+from tdn.monitoring.messages.steps import Step
+from tdn.monitoring.messages.story import Alarm, News, Story, StoryMemory, Storyteller
+from tdn.monitoring.messages.texts import Writer
+from tdn.monitoring.operation.tag_types import CONSTANT
+from tdn.monitoring.pipeline import Pipeline
+from tdn.monitoring.scores import NO_DATA, OFF, OK, Scores
+from tdn.monitoring.storage.parts import Part
+from tdn.tables.table import Table
+
+CONSTANT_ROWS = 5  # A tag that was constant is told of once, when it has alarmed this often.
+
+
+@dataclass(eq=False)
+class MessageMemory(Part, kind="message memory"):
+    """Its size does not grow with the rows that have been seen."""
+
+    rows: int = 0  # This many have been watched.
+    stories: StoryMemory = field(default_factory=StoryMemory)
+    absences: Absences = field(default_factory=Absences)
+    step: Step | None = None
+    moved: dict[str, int] = field(default_factory=dict)  # Each constant tag has alarmed this often.
+    latest: EventRows | None = None
+
+
+class _Row(NamedTuple):
+    table: Table
+    scores: Scores
+    at: int
+
+    @property
+    def time(self) -> int:
+        return int(self.table.times[self.at])
+
+    @property
+    def values(self) -> Array:
+        return self.table.values[self.at]
+
+
+class Messenger:
+    """Takes scores a part at a time. How the rows are cut into parts changes nothing."""
+
+    def __init__(self, monitor: Pipeline, memory: MessageMemory | None = None) -> None:
+        """With the `memory` of an earlier one, it goes on where that one was."""
+        self._monitor, self._memory = monitor, copy.deepcopy(memory) or MessageMemory()
+        self._yardstick = Yardstick(monitor)
+        self._writer = Writer(monitor, self._yardstick)
+        self._teller = Storyteller(self._memory.stories)
+        self._lead = LeadRows(self._memory.latest)
+        self.lost_watch = LostWatch(monitor, self._yardstick, self._memory.absences)
+
+    @property
+    def memory(self) -> MessageMemory:
+        self._memory.latest = self._lead.latest
+        return self._memory
+
+    @property
+    def story(self) -> Story | None:
+        """The problem that has been told and has not ended, if there is one."""
+        return self._memory.stories.story
+
+    def add(self, table: Table, scores: Scores) -> list[Message]:
+        """The messages that these rows cause."""
+        messages: list[Message] = []
+        if len(table.times) == 1 and self._is_idle() and self._is_plain(table, scores):
+            self._memory.rows += 1
+        elif len(table.times):
+            messages = list(self._walk(table, scores))
+        self._lead.add(table, scores)
+        return messages
+
+    def _is_idle(self) -> bool:
+        memory = self._memory
+        return not (memory.stories.story or memory.step or memory.absences.current)
+
+    def _is_plain(self, table: Table, scores: Scores) -> bool:
+        if scores.state.item() != OK or scores.missing.item():
+            return False
+        yardstick = self._yardstick
+        return not (
+            yardstick.has_limits and np.count_nonzero(yardstick.is_beyond_limit(table.values))
+        )
+
+    def _walk(self, table: Table, scores: Scores) -> Iterator[Message]:
+        """While nothing is open, it skips ahead to the next row that is not plainly normal."""
+        beyond = self._yardstick.is_beyond_limit(table.values)
+        odd = np.flatnonzero((scores.state != OK) | (scores.missing > 0) | beyond.any(axis=1))
+        at = 0
+        for next_odd in [*odd.tolist(), len(beyond)]:
+            while at < next_odd and not self._is_idle():
+                yield from self._take(_Row(table, scores, at), beyond[at])
+                at += 1
+            self._memory.rows += next_odd - at
+            if next_odd < len(beyond):
+                yield from self._take(_Row(table, scores, next_odd), beyond[next_odd])
+            at = next_odd + 1
+
+    def _take(self, row: _Row, beyond: Mask) -> Iterator[Message]:
+        memory, scores, at = self._memory, row.scores, row.at
+        state = scores.state[at]
+        if state == OFF:
+            memory.step = None
+            return
+        if scores.missing[at] or memory.absences.current:
+            yield from self.lost_watch.follow(np.isnan(row.values), row.time, row.table.clock)
+        is_beyond = self._yardstick.has_limits and bool(beyond.any())
+        if state == NO_DATA and not is_beyond:
+            return
+        memory.rows += 1
+        if self.story is not None and not is_beyond and self._shows_story_normal(row):
+            yield from self._of_quiet_row(row)
+        if is_beyond:
+            yield from self._of_limits(row, np.flatnonzero(beyond).tolist())
+        if memory.step is not None:
+            yield from self._of_step(row, memory.step)
+        if scores.alarm[at]:
+            yield from self._of_alarm(row)
+
+    def _shows_story_normal(self, row: _Row) -> bool:
+        """A tag that is missing or withheld may be as bad as ever."""
+        assert self.story is not None
+        faults = row.scores.faults[row.at]
+        if row.scores.state[row.at] != OK and np.isnan(faults[self.story.tags[0]]):
+            return False
+        is_seen = not row.scores.missing[row.at] or not np.isnan(row.values[self.story.tags[0]])
+        return is_seen and not (row.scores.alarm[row.at] and self._blamed(row))
+
+    def _of_quiet_row(self, row: _Row) -> Iterator[Message]:
+        if story := self._teller.count_quiet_row():
+            text = self._writer.of_ending(story, row.values, row.table.clock)
+            yield self._message(row, News("ended", story.severity, story.tags[0]), text)
+
+    def _of_limits(self, row: _Row, tags: list[int]) -> Iterator[Message]:
+        for tag in tags:
+            if self.story is None or tag not in self.story.beyond_limit:
+                severity = self._yardstick.severity(tag, 0, CRITICAL)
+                news = News(self._teller.reason_for(tag), severity, tag)
+                self._teller.tell(news, self._memory.rows, row.time).beyond_limit.append(tag)
+                yield self._told(row, news)
+        self._teller.keep_open(self._memory.rows)
+
+    def _of_step(self, row: _Row, step: Step) -> Iterator[Message]:
+        reading = float(row.values[step.tag])
+        holds = step.holds_at(reading)
+        if not holds or step.has_lasted:
+            self._memory.step = None
+        if holds and step.has_lasted:
+            severity = self._yardstick.severity(step.tag, step.size)
+            alarm = Alarm(self._memory.rows, step.time, step.tag, step.ratio, severity, {}, True)
+            if (news := self._teller.hear(alarm)) and self.story:
+                text = self._writer.of_step(step, reading, self.story, row.table.clock)
+                yield self._message(row, news, text)
+
+    def _of_alarm(self, row: _Row) -> Iterator[Message]:
+        top = int(row.scores.top[row.at])
+        if top >= 0 and self._monitor.types[top] == CONSTANT:
+            yield from self._of_constant(row, top)
+            return
+        if top >= 0 and self._memory.step is None:
+            self._look_for_step(row, top)
+        if (alarm := self._blamed(row)) and (news := self._teller.hear(alarm)):
+            yield self._told(row, news)
+
+    def _blamed(self, row: _Row) -> Alarm | None:
+        """The alarm as it is once the departures that do not matter are set aside."""
+        yardstick, rules = self._yardstick, self._teller.rules
+        tag, ratio = int(row.scores.top[row.at]), row.scores.score[row.at] / self._monitor.threshold
+        faults = row.scores.faults[row.at]
+        matters = yardstick.matters(faults)
+        sizes = np.where(matters, np.fmax(np.abs(faults) / yardstick.healthy_range, 0), 0)
+        if tag < 0 or not matters[tag]:
+            tag = int(sizes.argmax())
+            if (ratio := sizes[tag]) <= 1:
+                return None
+        if np.isnan(row.values[tag]):
+            return None
+        off = np.flatnonzero(sizes > rules.spread).tolist()
+        others = {other: yardstick.severity(other, faults[other]) for other in off}
+        severity = yardstick.severity(
+            tag, faults[tag], WARNING if ratio > rules.grave else ADVISORY
+        )
+        return Alarm(self._memory.rows, row.time, tag, float(ratio), severity, others)
+
+    def _look_for_step(self, row: _Row, tag: int) -> None:
+        is_after_data = row.at > 0 and row.scores.state[row.at - 1] != NO_DATA
+        earlier = row.table.values[: row.at] if is_after_data else self._rows(row).values[:-1]
+        if not len(earlier) or row.scores.starts[row.at]:
+            return
+        jumps = row.values - earlier[-1]
+        if (
+            abs(jumps[tag]) > self._yardstick.healthy_jump[tag]
+            and self._yardstick.matters(jumps)[tag]
+        ):
+            ratio = float(row.scores.score[row.at] / self._monitor.threshold)
+            self._memory.step = Step.found(tag, row.time, ratio, self._rows(row).values[:, tag])
+
+    def _of_constant(self, row: _Row, tag: int) -> Iterator[Message]:
+        """Nothing is known of how far such a tag may go, so its move is no part of a story."""
+        moved, name = self._memory.moved, self._monitor.tags[tag]
+        if self._yardstick.matters(row.scores.faults[row.at])[tag]:
+            moved[name] = moved.get(name, 0) + 1
+            if moved[name] == CONSTANT_ROWS:
+                news = News("opened", self._yardstick.severity(tag, 0), tag)
+                yield self._message(row, news, self._writer.of_constant(tag, row.values[tag]))
+
+    def _told(self, row: _Row, news: News) -> Message:
+        story, rows = self.story, self._rows(row)
+        assert story is not None
+        text = self._writer.of_alarm(news.tag, rows, story, row.table.clock)
+        story.lead = story.lead or rows
+        return self._message(row, news, text)
+
+    def _rows(self, row: _Row) -> EventRows:
+        if row.scores.state[row.at] == NO_DATA:  # Only a limit can be told of in such a row.
+            return event_rows(row.table, row.scores, slice(row.at, row.at + 1))
+        return self._lead.before(row.table, row.scores, row.at + 1)
+
+    def _message(self, row: _Row, news: News, text: str) -> Message:
+        tag = self._monitor.tags[news.tag]
+        return Message(row.time, news.reason, SEVERITIES[news.severity], tag, text)
