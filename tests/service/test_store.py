@@ -10,10 +10,12 @@ import pytest
 from helpers.service_rig import Rig, assert_same_table, plant_monitor, plant_rows, with_fault
 
 import tdn
+from tdn.service.store import messages
 from tdn.service.store.database import Store, StoreError
 from tdn.service.store.schema import MIGRATIONS
 
 FIXTURES = Path(__file__).parents[1] / "fixtures/store"
+RELEASED = range(1, len(list(FIXTURES.glob("v*"))) + 1)
 
 
 def contents(path):
@@ -21,7 +23,7 @@ def contents(path):
         return [db.execute("PRAGMA user_version").fetchone()[0], *db.iterdump()]
 
 
-@pytest.mark.parametrize("version", range(1, len(MIGRATIONS) + 1))
+@pytest.mark.parametrize("version", RELEASED)
 def test_a_store_of_each_format_opens_whole_and_goes_on(tmp_path, version):
     """Made by scripts/make_store_fixture.py, with half a row and an open event, and then killed."""
     shutil.copytree(FIXTURES / f"v{version}", tmp_path, dirs_exist_ok=True)
@@ -39,8 +41,27 @@ def test_a_store_of_each_format_opens_whole_and_goes_on(tmp_path, version):
         rig.actions.undo("c1", asset["version"], "")
 
 
+def test_notices_become_messages_and_each_target_keeps_its_place(tmp_path):
+    path = shutil.copy(FIXTURES / "v1/plant.db", tmp_path)
+    with sqlite3.connect(path) as db:
+        db.execute("DELETE FROM notices")
+        event, start = db.execute("SELECT id, start FROM events WHERE open").fetchone()
+        notices = [(4, 1, "lasted", "a"), (5, 1, "ended", "b"), (7, event, "lasted", "c")]
+        db.executemany("INSERT INTO notices VALUES (?, ?, ?, 9, 'c1', ?)", notices)
+        db.execute("INSERT INTO deliveries VALUES ('target', 4)")
+    store = Store(Path(path))
+    (told,) = store.connection.execute("SELECT notice FROM deliveries").fetchone()
+    ended, opened = messages.to_send(store.connection, told)
+    assert (ended.id, ended.reason, ended.text) == (5, "ended", "b")
+    assert (opened.id, opened.reason, opened.asset, opened.time) == (7, "opened", "c1", start)
+    assert opened.tag in tdn.load(FIXTURES / "v1/c1.tdn").tags
+    assert messages.standing(store.connection, 1) == [opened]
+    store.close()
+
+
 def test_released_steps_are_never_edited():
-    for version, step in enumerate(MIGRATIONS, start=1):
+    assert len(MIGRATIONS) - len(RELEASED) in (0, 1), "Only the last step may lack a fixture."
+    for version, step in zip(RELEASED, MIGRATIONS, strict=False):
         digest = (FIXTURES / f"v{version}/step.sha256").read_text().strip()
         assert hashlib.sha256(step.encode()).hexdigest() == digest
 

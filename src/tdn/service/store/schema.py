@@ -86,4 +86,59 @@ MIGRATIONS = [
     -- For each target, by a digest of its URL, the last notice that it was told.
     CREATE TABLE deliveries (target TEXT PRIMARY KEY, notice INTEGER NOT NULL);
     """,
+    """
+    -- What people are told, written together with the rows that gave rise to it.
+    CREATE TABLE messages (
+        id INTEGER PRIMARY KEY,  -- `deliveries` holds these, and targets are told in this order.
+        asset INTEGER NOT NULL REFERENCES assets,
+        time INTEGER NOT NULL,
+        stored INTEGER NOT NULL,
+        reason TEXT NOT NULL,
+        severity TEXT NOT NULL,
+        tag TEXT NOT NULL,
+        text TEXT NOT NULL,
+        topic TEXT NOT NULL,  -- 'event', 'trend' or 'lost'.
+        event INTEGER REFERENCES events,
+        is_sent INTEGER NOT NULL,  -- 0 if it was held back. This never changes.
+        releases INTEGER REFERENCES messages  -- It is that held message, sent after all.
+    );
+    CREATE INDEX messages_by_time ON messages (time);
+    CREATE INDEX messages_by_asset ON messages (asset, time);
+    CREATE INDEX released_messages ON messages (releases) WHERE releases IS NOT NULL;
+    INSERT INTO messages
+    SELECT notices.id, events.asset,
+        coalesce(iif(phase = 'ended', json_extract(valid, '$.end'), NULL), start),
+        created, iif(phase = 'ended', 'ended', 'opened'), 'warning',
+        coalesce(json_extract(valid, '$.tag_1'), ''), notices.sentence, 'event', event, 1, NULL
+    FROM notices JOIN (
+        SELECT *, iif(json_valid(plain), plain, '{}') AS valid
+        FROM (SELECT *, replace(record, ': NaN', ': null') AS plain FROM events)
+    ) AS events ON events.id = notices.event;
+    DROP TABLE notices;
+
+    -- The messages about problems that have not ended.
+    CREATE TABLE standing (
+        message INTEGER PRIMARY KEY REFERENCES messages,
+        asset INTEGER NOT NULL REFERENCES assets
+    );
+    CREATE INDEX standing_by_asset ON standing (asset);
+    INSERT INTO standing SELECT messages.id, events.asset
+    FROM messages JOIN events ON events.id = messages.event WHERE open AND reason = 'opened';
+
+    CREATE TABLE shelves (
+        id INTEGER PRIMARY KEY,
+        asset INTEGER NOT NULL REFERENCES assets,
+        tag TEXT NOT NULL,  -- Empty for the whole asset.
+        until INTEGER NOT NULL,
+        created INTEGER NOT NULL,
+        author TEXT NOT NULL,
+        reason TEXT NOT NULL,
+        lifted INTEGER,  -- When it was ended early,
+        lifted_by TEXT  -- and by whom.
+    );
+    CREATE INDEX shelves_by_asset ON shelves (asset, until);
+
+    ALTER TABLE acknowledgements ADD COLUMN taken_back_by INTEGER REFERENCES messages;
+    ALTER TABLE checkpoints ADD COLUMN messages BLOB
+    """,
 ]

@@ -16,7 +16,9 @@ class Checkpoint(NamedTuple):
 
 def save_checkpoint(db: Connection, asset: int, checkpoint: Checkpoint) -> None:
     parts = encode_part(checkpoint.stream), encode_part(checkpoint.events)
-    db.execute("REPLACE INTO checkpoints VALUES (?, ?, ?, ?)", (asset, checkpoint.time, *parts))
+    db.execute(
+        "REPLACE INTO checkpoints VALUES (?, ?, ?, ?, NULL)", (asset, checkpoint.time, *parts)
+    )
 
 
 def load_checkpoint(db: Connection, asset: int) -> Checkpoint | None:

@@ -1,0 +1,93 @@
+"""Messages, and which of them are about problems that have not ended.
+
+Targets are told in the order of ids. So a message that was held back is sent after all as a copy
+with a new id, which `find` leaves out.
+"""
+
+import time
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from tdn.monitoring.messages.message import Message
+from tdn.service.store.database import Connection
+
+
+class StoredMessage(NamedTuple):
+    id: int
+    asset: str
+    time: int
+    stored: int
+    reason: str
+    severity: str
+    tag: str
+    text: str
+    topic: str
+    event: int | None
+    is_sent: bool  # It was passed to the targets, at once or after it had been held back.
+
+
+_SELECT = (
+    "SELECT messages.id, assets.name, time, stored, reason, severity, tag, text, topic, event, "
+    "is_sent OR EXISTS (SELECT 1 FROM messages AS copies WHERE copies.releases = messages.id) "
+    "FROM messages JOIN assets ON assets.id = messages.asset"
+)
+_COLUMNS = "asset, time, stored, reason, severity, tag, text, topic, event, is_sent"
+
+
+def add(db: Connection, asset: int, message: Message, event: int | None, is_sent: bool) -> int:
+    """Gives its id."""
+    words = message.reason, message.severity, message.tag, message.text, message.topic
+    cursor = db.execute(
+        f"INSERT INTO messages ({_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        (asset, message.time, time.time_ns(), *words, event, is_sent),
+    )
+    assert cursor.lastrowid is not None
+    return cursor.lastrowid
+
+
+def release(db: Connection, number: int) -> None:
+    """Send a message that was held back."""
+    db.execute(
+        f"INSERT INTO messages ({_COLUMNS}, releases) SELECT asset, time, ?, reason, severity, "
+        "tag, text, topic, event, 1, id FROM messages WHERE id = ?",
+        (time.time_ns(), number),
+    )
+
+
+def to_send(db: Connection, after: int, limit: int = -1) -> list[StoredMessage]:
+    """The first `limit` that are due to a target which was told up to the id `after`."""
+    query = f"{_SELECT} WHERE messages.id > ? AND is_sent ORDER BY messages.id LIMIT ?"
+    return _messages(db.execute(query, (after, limit)))
+
+
+def find(
+    db: Connection, asset: int | None, start: int, end: int, severities: Sequence[str], limit: int
+) -> list[StoredMessage]:
+    """The last `limit` from `start` up to `end`, oldest first."""
+    tests = ["time >= ?", "time < ?", "releases IS NULL"]
+    tests += [f"severity IN ({', '.join('?' * len(severities))})"]
+    one_asset = [] if asset is None else [asset]
+    tests += ["messages.asset = ?"] * len(one_asset)
+    found = db.execute(
+        f"{_SELECT} WHERE {' AND '.join(tests)} ORDER BY time DESC, messages.id DESC LIMIT ?",
+        (start, end, *severities, *one_asset, limit),
+    )
+    return _messages(found)[::-1]
+
+
+def standing(db: Connection, asset: int) -> list[StoredMessage]:
+    """Those about problems that have not ended, oldest first."""
+    test = "messages.id IN (SELECT message FROM standing WHERE standing.asset = ?)"
+    return _messages(db.execute(f"{_SELECT} WHERE {test} ORDER BY messages.id", (asset,)))
+
+
+def note_standing(db: Connection, asset: int, number: int) -> None:
+    db.execute("INSERT INTO standing VALUES (?, ?)", (number, asset))
+
+
+def note_ended(db: Connection, numbers: Iterable[int]) -> None:
+    db.executemany("DELETE FROM standing WHERE message = ?", [(number,) for number in numbers])
+
+
+def _messages(found: Iterable[Any]) -> list[StoredMessage]:
+    return [StoredMessage._make((*cells, bool(is_sent))) for *cells, is_sent in found]
