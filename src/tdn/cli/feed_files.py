@@ -6,7 +6,7 @@ import re
 from collections import Counter, deque
 from pathlib import Path
 
-from tdn.cli.event_lines import EVENT_HEADER, write_events
+from tdn.cli.event_lines import EVENT_HEADER, with_all_columns, write_events
 from tdn.errors import warn
 from tdn.files import write_atomically
 from tdn.monitoring.stream.state import Progress
@@ -89,16 +89,16 @@ class EventFile:
     def __init__(self, path: str, resume: bool) -> None:
         self._path = path
         self._lines: list[str] = []
-        if is_plain_file(path) and _carries_on(Path(path), EVENT_HEADER, resume):
+        if is_plain_file(path) and _carries_on(Path(path), _event_header(Path(path)), resume):
             _, *lines, _torn = Path(path).read_text("utf-8", errors="replace").split("\n")
-            self._lines = [f"{line}\n" for line in lines]
+            self._lines = [with_all_columns(line) for line in lines]
         self._places = {_time_of(line): at for at, line in enumerate(self._lines)}
         if is_plain_file(path):
             write_events(self._lines, path)
 
     def update(self, lines: list[str]) -> None:
         changed = False
-        for line in lines:
+        for line in map(with_all_columns, lines):
             at = self._places.setdefault(_time_of(line), len(self._lines))
             changed |= self._lines[at : at + 1] != [line]
             self._lines[at : at + 1] = [line]
@@ -108,6 +108,15 @@ class EventFile:
     def close(self) -> None:
         if not is_plain_file(self._path):
             write_events(self._lines, self._path)
+
+
+def _event_header(path: Path) -> str:
+    """The file's own header if it lacks only the newest columns, or else today's."""
+    if not path.exists():
+        return EVENT_HEADER
+    with path.open("rb") as file:
+        found = file.readline(len(EVENT_HEADER)).decode(errors="replace")
+    return found if EVENT_HEADER.startswith(found.replace("\n", ",")) and found else EVENT_HEADER
 
 
 def _time_of(line: str) -> str:

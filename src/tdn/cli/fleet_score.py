@@ -10,12 +10,12 @@ import numpy as np
 import tdn
 from tdn.arrays import Array
 from tdn.cli import options, paths
-from tdn.cli.event_lines import event_lines
-from tdn.cli.output import text_cell, text_line, text_output
+from tdn.cli.event_lines import FLEET_EVENT_HEADER, event_lines
+from tdn.cli.output import text_line, text_output
 from tdn.cli.score_lines import score_columns, score_lines
 from tdn.errors import TdnError, warn
 from tdn.fleets.folder import Fleet, asset_of, load_fleet
-from tdn.monitoring.messages.events import COLUMNS, EventLog
+from tdn.monitoring.messages.events import EventLog
 from tdn.monitoring.scores import Scores
 from tdn.readers.multifile.assets import read_assets
 from tdn.readers.multifile.blocks import Block
@@ -65,7 +65,7 @@ def run(arguments: argparse.Namespace) -> None:
             raise TdnError("No asset could be scored. Mend what the lines above name.")
     if arguments.events:
         with text_output(arguments.events) as file:
-            file.writelines([text_line([*COLUMNS, "asset"]), *events])
+            file.writelines([FLEET_EVENT_HEADER, *events])
 
 
 def _fleet(arguments: argparse.Namespace) -> tuple[Path, Fleet]:
@@ -117,7 +117,7 @@ class _Scorer:
                 wide, self._widened(scores, part.tags), monitor.threshold, intervals, asset
             )
             self.file.writelines(lines)
-        return [_with_asset(line, asset) for line in event_lines(log)]
+        return event_lines(log, asset)
 
     def _widened(self, scores: Scores, own: list[str]) -> Scores:
         """With a column for each of the fleet's tags, empty where this asset lacks the tag."""
@@ -134,7 +134,3 @@ class _Scorer:
             margins=None if scores.margins is None else spread(scores.margins),
             expected=None if scores.expected is None else spread(scores.expected),
         )
-
-
-def _with_asset(lines: str, asset: str) -> str:
-    return lines.replace("\n", f",{text_cell(asset)}\n")

@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tdn.arrays import Indices
+from tdn.arrays import Indices, Mask
 from tdn.monitoring.explain.event_rows import MOST_ROWS
 from tdn.monitoring.explain.kinds.diagnoser import Diagnoser
 from tdn.monitoring.explain.taught.recognition import looks_like
 from tdn.monitoring.messages.lead_rows import LeadRows, event_rows
+from tdn.monitoring.messages.message import ADVISORY, CRITICAL, SEVERITIES, WARNING
 from tdn.monitoring.messages.open_event import EventMemory, OpenEvent
+from tdn.monitoring.messages.severity import Yardstick
+from tdn.monitoring.messages.story import StoryRules
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import NO_DATA, Scores, time_column
 from tdn.monitoring.stages import PAUSE
@@ -30,6 +33,7 @@ COLUMNS = (
     *(f"{x}_{i + 1}" for i in range(MOST_TAGS) for x in ("tag", "size", "unit")),
     "kind",
     "looks_like",
+    "severity",
 )
 
 
@@ -44,6 +48,7 @@ class Event:
     kind: str = "unclear"
     looks_like: str = ""  # The name of a taught fault.
     detail: dict[str, float] = field(default_factory=dict)  # Of the first cause, in its units.
+    severity: str = SEVERITIES[ADVISORY]
 
 
 class EventLog:
@@ -73,6 +78,10 @@ class EventLog:
     def diagnoser(self) -> Diagnoser:
         return Diagnoser(self.monitor)
 
+    @cached_property
+    def _yardstick(self) -> Yardstick:
+        return Yardstick(self.monitor)
+
     @property
     def events(self) -> list[Event]:
         """The closed events, and then the open one."""
@@ -100,6 +109,8 @@ class EventLog:
                 continue
             if len(part):
                 _extend(memory.open, table, scores, part)
+                follows = np.diff(places[part], prepend=last_alarm) == 1
+                self._grade(memory.open, table, scores, part, follows)
                 last_alarm = int(places[part[-1]])
             end = int(np.searchsorted(places, last_alarm + PAUSE, side="right"))
             _keep_rows(memory.open, table, scores, slice(int(part[0]) if number else 0, end))
@@ -120,7 +131,38 @@ class EventLog:
             times_on_top=np.zeros(tags),
             fault_sums=np.zeros(tags),
             fault_rows=np.zeros(tags),
+            severity=ADVISORY,
         )
+
+    def _grade(
+        self, event: OpenEvent, table: Table, scores: Scores, rows: Indices, follows: Mask
+    ) -> None:
+        """As in messages, only a limit counts at once: all else must show in two rows in a row."""
+        yardstick, severity = self._yardstick, self._severity(event)
+        if yardstick.has_limits:
+            beyond = np.flatnonzero(yardstick.is_beyond_limit(table.values[rows]).any(axis=0))
+            severity = max([severity, *(yardstick.severity(j, 0, CRITICAL) for j in beyond)])
+        for row, is_next in zip(rows.tolist(), follows.tolist(), strict=True):
+            if severity == CRITICAL:
+                break
+            latest = self._severity_of_row(scores, row)
+            if is_next:
+                severity = max(severity, min(latest, event.last_severity or ADVISORY))
+            event.last_severity = latest
+        event.severity = severity
+
+    def _severity_of_row(self, scores: Scores, row: int) -> int:
+        tag, faults = int(scores.top[row]), scores.faults[row]
+        if tag < 0 or not self._yardstick.matters(faults)[tag]:
+            return ADVISORY
+        is_grave = scores.score[row] > StoryRules.grave * self.monitor.threshold
+        return self._yardstick.severity(tag, faults[tag], WARNING if is_grave else ADVISORY)
+
+    def _severity(self, event: OpenEvent) -> int:
+        """An event that was stored without a severity is judged by its mean fault."""
+        if event.severity is not None:
+            return event.severity
+        return self._yardstick.severity(*self._causes(event)[0]) if event.alarms > 1 else ADVISORY
 
     def _close(self) -> None:
         if self.memory.open is not None:
@@ -143,6 +185,7 @@ class EventLog:
             kind=diagnosis.kind,
             looks_like=looks_like(self.monitor, event.lead, event.rows),
             detail=diagnosis.detail,
+            severity=SEVERITIES[self._severity(event)],
         )
 
     def _causes(self, event: OpenEvent) -> list[tuple[int, float]]:
@@ -167,7 +210,7 @@ class EventLog:
             tag = self.monitor.tags[j]
             cells += [tag, size, self.monitor.units.get(tag, "")]
         cells += ["", np.nan, ""] * (MOST_TAGS - len(event.causes))
-        cells += [event.kind, event.looks_like]
+        cells += [event.kind, event.looks_like, event.severity]
         return dict(zip(COLUMNS, cells, strict=True))
 
     def frame(self) -> "pd.DataFrame":

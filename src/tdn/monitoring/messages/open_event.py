@@ -22,6 +22,8 @@ class OpenEvent(Part, kind="open event"):
     quiet: int = 0  # Rows with data since its last alarm.
     lead: EventRows | None = added()  # The rows before its first alarm.
     rows: EventRows | None = added()  # From that alarm on, with the quiet rows that end it.
+    severity: int | None = added()  # This is a position among the severities.
+    last_severity: int | None = added()  # Its latest alarm would have this, were it confirmed.
 
 
 @dataclass(eq=False)
