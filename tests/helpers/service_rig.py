@@ -23,7 +23,6 @@ from scipy.signal import lfilter
 import tdn
 from tdn.service.actions import Actions
 from tdn.service.engine import Engine
-from tdn.service.event_recorder import Lasting
 from tdn.service.problems import Problems
 from tdn.service.settings import plant as plant_settings
 from tdn.service.sources.base import Form, Message
@@ -133,9 +132,9 @@ class Rig:
         with mock.patch.dict(plant_settings.SOURCE_MODULES, fake="fake_source"):
             self.plant = plant = plant_settings.read_plant(write_plant(folder, settings, monitor))
         self.store, self.source = Store(plant.store), plant.sources[0]
-        lasting = plant.notify and Lasting(plant.notify.after)
+        after = plant.notify and plant.notify.after
         self.engine = Engine(
-            self.store, plant.sources, plant.assets, plant.monitor_cache, plant.keep, lasting
+            self.store, plant.sources, plant.assets, plant.monitor_cache, plant.keep, after
         )
         self.views = Views(self.engine)
         self.actions, self.turn = Actions(self.engine, self.views), self.engine.turn

@@ -5,7 +5,9 @@ For any thread but the scoring one, which is kept free of the arithmetic.
 
 import secrets
 import threading
+import time
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,16 +16,19 @@ from tdn.errors import TdnError
 from tdn.monitoring.accepting import accept_table
 from tdn.monitoring.explain.taught.teaching import checked_name, with_example
 from tdn.monitoring.messages.events import EventLog
+from tdn.monitoring.messages.message import COLUMNS
+from tdn.monitoring.messages.messenger import Messenger
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import STATES
 from tdn.reporting.sentences import sentence
-from tdn.service.asset import WARM_UP_ROWS, Asset
+from tdn.service.assets.asset import WARM_UP_ROWS, Asset
 from tdn.service.engine import Engine
 from tdn.service.monitor_cache import CachedMonitor
-from tdn.service.store import events, versions
+from tdn.service.store import events, shelves, versions
 from tdn.service.store.database import Connection
 from tdn.service.views import Json, NotFound, Views, numbers_or_nulls
 from tdn.tables.table import Table, time_text, time_texts
+from tdn.tables.tags import listing, match_tags
 
 LONGEST_COMMENT = 2_000
 LONGEST_AUTHOR = 100
@@ -58,6 +63,41 @@ class Actions:
         self._views.event(event)
         self._engine.call(lambda db: events.acknowledge(db, event, author, comment))
         return self._views.event(event)
+
+    def shelve(self, name: str, tag: str, until: int, author: str, reason: str) -> Json:
+        """Hold back the messages about a tag, or with an empty `tag` all of the asset's."""
+        _check_text("The reason", reason, LONGEST_COMMENT)
+        _check_text("The name", author, LONGEST_AUTHOR)
+        asset = self._views.find(name)
+        tag = _known_tag(asset, tag)
+        if not reason.strip():
+            raise TdnError("The reason is blank. Say why, for whoever comes after you.")
+        if until <= time.time_ns():
+            raise TdnError(f"until is {time_text(until)}, which has passed. Give a later time.")
+        self._engine.call(lambda db: shelves.add(db, asset.id, tag, until, author, reason))
+        return self._views.asset(name)
+
+    def lift_shelf(self, name: str, tag: str, author: str) -> Json:
+        _check_text("The name", author, LONGEST_AUTHOR)
+        asset = self._views.find(name)
+        tag = _known_tag(asset, tag)
+
+        def lift(db: Connection) -> None:
+            if not shelves.lift(db, asset.id, tag, author):
+                raise TdnError(f"{tag or name} is not shelved. The asset lists its shelves.")
+            asset.messages.release_due(db)
+
+        self._engine.call(lift)
+        return self._views.asset(name)
+
+    def propose_tuning(self, name: str, tuning: dict[str, Any]) -> Json:
+        asset = self._views.find(name)
+        with self._one_at_a_time:
+            base, old = asset.version.id, asset.monitor
+            new = old.tune(tuning)
+            if new.tuning == old.tuning:
+                raise TdnError(f"This changes nothing: {name} is tuned so already.")
+            return self._propose(asset, base, old, new, f"Tuned {listing(list(tuning))}.")
 
     def propose_accepting(self, name: str, start: int, end: int) -> Json:
         asset = self._views.find(name)
@@ -147,6 +187,7 @@ class Actions:
 def _trial(asset: Asset, monitor: Monitor, table: Table, first: int) -> Json:
     """How a monitor judges the rows from `first` on, having seen those before."""
     scores = monitor.stream(k_of_n=asset.settings.k_of_n).score_table(table, intervals=False)
+    told = Messenger(monitor).add(table, scores)
     table, scores = table.take(slice(first, None)), scores.take(slice(first, None))
     log = EventLog(monitor)
     log.add(table, scores)
@@ -160,7 +201,22 @@ def _trial(asset: Asset, monitor: Monitor, table: Table, first: int) -> Json:
         "alarms": int(np.count_nonzero(scores.alarm)),
         "events": len(found),
         "sentences": [sentence(monitor, x, "utc", is_open and x is found[-1]) for x in largest],
+        "messages": [
+            dict(zip(COLUMNS, (time_text(x.time), *x[1:]), strict=False))
+            for x in told
+            if x.time >= table.times[0]
+        ],
     }
+
+
+def _known_tag(asset: Asset, tag: str) -> str:
+    if tag == shelves.WHOLE_ASSET:
+        return tag
+    tags = asset.monitor.tags
+    (position,) = match_tags([tag], tags)
+    if position is None:
+        raise TdnError(f"{asset.name} has no tag {tag[:200]!r}. It has: {listing(tags)}.")
+    return tags[position]
 
 
 def _require_version(asset: Asset, version: int) -> None:

@@ -9,7 +9,6 @@ from threadpoolctl import threadpool_limits
 
 from tdn.service.actions import Actions
 from tdn.service.engine import Engine
-from tdn.service.event_recorder import Lasting
 from tdn.service.logs import logging_to_stderr, warnings_as_problems
 from tdn.service.notifications.notifier import Notifier
 from tdn.service.settings.plant import Plant
@@ -27,10 +26,8 @@ def serve(plant: Plant) -> None:
         stack.callback(web.close)
         store = Store(plant.store)
         stack.callback(store.close)
-        lasting = Lasting(plant.notify.after) if plant.notify else None
-        engine = Engine(
-            store, plant.sources, plant.assets, plant.monitor_cache, plant.keep, lasting
-        )
+        after = plant.notify.after if plant.notify else None
+        engine = Engine(store, plant.sources, plant.assets, plant.monitor_cache, plant.keep, after)
         stack.enter_context(warnings_as_problems(engine))
         stack.enter_context(_stopping_on_signals(engine))
         notifier = Notifier(plant.notify, store) if plant.notify else None

@@ -13,8 +13,7 @@ from concurrent.futures import Future
 from typing import Any, TypeVar
 
 from tdn.errors import TdnError
-from tdn.service.asset import Asset
-from tdn.service.event_recorder import Lasting
+from tdn.service.assets.asset import Asset
 from tdn.service.monitor_cache import MonitorCache
 from tdn.service.rows.gathering import Now
 from tdn.service.settings.assets import AssetSettings
@@ -51,7 +50,7 @@ class Engine:
         assets: list[AssetSettings],
         monitor_cache: MonitorCache,
         keep: float,
-        lasting: Lasting | None,
+        notify_after: float | None,
     ) -> None:
         self.store, self.sources, self.monitor_cache, self._keep = (
             store,
@@ -65,12 +64,12 @@ class Engine:
         by_name = {source.name: source for source in sources}
         with store.transaction() as db:
             self.assets = {
-                x.name: Asset(db, x, by_name[x.source], monitor_cache, lasting) for x in assets
+                x.name: Asset(db, x, by_name[x.source], monitor_cache, notify_after) for x in assets
             }
         self._by_id = {asset.id: asset for asset in self.assets.values()}
         # Dictionaries serve as sets that keep their order.
         self._waiting = {x: None for x in self.assets.values() if x.builder.is_waiting}
-        self._stale = {x: None for x in self.assets.values() if x.recorder.is_stale}
+        self._stale = {x: None for x in self.assets.values() if x.events.is_stale}
         self._listened = dict.fromkeys(by_name, 0.0)
         self._calls: queue.SimpleQueue[tuple[Callable[[Connection], Any], Future[Any]]]
         self._calls = queue.SimpleQueue()
@@ -202,7 +201,7 @@ class Engine:
             self.scoring = asset
             self.rows_stored += len(asset.builder.rows)
             asset.advance(db, now)
-            if asset.recorder.is_stale:
+            if asset.events.is_stale:
                 self._stale[asset] = None
             if asset.builder.is_waiting:
                 self._waiting[asset] = None
@@ -212,6 +211,8 @@ class Engine:
 
     def _do_chores(self, db: Connection) -> None:
         self.refresh_events(db, REFRESHING)
+        for asset in self.assets.values():
+            asset.follow_clock(db)
         self._drop_old_rows(db)
         self._last_chores = time.monotonic()
 

@@ -97,7 +97,8 @@ class LostWatch:
             levels = (self._yardstick.severity(x.tag, 0, WARNING) for x in group if x.tag != FEED)
             severity = SEVERITIES[max(levels, default=WARNING)]
             text = self._text(reason, group, time, clock)
-            messages.append(Message(time, reason, severity, self._name(group[0].tag), text, "lost"))
+            tags = tuple(self._name(x.tag) for x in group)
+            messages.append(Message(time, reason, severity, tags[0], text, "lost", tags))
         return messages
 
     def _text(self, reason: str, group: list[Absence], time: int, clock: str) -> str:

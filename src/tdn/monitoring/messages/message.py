@@ -22,6 +22,7 @@ class Message(NamedTuple):
     tag: str  # This is empty for a message about the whole feed.
     text: str
     topic: str = "event"  # It is about an "event", a "trend" or something "lost". It is no column.
+    tags: tuple[str, ...] = ()  # One about several lost tags has them all here. It is no column.
 
 
 COLUMNS = Message._fields[:5]

@@ -114,6 +114,8 @@ class Messenger:
         state = scores.state[at]
         if state == OFF:
             memory.step = None
+            if any(name == "" for name, _ in self.lost_watch.lost):  # A feed can return in a stop.
+                yield from self.lost_watch.follow(np.isnan(row.values), row.time, row.table.clock)
             return
         if scores.missing[at] or memory.absences.current:
             yield from self.lost_watch.follow(np.isnan(row.values), row.time, row.table.clock)

@@ -69,6 +69,11 @@ class RowBuilder:
     def is_waiting(self) -> bool:
         return bool(self._gatherer.groups) or self._pace.due is not None
 
+    @property
+    def strangers(self) -> list[str]:
+        """The names that have arrived, but are no tags of the monitor."""
+        return self._columns.strangers
+
     def add(self, message: Message, now: Now) -> None:
         time, readings = message.time, self._columns.read(message.readings)
         if message.readings and not readings:

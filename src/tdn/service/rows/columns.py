@@ -13,6 +13,7 @@ from tdn.service.problems import Problems
 from tdn.tables.tags import listing, match_tags
 
 MOST_LAYOUTS = 64  # Besides one for each tag. A sender of ever new names must not fill the memory.
+MOST_STRANGERS = 20
 LONGEST_TEXT = 100  # No number or state is longer.
 
 
@@ -29,11 +30,17 @@ class Columns:
         self._tags, self._problems = tags, problems
         self._reader, self._codes = SampleReader(tags, missing_codes), MissingCodes(missing_codes)
         self._layouts: dict[tuple[str, ...], _Layout] = {}
+        self._keys: tuple[str, ...] = ()  # The latest message had these names.
+        self.strangers: list[str] = []  # These names are no tags. The newest come first.
 
     def read(self, readings: Mapping[str, Any]) -> dict[int, float]:
         """By position. A bad value is NaN, and is counted."""
         keys = tuple(readings)
-        layout = self._layouts.get(keys) or self._learn(keys)
+        layout, renamed = self._layouts.get(keys), {}
+        if layout is None:
+            renamed = dict.fromkeys(self._renamed(keys), math.nan)
+            layout = self._learn(keys)
+        self._keys = keys
         cells = [readings[name] for name in layout.names]
         try:
             numbers: Sequence[float] = layout.packer.unpack(layout.packer.pack(*cells))
@@ -45,7 +52,23 @@ class Columns:
                 f"A message has none of the tags ({listing(self._tags, 3)}), but "
                 f"{listing(keys, 3)}. If the source has other names for them, give those in tags.",
             )
-        return dict(zip(layout.places, self._codes.as_holes(numbers), strict=True))
+        found = dict(zip(layout.places, self._codes.as_holes(numbers), strict=True))
+        return renamed | found if renamed else found
+
+    def _renamed(self, keys: tuple[str, ...]) -> list[int]:
+        """The tags whose place a new name has taken in a message that is otherwise like the last.
+
+        They are given as holes, or an on/off tag would stand at its last value for ever.
+        """
+        before, names = self._layouts.get(self._keys), set(keys)
+        new = names.difference(self._keys)
+        if before is None or len(keys) != len(self._keys) or 2 * len(new) > len(keys):
+            return []
+        if not new.isdisjoint([*self._tags, *self.strangers]):
+            return []
+        return [
+            at for name, at in zip(before.names, before.places, strict=True) if name not in names
+        ]
 
     def _number(self, name: str, cell: Any) -> float:
         if cell is None:
@@ -71,6 +94,9 @@ class Columns:
             places=tuple(place for _, place in pairs),
             packer=struct.Struct(f"{len(pairs)}d"),
         )
+        known = {*layout.names, *self.strangers}
+        new = [key for key in keys if key not in known and len(key) <= LONGEST_TEXT]
+        self.strangers = [*new, *self.strangers][:MOST_STRANGERS]
         if len(self._layouts) >= MOST_LAYOUTS + len(self._tags):
             self._layouts.clear()
         self._layouts[keys] = layout

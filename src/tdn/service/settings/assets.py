@@ -17,6 +17,7 @@ SHORTEST_PERIOD = 0.001
 USUAL_WAITS = {"source": 2.0, "receipt": 0.2}
 SHORTEST_SILENCE = 5.0  # Seconds. A network has shorter pauses.
 SILENCE_WITHOUT_PERIOD = 60.0
+SHORTEST_LOSS = 60.0  # Seconds of silence before people are told, unless `silent_after` is given.
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class AssetSettings:
     wait: float
     hold: float | None
     silent_after: float
+    lost_after: float
     k_of_n: tuple[int, int] | None
     problems: Problems
 
@@ -57,6 +59,7 @@ def read_asset(
     wait = section.seconds("wait")
     wait = USUAL_WAITS[clocks[source]] if wait is None else wait
     silence = max(GAP * period, SHORTEST_SILENCE) if period else SILENCE_WITHOUT_PERIOD
+    silent_after = section.seconds("silent_after", SHORTEST_PERIOD)
     return AssetSettings(
         name=name,
         file=section.path("monitor"),
@@ -67,7 +70,8 @@ def read_asset(
         rows=rows,
         wait=wait,
         hold=section.seconds("hold"),
-        silent_after=section.seconds("silent_after", SHORTEST_PERIOD) or silence,
+        silent_after=silent_after or silence,
+        lost_after=silent_after or max(silence, SHORTEST_LOSS),
         k_of_n=_k_of_n(section),
         problems=Problems(f"asset {name}"),
     )

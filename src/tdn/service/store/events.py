@@ -1,12 +1,11 @@
-"""Events, what operators said of them, and the notices that they give rise to."""
+"""Events, and what operators said of them."""
 
 import json
 import time
 from typing import Any, NamedTuple
 
 from tdn.service.store.database import Connection
-
-LASTED, ENDED = "lasted", "ended"
+from tdn.service.store.rows import EARLIEST
 
 
 class StoredEvent(NamedTuple):
@@ -21,6 +20,7 @@ class Acknowledgement(NamedTuple):
     created: int
     author: str
     comment: str
+    taken_back_by: int | None  # This message told that the event got worse or spread.
 
 
 _SELECT = (
@@ -41,12 +41,28 @@ def put(db: Connection, asset: int, record: dict[str, Any], sentence: str, is_op
     return int(db.execute("SELECT id FROM events WHERE asset = ? AND start = ?", key).fetchone()[0])
 
 
-def close_others(db: Connection, asset: int, start: int | None) -> list[tuple[int, str]]:
-    """Close the open events but the one that began at `start`. Gives their ids and sentences."""
-    query = "SELECT id, sentence FROM events WHERE asset = ? AND open AND start IS NOT ?"
-    found = db.execute(query, (asset, start)).fetchall()
-    db.executemany("UPDATE events SET open = 0 WHERE id = ?", [(number,) for number, _ in found])
-    return found
+def close_others(db: Connection, asset: int, start: int | None) -> None:
+    """Close the open events but the one that began at `start`."""
+    db.execute(
+        "UPDATE events SET open = 0 WHERE asset = ? AND open AND start IS NOT ?", (asset, start)
+    )
+
+
+def at(db: Connection, asset: int, when: int) -> int | None:
+    """The id of the event that was going on at this time."""
+    for event in find(db, asset, EARLIEST, when + 1, only_open=False, limit=1):
+        if event.open or event.record["end"] >= when:
+            return event.id
+    return None
+
+
+def spans(
+    db: Connection, asset: int, first: int | None, start: int, end: int
+) -> list[tuple[int, int]]:
+    """The first and last alarm of the event `first`, and of those that began within a period."""
+    query = "SELECT record FROM events WHERE id = ? OR (asset = ? AND start BETWEEN ? AND ?)"
+    records = [json.loads(text) for (text,) in db.execute(query, (first, asset, start, end))]
+    return [(record["start"], record["end"]) for record in records]
 
 
 def find(
@@ -83,18 +99,12 @@ def acknowledge(db: Connection, event: int, author: str, comment: str) -> None:
 
 
 def acknowledgements(db: Connection, event: int) -> list[Acknowledgement]:
-    query = "SELECT created, author, comment FROM acknowledgements WHERE event = ? ORDER BY id"
-    return [Acknowledgement(*row) for row in db.execute(query, (event,))]
+    query = f"SELECT {', '.join(Acknowledgement._fields)} FROM acknowledgements WHERE event = ?"
+    return [Acknowledgement(*row) for row in db.execute(f"{query} ORDER BY id", (event,))]
 
 
-def add_notice(db: Connection, event: int, phase: str, asset: str, sentence: str) -> None:
-    """An event has at most one of each phase."""
+def take_back_acknowledgements(db: Connection, event: int | None, message: int) -> None:
     db.execute(
-        "INSERT OR IGNORE INTO notices (event, phase, created, asset, sentence) "
-        "VALUES (?, ?, ?, ?, ?)",
-        (event, phase, time.time_ns(), asset, sentence),
+        "UPDATE acknowledgements SET taken_back_by = ? WHERE event = ? AND taken_back_by IS NULL",
+        (message, event),
     )
-
-
-def has_notice(db: Connection, event: int) -> bool:
-    return db.execute("SELECT 1 FROM notices WHERE event = ?", (event,)).fetchone() is not None

@@ -8,8 +8,10 @@ import time
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from tdn.monitoring.messages.message import Message
+from tdn.monitoring.messages.message import SEVERITIES, Message
 from tdn.service.store.database import Connection
+
+STORY = "story"  # This is the subject of all messages about the alarms of an asset.
 
 
 class StoredMessage(NamedTuple):
@@ -45,12 +47,12 @@ def add(db: Connection, asset: int, message: Message, event: int | None, is_sent
     return cursor.lastrowid
 
 
-def release(db: Connection, number: int) -> None:
+def release(db: Connection, number: int, text: str) -> None:
     """Send a message that was held back."""
     db.execute(
         f"INSERT INTO messages ({_COLUMNS}, releases) SELECT asset, time, ?, reason, severity, "
-        "tag, text, topic, event, 1, id FROM messages WHERE id = ?",
-        (time.time_ns(), number),
+        "tag, ?, topic, event, 1, id FROM messages WHERE id = ?",
+        (time.time_ns(), text, number),
     )
 
 
@@ -75,18 +77,42 @@ def find(
     return _messages(found)[::-1]
 
 
-def standing(db: Connection, asset: int) -> list[StoredMessage]:
-    """Those about problems that have not ended, oldest first."""
-    test = "messages.id IN (SELECT message FROM standing WHERE standing.asset = ?)"
-    return _messages(db.execute(f"{_SELECT} WHERE {test} ORDER BY messages.id", (asset,)))
+def standing(db: Connection, asset: int, subject: str | None = None) -> list[StoredMessage]:
+    """Those about problems that have not ended, or about one such problem, oldest first."""
+    query = (
+        f"{_SELECT} WHERE messages.id IN (SELECT message FROM standing WHERE standing.asset = ? "
+        "AND subject = coalesce(?, subject)) ORDER BY messages.id"
+    )
+    return _messages(db.execute(query, (asset, subject)))
 
 
-def note_standing(db: Connection, asset: int, number: int) -> None:
-    db.execute("INSERT INTO standing VALUES (?, ?)", (number, asset))
+def worst_standing(db: Connection) -> dict[int, str]:
+    """By asset, the highest severity among the problems that have not ended."""
+    query = "SELECT DISTINCT standing.asset, severity FROM standing JOIN messages ON id = message"
+    return dict(sorted(db.execute(query), key=lambda row: SEVERITIES.index(row[1])))
 
 
-def note_ended(db: Connection, numbers: Iterable[int]) -> None:
-    db.executemany("DELETE FROM standing WHERE message = ?", [(number,) for number in numbers])
+def note_standing(db: Connection, asset: int, number: int, subjects: Iterable[str]) -> None:
+    db.executemany("INSERT INTO standing VALUES (?, ?, ?)", [(asset, x, number) for x in subjects])
+
+
+def note_ended(db: Connection, asset: int, subjects: Iterable[str]) -> None:
+    query = "DELETE FROM standing WHERE asset = ? AND subject = ?"
+    db.executemany(query, [(asset, subject) for subject in subjects])
+
+
+def forget_standing(db: Connection, asset: int) -> None:
+    db.execute("DELETE FROM standing WHERE asset = ?", (asset,))
+
+
+def forget_constants(db: Connection, asset: int) -> None:
+    """The move of a constant tag has no message of ending. It stands while its event is open."""
+    db.execute(
+        "DELETE FROM standing WHERE asset = ? AND subject LIKE 'constant %' AND NOT EXISTS "
+        "(SELECT 1 FROM messages JOIN events ON events.id = event "
+        "WHERE messages.id = message AND open)",
+        (asset,),
+    )
 
 
 def _messages(found: Iterable[Any]) -> list[StoredMessage]:

@@ -118,11 +118,12 @@ MIGRATIONS = [
 
     -- The messages about problems that have not ended.
     CREATE TABLE standing (
-        message INTEGER PRIMARY KEY REFERENCES messages,
-        asset INTEGER NOT NULL REFERENCES assets
+        asset INTEGER NOT NULL REFERENCES assets,
+        subject TEXT NOT NULL,  -- 'story', or a kind of problem and a tag, as in 'lost TI-201'.
+        message INTEGER NOT NULL REFERENCES messages,
+        PRIMARY KEY (asset, subject, message)
     );
-    CREATE INDEX standing_by_asset ON standing (asset);
-    INSERT INTO standing SELECT messages.id, events.asset
+    INSERT INTO standing SELECT events.asset, 'story', messages.id
     FROM messages JOIN events ON events.id = messages.event WHERE open AND reason = 'opened';
 
     CREATE TABLE shelves (

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from tdn.monitoring.messages.messenger import MessageMemory
 from tdn.monitoring.messages.open_event import EventMemory
 from tdn.monitoring.storage.file import decode_part, encode_part
 from tdn.monitoring.stream.state import State
@@ -12,23 +13,26 @@ class Checkpoint(NamedTuple):
     time: int | None  # Of the last row that it has seen.
     stream: State
     events: EventMemory
+    messages: MessageMemory | None  # A store of format 1 has none.
 
 
 def save_checkpoint(db: Connection, asset: int, checkpoint: Checkpoint) -> None:
-    parts = encode_part(checkpoint.stream), encode_part(checkpoint.events)
-    db.execute(
-        "REPLACE INTO checkpoints VALUES (?, ?, ?, ?, NULL)", (asset, checkpoint.time, *parts)
-    )
+    time, stream, events, messages = checkpoint
+    parts = encode_part(stream), encode_part(events), messages and encode_part(messages)
+    db.execute("REPLACE INTO checkpoints VALUES (?, ?, ?, ?, ?)", (asset, time, *parts))
 
 
 def load_checkpoint(db: Connection, asset: int) -> Checkpoint | None:
-    query = "SELECT time, stream, events FROM checkpoints WHERE asset = ?"
+    query = "SELECT time, stream, events, messages FROM checkpoints WHERE asset = ?"
     if not (found := db.execute(query, (asset,)).fetchone()):
         return None
-    time, stream, events = found
+    time, stream, events, messages = found
     name = "A checkpoint in the store"
     return Checkpoint(
-        time, decode_part(stream, name, State), decode_part(events, name, EventMemory)
+        time,
+        decode_part(stream, name, State),
+        decode_part(events, name, EventMemory),
+        messages and decode_part(messages, name, MessageMemory),
     )
 
 

@@ -12,6 +12,7 @@ from tdn.service.store.rows import EARLIEST, LATEST
 from tdn.tables.table import SECOND
 
 LONGEST_QUOTE = 60  # Characters of a bad value that an error repeats.
+TABLE_KEYS = ("tuning",)  # These alone hold more than one value.
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # A plus that was not escaped in a query arrives as a space.
@@ -53,7 +54,7 @@ class Given:
         if not isinstance(pairs, tuple):
             raise TdnError(f"The body must be one flat JSON object, with: {', '.join(known)}.")
         for key, value in pairs:
-            if isinstance(value, tuple | list):
+            if isinstance(value, tuple | list) and key not in TABLE_KEYS:
                 raise TdnError(f"{_quoted(key)} holds a list or an object. Give one value.")
         return cls(pairs, known)
 
@@ -77,10 +78,23 @@ class Given:
         return int(value)
 
     def flag(self, key: str) -> bool:
-        text = self.text(key, "false")
+        value = self._values.get(key)
+        text = json.dumps(value) if isinstance(value, bool) else self.text(key, "false")
         if text not in ("true", "false"):
             raise TdnError(f"{key} is {_quoted(text)}. Give true or false.")
         return text == "true"
+
+    def words(self, key: str, known: Sequence[str]) -> list[str]:
+        """Some of `known`, with commas between. By default, all."""
+        words = self.text(key, ",".join(known)).split(",")
+        if not set(words) <= set(known):
+            raise TdnError(f"{key} is {_quoted(self.text(key))}. Give any of: {','.join(known)}.")
+        return list(dict.fromkeys(words))
+
+    def table(self, key: str) -> dict[str, dict[str, Any]]:
+        """An object of objects."""
+        rows = _object(key, self._value(key, None))
+        return {name: _object(name, row) for name, row in rows.items()}
 
     def time(self, key: str, default: int | None = None) -> int:
         if default is not None and not self.has(key):
@@ -105,6 +119,14 @@ class Given:
         if not self.has(key) and default is None:
             raise TdnError(f"{key} is missing. Add it.")
         return self._values[key] if self.has(key) else default
+
+
+def _object(name: str, pairs: Any) -> dict[str, Any]:
+    if not isinstance(pairs, tuple):
+        raise TdnError(f"{_quoted(name)} holds {_quoted(pairs)}. Give an object, in braces.")
+    if len(dict(pairs)) < len(pairs):
+        raise TdnError(f"{_quoted(name)} has a key twice. Give it once.")
+    return dict(pairs)
 
 
 def _nanoseconds(text: str) -> int | None:

@@ -31,6 +31,7 @@ class _Service(Collector):
 
     def collect(self) -> Iterator[Metric]:
         yield from _of_assets(self._engine)
+        yield from _of_messages(self._engine)
         yield from _of_sources(self._engine)
         yield from _of_targets(self._targets)
         waiting, size = len(self._engine.inbox), _store_size(self._engine.store.path)
@@ -61,6 +62,19 @@ def _of_assets(engine: Engine) -> list[Metric]:
         for problem in asset.problems.all():
             problems.add_metric([name, problem.kind], problem.total)
     return [states, ratios, events, rows, times, problems]
+
+
+def _of_messages(engine: Engine) -> list[Metric]:
+    """An asset has a series only while it has something to show, which keeps a fleet's few."""
+    labels = ["asset", "reason", "severity"]
+    counts = Counter("tdn_asset_messages", "Messages, sent or held back.", labels=labels)
+    lost = Gauge("tdn_asset_lost", "1 while a tag or the feed is lost.", labels=["asset", "tag"])
+    for name, asset in engine.assets.items():
+        for (reason, severity), count in asset.messages.counts.items():
+            counts.add_metric([name, reason, severity], count)
+        for tag, _ in asset.messages.lost:
+            lost.add_metric([name, tag], 1)
+    return [counts, lost]
 
 
 def _of_sources(engine: Engine) -> list[Metric]:

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from starlette.datastructures import Headers
 
+from tdn.errors import TdnError
+from tdn.monitoring.messages.message import SEVERITIES
 from tdn.service.actions import Actions
 from tdn.service.engine import Engine
 from tdn.service.notifications.notifier import Notifier
@@ -18,6 +20,7 @@ from tdn.service.web.metrics import metrics_answer
 MOST_SCORES = 100_000
 MOST_READINGS = 20_000
 MOST_EVENTS = 20_000
+MOST_MESSAGES = 20_000
 MOST_CELLS = 2_000_000
 OTHER_SCORE_COLUMNS = 7  # Besides one for each tag.
 OTHER_READING_COLUMNS = 4  # Besides two for each tag.
@@ -46,6 +49,7 @@ class Routes:
     def endpoints(self) -> list[Endpoint]:
         views, asset, rows = self._views, "/api/assets/{name}", ["start", "end", "limit"]
         event = "/api/events/{name}"
+        shelf = ["tag", "until", "reason", "lift", "author"]
         return [
             Endpoint("GET", "/", [], _page),
             Endpoint("GET", "/static/{name:path}", [], _page),
@@ -56,12 +60,15 @@ class Routes:
             Endpoint("GET", f"{asset}/readings", rows, self._readings),
             Endpoint("GET", f"{asset}/monitor", ["version"], self._monitor),
             Endpoint("GET", "/api/events", ["asset", *rows, "open"], self._events),
+            Endpoint("GET", "/api/messages", ["asset", *rows, "severity"], self._messages),
             Endpoint("GET", "/api/sources", [], lambda _: views.sources()),
             Endpoint("GET", "/api/notifications", [], lambda _: self._targets()),
             Endpoint("GET", "/api/session", [], lambda call: {"user": call.user}),
             Endpoint("POST", f"{event}/acknowledge", ["comment", "author"], self._acknowledge),
             Endpoint("POST", f"{asset}/accept", ["start", "end"], self._accept),
             Endpoint("POST", f"{asset}/teach", ["start", "end", "name"], self._teach),
+            Endpoint("POST", f"{asset}/tune", ["tuning"], self._tune),
+            Endpoint("POST", f"{asset}/shelve", shelf, self._shelve),
             Endpoint("POST", "/api/proposals/{name}/apply", ["author"], self._apply),
             Endpoint("POST", f"{asset}/undo", ["version", "author"], self._undo),
         ]
@@ -92,6 +99,25 @@ class Routes:
         name = given.text("asset") if given.has("asset") else None
         limit = given.count("limit", USUAL_LIMIT, MOST_EVENTS)
         return self._views.events(name, *given.period(), limit, given.flag("open"))
+
+    def _messages(self, call: Call) -> Any:
+        given = call.given
+        name = given.text("asset") if given.has("asset") else None
+        limit = given.count("limit", USUAL_LIMIT, MOST_MESSAGES)
+        severities = given.words("severity", SEVERITIES)
+        return self._views.messages(name, *given.period(), limit, severities)
+
+    def _shelve(self, call: Call) -> Any:
+        given, tag = call.given, call.given.text("tag", "")
+        if not given.flag("lift"):
+            until, reason = given.time("until"), given.text("reason")
+            return self._actions.shelve(call.name, tag, until, _author(call), reason)
+        if given.has("until") or given.has("reason"):
+            raise TdnError("lift ends a shelf now. Leave out until and reason.")
+        return self._actions.lift_shelf(call.name, tag, _author(call))
+
+    def _tune(self, call: Call) -> Any:
+        return self._actions.propose_tuning(call.name, call.given.table("tuning"))
 
     def _acknowledge(self, call: Call) -> Any:
         if not re.fullmatch(r"[0-9]{1,18}", call.name):

@@ -6,9 +6,7 @@ restart, the rows since the last checkpoint are scored again, which gives the sa
 
 import contextlib
 import math
-import sqlite3
 import time
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -17,7 +15,10 @@ from tdn.monitoring.scores import NO_DATA, STATES, Scores
 from tdn.monitoring.storage.file import fingerprint
 from tdn.monitoring.stream.state import State
 from tdn.monitoring.stream.stream import Stream
-from tdn.service.event_recorder import EventRecorder, Lasting
+from tdn.service.assets.event_recorder import EventRecorder
+from tdn.service.assets.message_recorder import MessageRecorder
+from tdn.service.assets.records import Records
+from tdn.service.assets.stored_rows import StoredRows
 from tdn.service.monitor_cache import CachedMonitor, MonitorCache
 from tdn.service.rows.builder import Row, RowBuilder
 from tdn.service.settings.assets import AssetSettings
@@ -41,22 +42,20 @@ class Asset:
         settings: AssetSettings,
         source: Source,
         monitor_cache: MonitorCache,
-        lasting: Lasting | None,
+        notify_after: float | None,
     ) -> None:
         """Goes on from the store. A monitor file that has changed since then takes over."""
-        self.settings, self.name, self.source, self._monitor_cache = (
-            settings,
-            settings.name,
-            source,
-            monitor_cache,
-        )
+        self.settings, self.name, self.source = settings, settings.name, source
         self.problems = settings.problems
         stored = versions.asset_named(db, self.name)
         self.id = stored.id
         self.version = self._stored_version(db, stored)
         self.cached = versions.monitor_of(db, self.version, monitor_cache)
         on_receipt = source.clock == "receipt"
-        self.recorder = EventRecorder(self.id, self.name, lasting, on_receipt, self.monitor)
+        self.history = StoredRows(self.id, monitor_cache)
+        self.events = EventRecorder(self.id, on_receipt, self.monitor)
+        self.messages = MessageRecorder(db, self.id, self.events, notify_after)
+        self._records = Records(self.events, self.messages, self.problems)
         self.latest: StoredRow | None = next(iter(rows.between(db, self.id, limit=1)), None)
         self.last_time = None if self.latest is None else self.latest.time
         self.heard = -math.inf  # `time.monotonic()` at the latest message,
@@ -64,7 +63,7 @@ class Asset:
         self.rows_scored = 0
         self._unshown: list[StoredRow] = []  # Those of the transaction that is under way.
         self._checkpoint_time: int | None = None
-        self._rows_to_checkpoint = CHECKPOINT_ROWS // 2 + self.id * 61 % CHECKPOINT_ROWS
+        self._rows_to_checkpoint = _rows_to_first_checkpoint(self.id)
         self._stream = self._new_stream(None)
         self._catch_up(db)
         if stored.file_digest not in (None, settings.monitor.digest):
@@ -100,6 +99,7 @@ class Asset:
     def advance(self, db: Connection, now: int) -> None:
         """Score and store the rows that the builder has finished, and what it has not."""
         finished, self.builder.rows = self.builder.rows, []
+        self.messages.note_strangers(self.builder.strangers)
         if len(finished) > FEW_ROWS:
             self._score(db, finished, now)
         else:
@@ -120,15 +120,23 @@ class Asset:
             self.rows_scored += len(stored)
 
     def refresh_event(self, db: Connection) -> None:
-        try:
-            if self.recorder.is_stale:
-                self.recorder.refresh(db)
-        except Exception as error:
-            self._give_up_event(db, error)
+        self._records.refresh_event(db)
+        if self._records.needs_checkpoint:
+            self.checkpoint(db)
+
+    def follow_clock(self, db: Connection) -> None:
+        """Tell what no row will: that the feed is silent, or what an ended shelf held back."""
+        if self.messages.is_newly_silent(self.settings.lost_after + self.settings.wait):
+            last = rows.latest_with_data(db, self.id, rows.EARLIEST, limit=1)
+            self.messages.tell_silence(db, last[0].time if last else self.last_time)
+            self.checkpoint(db)
+        if self.messages.is_holding:
+            self.messages.release_due(db)
 
     def checkpoint(self, db: Connection) -> None:
-        memory = states.Checkpoint(self.last_time, self._stream.snapshot(), self.recorder.memory)
-        states.save_checkpoint(db, self.id, memory)
+        memories = self._stream.snapshot(), self.events.memory, self.messages.memory
+        states.save_checkpoint(db, self.id, states.Checkpoint(self.last_time, *memories))
+        self._records.needs_checkpoint = False
         self._checkpoint_time, self._rows_to_checkpoint = self.last_time, CHECKPOINT_ROWS
 
     def needs_row(self, time: int | None) -> bool:
@@ -144,32 +152,23 @@ class Asset:
         recent = self.stored_rows(db, limit=WARM_UP_ROWS)[0] if same_tags else None
         self.version = versions.add(db, self.id, cached, undo_to, author, reason)
         self.cached = cached
-        if fingerprint(old) == fingerprint(new):  # It was only taught, which changes no score.
+        if fingerprint(old) == fingerprint(new):  # It was taught or tuned, which changes no score.
             self._stream = self._new_stream(self._stream.snapshot())
         else:
             self._stream = self._new_stream(None)
             if recent is not None:
                 self._stream.score_table(recent, intervals=False)
         if not same_tags:
-            self.recorder.close(db)
             states.save_unfinished(db, self.id, None)
             self.latest = None
-        self.recorder.go_on(new, self.recorder.memory if same_tags else None)
-        self.refresh_event(db)
+        self._records.switch(db, new)
         self.checkpoint(db)
 
     def stored_rows(
         self, db: Connection, start: int = rows.EARLIEST, end: int = rows.LATEST, limit: int = -1
     ) -> tuple[Table, Scores]:
         """The last `limit` in a period, without those of a monitor of other tags."""
-        tags, found = self.monitor.tags, rows.between(db, self.id, start, end, limit)
-        monitors = self.monitors_of(db, found)
-        return rows.decoded([row for row in found if monitors[row.version].tags == tags], tags)
-
-    def monitors_of(self, db: Connection, found: Sequence[StoredRow]) -> dict[int, Monitor]:
-        """By version, the monitors that scored these rows."""
-        used = [versions.get(db, self.id, number) for number in {row.version for row in found}]
-        return {x.id: versions.monitor_of(db, x, self._monitor_cache).monitor for x in used}
+        return self.history.between(db, self.monitor.tags, start, end, limit)
 
     def _stored_version(self, db: Connection, stored: versions.StoredAsset) -> Version:
         if stored.version is not None:
@@ -183,7 +182,8 @@ class Asset:
     def _catch_up(self, db: Connection) -> None:
         if checkpoint := states.load_checkpoint(db, self.id):
             self._stream = self._new_stream(checkpoint.stream)
-            self.recorder.go_on(self.monitor, checkpoint.events)
+            self.events.go_on(self.monitor, checkpoint.events)
+            self.messages.go_on(self.monitor, checkpoint.messages)
             self._checkpoint_time = checkpoint.time
         if self.needs_row(self.last_time):
             seen = self._checkpoint_time
@@ -193,17 +193,19 @@ class Asset:
             except Exception as error:
                 self.problems.count_bug("The monitor has forgotten its earlier rows", error)
                 self._renew_stream(db)
-            try:
-                self.recorder.add(table, scores)  # As stored: k_of_n may have changed since.
-                self.recorder.forget_closed()
-            except Exception as error:
-                self._give_up_event(db, error)
+            self._records.add(db, table, scores, are_stored=True)  # k_of_n may have changed.
             self._rows_to_checkpoint -= len(table.times)
         else:
             self.last_time = self._checkpoint_time  # Its rows may have been dropped.
-        self.recorder.close_forgotten(db)
+        self.events.close_forgotten(db)
         if not len(self.stored_rows(db, limit=1)[0].times):
             self.latest = None  # It was scored by a monitor of other tags.
+        is_first = checkpoint is None or checkpoint.messages is None
+        if is_first and self.latest is not None:
+            self.messages.take_over(db, *self.stored_rows(db, limit=WARM_UP_ROWS))
+        if is_first or self._records.needs_checkpoint:
+            self.checkpoint(db)
+            self._rows_to_checkpoint = _rows_to_first_checkpoint(self.id)
 
     def _score(self, db: Connection, finished: list[Row], now: int) -> None:
         times = [row.time for row in finished]
@@ -230,13 +232,9 @@ class Asset:
         self._unshown += stored
         if has_failed:
             self._renew_stream(db)
-        try:
-            self.recorder.add(table, scores)
-            self.recorder.save(db)
-        except Exception as error:
-            self._give_up_event(db, error)
+        self._records.add(db, table, scores)
         self._rows_to_checkpoint -= len(stored)
-        if self._rows_to_checkpoint <= 0:
+        if self._rows_to_checkpoint <= 0 or self._records.needs_checkpoint:
             self.checkpoint(db)
 
     def _renew_stream(self, db: Connection) -> None:
@@ -249,11 +247,6 @@ class Asset:
             stream.score_table(recent, intervals=False)
             self._stream = stream
 
-    def _give_up_event(self, db: Connection, error: Exception) -> None:
-        """It ends as it was last stored. A fault that is still there opens a new one."""
-        if isinstance(error, sqlite3.Error):
-            raise error
-        self.problems.count_bug("An event was cut short", error)
-        self.recorder.go_on(self.monitor, None)
-        self.recorder.close_forgotten(db)
-        self.checkpoint(db)
+
+def _rows_to_first_checkpoint(asset: int) -> int:
+    return CHECKPOINT_ROWS // 2 + asset * 61 % CHECKPOINT_ROWS

@@ -1,0 +1,1 @@
+"""One asset at work: its rows are scored, grouped into events, and told of."""

@@ -1,0 +1,131 @@
+"""The JSON form of each kind of record."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from tdn.monitoring.messages.events import COLUMNS as EVENT_COLUMNS
+from tdn.monitoring.messages.events import TIMES
+from tdn.monitoring.messages.message import COLUMNS as MESSAGE_COLUMNS
+from tdn.monitoring.monitor import Monitor
+from tdn.monitoring.scores import ALARM, HEAD, STATES
+from tdn.service.assets.asset import Asset
+from tdn.service.problems import Problems
+from tdn.service.store import events, rows, versions
+from tdn.service.store.database import Connection
+from tdn.service.store.messages import StoredMessage
+from tdn.service.store.rows import StoredRow
+from tdn.service.store.shelves import Shelf
+from tdn.tables.table import SECOND, time_text
+
+Json = dict[str, Any]
+
+
+def problem_list(problems: Problems) -> list[Json]:
+    return [
+        {"kind": kind, "count": total, "latest": text, "time": _moment(round(when) * SECOND)}
+        for kind, total, text, when in problems.all()
+    ]
+
+
+def numbers_or_nulls(numbers: np.ndarray) -> list[float | None]:
+    return [x if math.isfinite(x) else None for x in numbers.tolist()]
+
+
+def _plain(cell: Any) -> Any:
+    return None if isinstance(cell, float) and not math.isfinite(cell) else cell
+
+
+def _moment(time: int) -> str:
+    return time_text(time - time % SECOND)
+
+
+def _head(row: StoredRow, time: str, monitor: Monitor) -> Json:
+    top = monitor.tags[row.top] if row.top >= 0 else ""
+    cells = time, _plain(row.score), monitor.threshold, int(row.state == ALARM), row.missing, top
+    return dict(zip(HEAD, cells, strict=True))
+
+
+def score_form(row: StoredRow, time: str, monitor: Monitor) -> Json:
+    faults = numbers_or_nulls(np.frombuffer(row.numbers, rows.DOUBLE)[len(monitor.tags) :])
+    named = {f"fault:{tag}": fault for tag, fault in zip(monitor.tags, faults, strict=True)}
+    return _head(row, time, monitor) | named | {"state": STATES[row.state]}
+
+
+def summary_form(
+    asset: Asset, event: Json | None, severity: str | None, shelved: list[Shelf]
+) -> Json:
+    latest = asset.latest
+    head = dict.fromkeys(HEAD)
+    if latest is not None:
+        head = _head(latest, time_text(latest.time), asset.monitor)
+    return {
+        "name": asset.name,
+        **head,
+        "state": asset.state,
+        "asset": asset.name,
+        "source": asset.source.name,
+        "version": asset.version.id,
+        "event": event,
+        "problems": problem_list(asset.problems),
+        "severity": severity,
+        "lost": [{"tag": tag, "since": _moment(since)} for tag, since in asset.messages.lost],
+        "shelves": [_shelf(shelf) for shelf in shelved],
+    }
+
+
+def tag_form(monitor: Monitor, tag: str, kind: str) -> Json:
+    unit, description = monitor.units.get(tag, ""), monitor.descriptions.get(tag, "")
+    return {"name": tag, "type": kind, "unit": unit, "description": description}
+
+
+def version_form(version: versions.Version) -> Json:
+    created = _moment(version.created)
+    return {"id": version.id, "time": created, "author": version.author, "reason": version.reason}
+
+
+def event_form(db: Connection, event: events.StoredEvent) -> Json:
+    record = {column: _plain(cell) for column, cell in event.record.items()}
+    said = events.acknowledgements(db, event.id)
+    blank = dict.fromkeys(EVENT_COLUMNS, "")  # An older release stored fewer columns.
+    return (
+        blank
+        | record
+        | {
+            **{column: time_text(record[column]) for column in TIMES},
+            "asset": event.asset,
+            "id": event.id,
+            "open": event.open,
+            "sentence": event.sentence,
+            "acknowledgements": [_acknowledgement(x) for x in said if not x.taken_back_by],
+            "taken_back": [_acknowledgement(x) for x in said if x.taken_back_by],
+        }
+    )
+
+
+def message_form(db: Connection, message: StoredMessage) -> Json:
+    said = events.acknowledgements(db, message.event) if message.event else []
+    seen = [x for x in said if x.taken_back_by is None or x.taken_back_by > message.id]
+    return {column: getattr(message, column) for column in MESSAGE_COLUMNS} | {
+        "time": time_text(message.time),
+        "asset": message.asset,
+        "id": message.id,
+        "acknowledged_by": seen[0].author if seen else None,
+        "event": message.event,
+        "held": not message.is_sent,
+    }
+
+
+def _acknowledgement(said: events.Acknowledgement) -> Json:
+    return {"time": _moment(said.created), "author": said.author, "comment": said.comment}
+
+
+def _shelf(shelf: Shelf) -> Json:
+    return {
+        "tag": shelf.tag,
+        "until": time_text(shelf.until),
+        "reason": shelf.reason,
+        "author": shelf.author,
+        "time": _moment(shelf.created),
+    }

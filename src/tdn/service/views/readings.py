@@ -1,0 +1,46 @@
+"""Readings beside what each tag should have read, for charts."""
+
+import numpy as np
+
+from tdn.monitoring.explain.expected.expecter import Expecter
+from tdn.monitoring.scores import STATES
+from tdn.service.assets.asset import Asset
+from tdn.service.store import rows
+from tdn.service.store.database import Connection
+from tdn.service.store.rows import LATEST
+from tdn.service.views.forms import Json, numbers_or_nulls
+from tdn.tables.table import time_texts
+
+LEAD_ROWS = 300  # Before a chart's first row, from which its expected values start.
+
+
+def readings_form(db: Connection, asset: Asset, start: int, end: int, limit: int) -> Json:
+    tags = asset.monitor.tags
+    shown = rows.between(db, asset.id, start, end, limit)
+    lead = rows.between(db, asset.id, end=shown[0].time, limit=LEAD_ROWS) if shown else []
+    monitors = asset.history.monitors_of(db, lead + shown)
+    found = [row for row in lead + shown if monitors[row.version].tags == tags]
+    table, scores = rows.decoded(found, tags)
+    numbers = np.array([row.version for row in found], np.int64)
+    expected, thresholds = np.empty(table.values.shape), np.empty(len(found))
+    for number in set(numbers.tolist()):
+        own = np.flatnonzero(numbers == number)
+        span = slice(max(own[0] - LEAD_ROWS, 0), own[-1] + 1)
+        expecter = Expecter(monitors[number])
+        values = expecter(table.values[span], scores.take(span), expecter.start())
+        expected[own], thresholds[own] = values[own - span.start], monitors[number].threshold
+    kept = table.times >= (shown[0].time if shown else LATEST)
+    return {
+        "time": time_texts(table.times[kept], "utc"),
+        "score": numbers_or_nulls(scores.score[kept]),
+        "threshold": numbers_or_nulls(thresholds[kept]),
+        "state": [STATES[state] for state in scores.state[kept].tolist()],
+        "tags": [
+            {
+                "name": tag,
+                "reading": numbers_or_nulls(table.values[kept, j]),
+                "expected": numbers_or_nulls(expected[kept, j]),
+            }
+            for j, tag in enumerate(tags)
+        ],
+    }
