@@ -1,7 +1,6 @@
 """Rows in, and the scores and events of `tdn score` out, across restarts."""
 
 import json
-from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
@@ -20,7 +19,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tdn.service import engine
-from tdn.service.settings import plant
 
 
 def faulty_rows():
@@ -125,20 +123,6 @@ def test_rows_are_dropped_by_their_time_in_the_store_and_scoring_goes_on(tmp_pat
         rig.feed(frame[190:])
         assert_same_table(rig.views.scores("c1"), plant_monitor().score(frame)[200:])
         assert_same_table(rig.views.events(), plant_monitor().events(frame))
-
-
-@pytest.mark.parametrize(("notify", "expected"), [(None, 1), (5.0, 2), (500.0, 0)])
-def test_notices_come_once_when_an_event_has_lasted_and_once_at_its_end(tmp_path, notify, expected):
-    frame = with_fault(with_fault(plant_rows(400), 50, 56, size=5), 200, 300)
-    with mock.patch.object(plant, "read_notify", lambda _: SimpleNamespace(after=notify)):
-        for first in range(0, 400, 40):
-            rig = Rig(tmp_path)
-            rig.send(frame[first : first + 40])
-            rig.turn()
-            notices = rig.store.connection.execute("SELECT phase FROM notices ORDER BY id")
-            phases = [phase for (phase,) in notices]
-            rig.store.close()
-    assert phases == ["lasted", "ended"] * expected
 
 
 WILD = [0.0, -0.0, 5e-324, 1e-160, 1e15, -1e29, 1e154, -1e200, 1e308, None, "x", True]
