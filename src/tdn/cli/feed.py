@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TextIO
 
-from tdn.cli.event_lines import event_lines
-from tdn.cli.feed_files import EventFile, ScoreFile, is_plain_file
+from tdn.cli.feed_files import ScoreFile, is_plain_file
+from tdn.cli.log_files import Logs
+from tdn.cli.logs import Events, wanted_logs
 from tdn.cli.output import text_output
 from tdn.cli.score_lines import score_lines
 from tdn.errors import warn
-from tdn.monitoring.messages.events import EventLog
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.stream.state import Progress
 from tdn.monitoring.stream.stream import Stream
@@ -51,7 +51,7 @@ class _Feed:
         self.stream, self.threshold = stream, monitor.threshold
         self.state, self.intervals = arguments.state, arguments.intervals
         progress = stream.progress
-        self.log = EventLog(monitor, progress.events if progress else None)
+        self.logs = Logs(monitor, {Events: None, **wanted_logs(arguments)}, progress)
         # Row numbers that start again would be taken for the old rows and events.
         resume = bool(self.state) and (clock != "row" or progress is not None)
         self.scores: ScoreFile | TextIO
@@ -61,40 +61,30 @@ class _Feed:
             self.scores = stack.enter_context(text_output(arguments.output))
             self.scores.write(header)
             self.scores.flush()
-        self.events = EventFile(arguments.events, resume) if arguments.events else None
-        if self.events:
-            stack.callback(self.events.close)
-            self.events.update(progress.event_lines if progress else [])
+        self.logs.open(resume, stack)
 
     def answer(self, table: Table) -> None:
         scores, new = self.stream.follow(table, self.intervals)
         table, scores = table.take(new), scores.take(new)
-        self.log.add(table, scores)
-        events = event_lines(self.log)
-        self.log.closed.clear()
+        self.logs.add(table, scores)
+        progress = self.logs.progress()
         text = (
             "".join(score_lines(table, scores, self.threshold, self.intervals)) if new.any() else ""
         )
         with _uninterrupted():
             if isinstance(self.scores, ScoreFile):
-                self._to_file(self.scores, text, events)
+                self._to_file(self.scores, text, progress)
             else:  # What a reader was told cannot be looked up later, so it is told first.
                 self.scores.write(text)
                 self.scores.flush()
-                self._save(Progress(self.log.memory, events, "", 0, "", None))
-            if self.events:
-                self.events.update(events)
+                self._save(progress)
+            if self.logs.write(progress):
+                self._save(progress)
 
-    def _to_file(self, file: ScoreFile, text: str, events: list[str]) -> None:
+    def _to_file(self, file: ScoreFile, text: str, progress: Progress) -> None:
         text = "".join(file.unwritten(text.splitlines(keepends=True)))
-        progress = Progress(
-            events=self.log.memory,
-            event_lines=events,
-            score_file=file.path.name,
-            score_offset=file.size,
-            score_lines=text,
-            ahead_from=file.ahead_from,
-        )
+        progress.score_file, progress.score_offset = file.path.name, file.size
+        progress.score_lines, progress.ahead_from = text, file.ahead_from
         self._save(progress)
         file.append(text.encode())
 

@@ -2,17 +2,15 @@
 
 import itertools
 import os
-import re
 from collections import Counter, deque
 from pathlib import Path
 
-from tdn.cli.event_lines import EVENT_HEADER, with_all_columns, write_events
+from tdn.cli.output import time_of
 from tdn.errors import warn
 from tdn.files import write_atomically
 from tdn.monitoring.stream.state import Progress
 
 MOST_AHEAD = 100_000  # The most rows of a file that are compared with a replay.
-_IDLE_DECIMALS = re.compile(r"(\.\d*[1-9])0+(?!\d)|\.0+(?!\d)")
 
 
 def is_plain_file(path: str | None) -> bool:
@@ -30,7 +28,7 @@ class ScoreFile:
         known = None
         if progress is not None and progress.score_file == self.path.name:
             known = self._finish(progress)
-        if not _carries_on(self.path, header, resume):
+        if not carries_on(self.path, header, resume):
             write_atomically(self.path, header)
             known = None
         self.ahead_from: int | None = len(header.encode()) if known is None else known
@@ -43,7 +41,7 @@ class ScoreFile:
     def unwritten(self, lines: list[str]) -> list[str]:
         """Without the leading lines that the file has already."""
         for number, line in enumerate(lines):
-            time = _time_of(line)
+            time = time_of(line)
             if not self._ahead[time]:
                 self._ahead.clear()
                 self.ahead_from = None
@@ -52,10 +50,7 @@ class ScoreFile:
         return []
 
     def append(self, content: bytes) -> None:
-        with self.path.open("ab") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())  # The next state will take these rows as written.
+        append_durably(self.path, content)
 
     def _finish(self, progress: Progress) -> int | None:
         """End the last write. Gives the byte up to which the state knows the file, if it does."""
@@ -77,54 +72,20 @@ class ScoreFile:
             file.seek(offset)
             for line in file:
                 if line.endswith(b"\n"):
-                    times.append(_time_of(line.decode(errors="replace")))
+                    times.append(time_of(line.decode(errors="replace")))
                 else:
                     file.truncate(self.size - len(line))
         return Counter(times)
 
 
-class EventFile:
-    """Replaced whole at each change. An event keeps its line, which is known by its start."""
-
-    def __init__(self, path: str, resume: bool) -> None:
-        self._path = path
-        self._lines: list[str] = []
-        if is_plain_file(path) and _carries_on(Path(path), _event_header(Path(path)), resume):
-            _, *lines, _torn = Path(path).read_text("utf-8", errors="replace").split("\n")
-            self._lines = [with_all_columns(line) for line in lines]
-        self._places = {_time_of(line): at for at, line in enumerate(self._lines)}
-        if is_plain_file(path):
-            write_events(self._lines, path)
-
-    def update(self, lines: list[str]) -> None:
-        changed = False
-        for line in map(with_all_columns, lines):
-            at = self._places.setdefault(_time_of(line), len(self._lines))
-            changed |= self._lines[at : at + 1] != [line]
-            self._lines[at : at + 1] = [line]
-        if changed and is_plain_file(self._path):
-            write_events(self._lines, self._path)
-
-    def close(self) -> None:
-        if not is_plain_file(self._path):
-            write_events(self._lines, self._path)
+def append_durably(path: Path, content: bytes) -> None:
+    with path.open("ab") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())  # The next state will take these lines as written.
 
 
-def _event_header(path: Path) -> str:
-    """The file's own header if it lacks only the newest columns, or else today's."""
-    if not path.exists():
-        return EVENT_HEADER
-    with path.open("rb") as file:
-        found = file.readline(len(EVENT_HEADER)).decode(errors="replace")
-    return found if EVENT_HEADER.startswith(found.replace("\n", ",")) and found else EVENT_HEADER
-
-
-def _time_of(line: str) -> str:
-    """The first cell, however many decimals its batch was written with."""
-    return _IDLE_DECIMALS.sub(r"\1", line.partition(",")[0])
-
-
-def _carries_on(path: Path, header: str, resume: bool) -> bool:
+def carries_on(path: Path, header: str, resume: bool) -> bool:
     """Whether to add to the file. If not, what it holds is kept under another name."""
     if not path.exists():
         return False

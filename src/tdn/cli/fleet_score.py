@@ -10,12 +10,11 @@ import numpy as np
 import tdn
 from tdn.arrays import Array
 from tdn.cli import options, paths
-from tdn.cli.event_lines import FLEET_EVENT_HEADER, event_lines
+from tdn.cli.logs import Log, wanted_logs
 from tdn.cli.output import text_line, text_output
 from tdn.cli.score_lines import score_columns, score_lines
 from tdn.errors import TdnError, warn
 from tdn.fleets.folder import Fleet, asset_of, load_fleet
-from tdn.monitoring.messages.events import EventLog
 from tdn.monitoring.scores import Scores
 from tdn.readers.multifile.assets import read_assets
 from tdn.readers.multifile.blocks import Block
@@ -38,12 +37,13 @@ def run(arguments: argparse.Namespace) -> None:
         )
     folder, fleet = _fleet(arguments)
     stored = [str(folder / name) for name in (FLEET_INDEX, *fleet.monitors.values())]
-    paths.check_outputs([arguments.output, arguments.events], [*stored, *arguments.file])
+    wanted = wanted_logs(arguments)
+    paths.check_outputs([arguments.output, *wanted.values()], [*stored, *arguments.file])
     tags, codes = _tags_and_codes(folder, fleet)
     reading = ReadOptions(**{"by": fleet.by, **options.reading(arguments)})
     codes += reading.missing_codes or ()
     reading = dataclasses.replace(reading, missing_codes=codes, known_tags=tags)
-    events: list[str] = []
+    lines: dict[type[Log], list[str]] = {kind: [] for kind in wanted}
     with (
         read_assets(arguments.file, reading, lambda error: warn(str(error))) as assets,
         text_output(arguments.output) as file,
@@ -55,7 +55,8 @@ def run(arguments: argparse.Namespace) -> None:
         scorer, scored = _Scorer(file, tags, arguments), 0
         for asset, blocks in assets.items():
             try:
-                events += scorer.score(asset, _monitor(folder, fleet, asset), blocks)
+                for log in scorer.score(asset, _monitor(folder, fleet, asset), blocks):
+                    lines[type(log)] += log.take_lines(asset)
                 scored += 1
             except TdnError as error:
                 warn(f"{asset} was not scored: {error}")
@@ -63,9 +64,8 @@ def run(arguments: argparse.Namespace) -> None:
             warn(f"These assets have a monitor, but no rows: {listing(absent)}.")
         if not scored:
             raise TdnError("No asset could be scored. Mend what the lines above name.")
-    if arguments.events:
-        with text_output(arguments.events) as file:
-            file.writelines([FLEET_EVENT_HEADER, *events])
+    for kind, path in wanted.items():
+        kind.write(lines[kind], path, of_fleet=True)
 
 
 def _fleet(arguments: argparse.Namespace) -> tuple[Path, Fleet]:
@@ -102,22 +102,24 @@ class _Scorer:
     tags: list[str]  # Of the whole fleet.
     arguments: argparse.Namespace
 
-    def score(self, asset: str, monitor: tdn.Monitor, blocks: list[Block]) -> list[str]:
-        """Writes the asset's scores, and returns the lines of its events."""
+    def score(self, asset: str, monitor: tdn.Monitor, blocks: list[Block]) -> list[Log]:
+        """Writes the asset's scores, and returns its logs."""
         intervals = self.arguments.intervals
         matcher = TagMatcher(monitor.tags, "its data", self.arguments.allow_absent, monitor.period)
         table = matcher.select(Join(blocks, []).whole())
         warn(*(f"{asset}: {note}" for note in (*matcher.notes, *table.notes)))
-        stream, log = monitor.stream(k_of_n=self.arguments.k_of_n), EventLog(monitor)
+        stream = monitor.stream(k_of_n=self.arguments.k_of_n)
+        logs = [kind(monitor, None) for kind in wanted_logs(self.arguments)]
         for part in in_parts(table):
             scores = stream.score_table(part, intervals, self.arguments.expected)
-            log.add(part, scores)
+            for log in logs:
+                log.add(part, scores)
             wide = dataclasses.replace(part, tags=self.tags)
             lines = score_lines(
                 wide, self._widened(scores, part.tags), monitor.threshold, intervals, asset
             )
             self.file.writelines(lines)
-        return event_lines(log, asset)
+        return logs
 
     def _widened(self, scores: Scores, own: list[str]) -> Scores:
         """With a column for each of the fleet's tags, empty where this asset lacks the tag."""

@@ -5,7 +5,19 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from tdn.cli import accept, evaluate, fit, fleet_score, inspect, report, score, serve, tables, teach
+from tdn.cli import (
+    accept,
+    evaluate,
+    fit,
+    fleet_score,
+    inspect,
+    report,
+    score,
+    serve,
+    tables,
+    teach,
+    tune,
+)
 from tdn.cli.messages import reporting_errors
 
 COMMANDS = {
@@ -16,6 +28,7 @@ COMMANDS = {
     "score": score,
     "accept": accept,
     "teach": teach,
+    "tune": tune,
     "serve": serve,
     "tables": tables,
 }

@@ -1,5 +1,6 @@
 """Writing CSV: UTF-8, an empty cell for a missing value, and text that stays text."""
 
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -10,6 +11,8 @@ import numpy as np
 from tdn.arrays import Array
 from tdn.files import replacing
 from tdn.spreadsheets import as_text
+
+_IDLE_DECIMALS = re.compile(r"(\.\d*[1-9])0+(?!\d)|\.0+(?!\d)")
 
 
 @contextmanager
@@ -32,6 +35,11 @@ def text_cell(text: str) -> str:
 
 def text_line(cells: Iterable[str]) -> str:
     return ",".join(map(text_cell, cells)) + "\n"
+
+
+def time_of(line: str) -> str:
+    """The first cell, however many decimals its batch was written with."""
+    return _IDLE_DECIMALS.sub(r"\1", line.partition(",")[0])
 
 
 def number_cells(values: Array, form: str = "%.12g") -> list[str]:

@@ -3,16 +3,17 @@
 import argparse
 import sys
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 
 import tdn
 from tdn.cli import options, paths
-from tdn.cli.event_lines import event_lines, write_events
 from tdn.cli.feed import score_feed
+from tdn.cli.log_files import Logs
+from tdn.cli.logs import LOGS, wanted_logs
 from tdn.cli.output import text_line, text_output
 from tdn.cli.score_lines import score_columns, score_lines
 from tdn.errors import warn
-from tdn.monitoring.messages.events import EventLog
 from tdn.monitoring.stream.reading import options_for
 from tdn.monitoring.stream.stream import Stream
 from tdn.readers.live import read_live
@@ -26,9 +27,8 @@ HELP = "score a file or a live feed: one CSV row for each sample"
 def configure(parser: argparse.ArgumentParser) -> None:
     paths.add_scoring(parser, "the data; - answers each line of stdin as it arrives")
     parser.add_argument("-o", "--output", metavar="CSV", help="default: stdout")
-    parser.add_argument(
-        "--events", metavar="CSV", help="also write the alarms, grouped into events"
-    )
+    for kind in LOGS:
+        parser.add_argument(f"--{kind.name}", metavar="CSV", help=kind.purpose)
     parser.add_argument(
         "--intervals",
         action="store_true",
@@ -46,7 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    outputs = [arguments.output, arguments.events, arguments.state]
+    outputs = [arguments.output, *wanted_logs(arguments).values(), arguments.state]
     paths.check_outputs(outputs, [arguments.monitor, arguments.file])
     monitor, state = tdn.load(arguments.monitor), arguments.state
     stream = monitor.stream(
@@ -70,7 +70,10 @@ def _score_file(
     header: str,
     arguments: argparse.Namespace,
 ) -> None:
-    log = EventLog(monitor) if arguments.events else None
+    wanted = wanted_logs(arguments)
+    lasting = {kind: path for kind, path in wanted.items() if arguments.state and kind.spans_files}
+    carried = Logs(monitor, lasting, stream.progress)
+    own = [(kind(monitor, None), path) for kind, path in wanted.items() if kind not in lasting]
     overlaps = True  # Only the start of a file can repeat what the state has seen.
     with text_output(arguments.output) as file:
         for number, table in enumerate(tables):
@@ -80,18 +83,30 @@ def _score_file(
                 continue
             overlaps = overlaps and stream.overlaps(table)
             if overlaps:
-                scores, _ = stream.follow(table, arguments.intervals)
+                scores, new = stream.follow(table, arguments.intervals)
+                carried.add(table.take(new), scores.take(new))
             else:
                 scores = stream.score_table(table, arguments.intervals)
+                carried.add(table, scores)
             lines = score_lines(table, scores, monitor.threshold, arguments.intervals)
             file.write("".join(lines))  # One write, even where stdout is unbuffered.
-            if log:
+            for log, _ in own:
                 log.add(table, scores)
         file.flush()
+    for log, path in own:
+        log.write(log.take_lines(), path)
     if arguments.state:
-        stream.save(arguments.state)
-    if log:
-        write_events(event_lines(log), arguments.events)
+        _save(stream, carried, arguments.state)
+
+
+def _save(stream: Stream, logs: Logs, path: str) -> None:
+    """The lines are in the state until they are in their files, so that a kill loses none."""
+    with ExitStack() as stack:
+        logs.open(resume=Path(path).exists(), stack=stack)
+        progress = logs.progress()
+        stream.save(path, progress)
+        if logs.write(progress):
+            stream.save(path, progress)
 
 
 def _tables(monitor: tdn.Monitor, arguments: argparse.Namespace) -> Iterator[Table]:

@@ -13,6 +13,7 @@ from tdn.monitoring.explain.taught.teaching import checked_name, with_example
 from tdn.monitoring.messages.events import EventLog
 from tdn.monitoring.messages.message import message_frame
 from tdn.monitoring.messages.messenger import Messenger
+from tdn.monitoring.messages.strangers import replay
 from tdn.monitoring.messages.tuning import retuned
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import Scores
@@ -70,7 +71,8 @@ class Monitor(Pipeline, kind="monitor"):
         """What a person would have been told about `data`, had its rows come one by one."""
         stream, messenger = self.stream(k_of_n=k_of_n), Messenger(self)
         table = stream.read(data, **options)
-        return message_frame(messenger.add(table, stream.score_table(table, False)), table.clock)
+        messages = replay(messenger, table, stream.score_table(table, False))
+        return message_frame(messages, table.clock)
 
     def tune(self, tuning: Mapping[str, Mapping[str, Any]]) -> "Monitor":
         """A new monitor with `high`, `low`, `direction`, `deadband` or `priority` for some tags.

@@ -1,26 +1,22 @@
 """A list of known faults: the first and the last time of each, and perhaps a name."""
 
-import io
 import re
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from tdn.arrays import Indices
 from tdn.errors import TdnError, warn
-from tdn.readers.formats.workbooks import workbook_rows
+from tdn.readers.lists.cells import list_rows, reading_list
 from tdn.readers.options import ReadOptions
 from tdn.readers.text.cells import is_time, kind_of
-from tdn.readers.text.decoding import detect_encoding, line_blocks
-from tdn.readers.text.dialects import ALIGNED, SPACE, Row, split_rows
+from tdn.readers.text.dialects import Row
 from tdn.readers.text.numbers import Numbers
 from tdn.readers.times.clock import Clock
 from tdn.readers.times.dates import parse_stamp
 from tdn.readers.times.zones import to_utc
 from tdn.tables.table import DAY, NO_TIME, SECOND
 
-SEPARATORS = ("\t", ";", ",", "|", ALIGNED, SPACE)
 FORM = "Give a header such as start,end,name and a line for each fault."
 # A word in a column's name that says what the column holds.
 WORDS = {
@@ -44,61 +40,23 @@ class _Columns(NamedTuple):
 
 def read_faults(path: str, clock: str, options: ReadOptions) -> list[KnownFault]:
     """`clock` and `options` are those of the data. The list's own separator is found anew."""
-    try:
-        rows = _rows(Path(path).expanduser().read_bytes(), options.encoding)
-        return _faults(rows, clock, options)
-    except OSError as error:
-        raise TdnError(f"Cannot read {path}. {error.strerror}. Check the path.") from error
-    except TdnError as error:
-        raise TdnError(f"Cannot read {path}. {error}") from error
+    with reading_list(path) as content:
+        own = ReadOptions(encoding=options.encoding)
+        rows = list_rows(content, own, _is_understood, "the list of faults")
+        return _faults([row for row in rows if not _is_comment(row[1])], clock, options)
 
 
 def _remark(notes: list[str]) -> None:
     warn(*(f"About the list of faults: {note}" for note in notes))
 
 
-def _rows(content: bytes, legacy_encoding: str | None) -> list[Row]:
-    """The rows that are neither blank nor comments."""
-    rows = _sheet(content) if content.startswith(b"PK\x03\x04") else _text(content, legacy_encoding)
-    rows = [(line, [cell.strip() for cell in cells]) for line, cells in rows]
-    return [(line, cells) for line, cells in rows if any(cells) and not _is_comment(cells)]
-
-
 def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("#") and not _named_columns(cells) and not any(map(kind_of, cells))
 
 
-def _sheet(content: bytes) -> list[Row]:
-    from zipfile import BadZipFile
-
-    from python_calamine import CalamineError
-
-    try:
-        return list(workbook_rows(io.BytesIO(content), None, []))
-    except (BadZipFile, CalamineError) as error:
-        raise TdnError(f"It is damaged ({error}). Save it again.") from error
-
-
-def _text(content: bytes, legacy_encoding: str | None) -> list[Row]:
-    guesses: list[str] = []
-    encoding = detect_encoding(content, guesses)
-    if guesses and legacy_encoding and not legacy_encoding.lower().startswith("utf"):
-        encoding, guesses = legacy_encoding, []
-    lines = [x for block in line_blocks(io.BytesIO(content).read, encoding, []) for x in block]
-    if re.search(r"[\x01-\x08]", "".join(lines)):
-        raise TdnError("It is not a table. Give CSV, text or xlsx.")
-    _remark(guesses)
-    separator = max(SEPARATORS, key=lambda each: _lines_understood(lines, each))
-    return list(split_rows(lines, separator))
-
-
-def _lines_understood(lines: list[str], separator: str) -> int:
-    """How many lines this separator cuts into a header, or into two times."""
-    try:
-        rows = [cells for _, cells in split_rows(lines, separator)]
-    except TdnError:
-        return -1
-    return sum(bool(_named_columns(x)) or sum(bool(kind_of(c)) for c in x) >= 2 for x in rows)
+def _is_understood(cells: list[str]) -> bool:
+    """Whether these cells are a header, or hold two times."""
+    return bool(_named_columns(cells)) or sum(bool(kind_of(cell)) for cell in cells) >= 2
 
 
 def _named_columns(cells: list[str]) -> _Columns | None:

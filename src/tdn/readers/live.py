@@ -12,7 +12,7 @@ from tdn.readers.text.body import HEAD_ROWS, Body
 from tdn.readers.text.decoding import line_blocks
 from tdn.readers.text.dialects import Row, detect_separator, split_rows
 from tdn.readers.times.zones import second_pass, to_utc
-from tdn.tables.table import HOUR, Table
+from tdn.tables.table import HOUR, Table, Unknown
 from tdn.tables.tags import match_tags
 
 
@@ -69,6 +69,7 @@ class _Feed:
         self.started = False
         self.recent = np.zeros(0, np.int64)  # Local times, to notice the clock being put back.
         self.pending: tuple[int, dict[int, float]] | None = None  # A long feed's unfinished row.
+        self.others: set[int] = set()  # These other tags have had a value since the last row.
         self.late_values = self.late_in_a_row = 0
 
     def names(self) -> list[str]:
@@ -117,6 +118,8 @@ class _Feed:
         codes = match_tags(self.tags, list(self.converter.codes))
         places = {code: j for j, code in enumerate(codes) if code is not None}
         for time, (value,), code in zip(*(array.tolist() for array in piece), strict=True):  # type: ignore[union-attr]
+            if code not in places and not np.isnan(value):
+                self.others.add(code)
             if code not in places or self._is_late(time):
                 continue
             if self.pending and self.pending[0] != time:
@@ -141,7 +144,13 @@ class _Feed:
         if self.pending:
             (time, values), self.pending = self.pending, None
             row = [values.get(j, np.nan) for j in range(len(self.tags))]
-            yield self.table(np.array([time]), np.array([row]))
+            table = self.table(np.array([time]), np.array([row]))
+            if self.others:
+                names = list(self.converter.codes)
+                others = [names[code] for code in sorted(self.others)]
+                table.unknown = Unknown(others, np.ones((1, len(others)), bool))
+                self.others.clear()
+            yield table
 
     def table(self, times: np.ndarray, values: np.ndarray) -> Table:
         table = self.converter.table(times, values)

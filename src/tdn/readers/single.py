@@ -77,8 +77,7 @@ def read_one_in_parts(data: Any, options: ReadOptions | None) -> Iterator[Table]
 
 def in_parts(table: Table) -> Iterator[Table]:
     for start in range(0, len(table.times), PART_ROWS):
-        rows = slice(start, start + PART_ROWS)
-        yield dataclasses.replace(table, times=table.times[rows], values=table.values[rows])
+        yield table.take(slice(start, start + PART_ROWS))
 
 
 class Reading:

@@ -1,6 +1,7 @@
 """A file, as it was understood."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,13 @@ SECOND = 10**9
 HOUR, DAY = 3600 * SECOND, 86400 * SECOND
 NO_TIME = np.iinfo(np.int64).min
 GAP = 3  # A step of more than this many usual steps starts a new run.
+
+
+class Unknown(NamedTuple):
+    """The columns that were read beside the tags that were wanted."""
+
+    names: list[str]
+    has_value: Mask  # (rows, names)
 
 
 @dataclass
@@ -28,6 +36,7 @@ class Table:
     units: dict[str, str] = field(default_factory=dict)
     descriptions: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    unknown: Unknown | None = None
 
     @property
     def period(self) -> float | None:
@@ -36,7 +45,8 @@ class Table:
         return step and step / SECOND
 
     def take(self, rows: slice | Mask) -> "Table":
-        return replace(self, values=self.values[rows], times=self.times[rows])
+        unknown = self.unknown and Unknown(self.unknown.names, self.unknown.has_value[rows])
+        return replace(self, values=self.values[rows], times=self.times[rows], unknown=unknown)
 
 
 def usual_step(times: Indices) -> int | None:

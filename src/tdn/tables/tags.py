@@ -1,13 +1,14 @@
 """Finding a monitor's tags among a table's columns."""
 
 import dataclasses
+import difflib
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from tdn.errors import TdnError
-from tdn.tables.table import Table
+from tdn.tables.table import Table, Unknown
 
 # Between an asset and its tag, in the table of a fleet. Unprintable, so no cleaned name holds it.
 ASSET_MARK = "\x1f"
@@ -40,6 +41,11 @@ def match_tags(wanted: Sequence[str], columns: Sequence[str]) -> list[int | None
 def listing(names: Sequence[str], most: int = 12) -> str:
     shown = ", ".join(names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def nearest(name: object, names: Iterable[str]) -> str:
+    by_key = {tag_key(each): each for each in names}
+    return listing([by_key[x] for x in difflib.get_close_matches(tag_key(name), by_key, 3, 0)])
 
 
 def two_units(tag: str, one: str, other: str) -> str | None:
@@ -84,8 +90,10 @@ class TagMatcher:
         if self.period and len(table.times) >= 8 and (step := table.period):
             self.notes += rate_notes(self.name, step, self.period)
             self.period = None
-        values, places = table.values, self._places
+        values, places, unknown = table.values, self._places, table.unknown
         if places != list(range(len(table.tags))):
+            if extra := sorted(set(range(len(table.tags))) - set(places)):
+                unknown = Unknown([table.tags[j] for j in extra], ~np.isnan(values)[:, extra])
             values = values.take(places, axis=1)
             values[:, [at < 0 for at in places]] = np.nan
         names = {table.tags[at]: tag for tag, at in zip(self.tags, places, strict=True) if at >= 0}
@@ -94,7 +102,12 @@ class TagMatcher:
             for texts in (table.units, table.descriptions)
         )
         return dataclasses.replace(
-            table, tags=self.tags, values=values, units=units, descriptions=descriptions
+            table,
+            tags=self.tags,
+            values=values,
+            units=units,
+            descriptions=descriptions,
+            unknown=unknown,
         )
 
     def _match(self, table: Table) -> list[int]:

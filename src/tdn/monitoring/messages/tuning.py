@@ -1,17 +1,20 @@
 """What an engineer knows of each tag. It changes messages, and never scores."""
 
 import dataclasses
-import difflib
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from tdn.errors import TdnError
 from tdn.monitoring.storage.parts import Part
-from tdn.tables.tags import listing, match_tags, tag_key
+from tdn.tables.tags import listing, match_tags, nearest, tag_key
 
 WORDS = {"direction": ("both", "up", "down"), "priority": ("low", "normal", "high")}
+SYNONYMS = {
+    "direction": {"rising": "up", "high": "up", "falling": "down", "low": "down", "either": "both"},
+    "priority": {"lo": "low", "medium": "normal", "med": "normal", "hi": "high"},
+}
 
 
 @dataclass
@@ -38,7 +41,7 @@ def retuned(
     for name, given in changes.items():
         (position,) = match_tags([str(name)], tags)
         if position is None:
-            raise TdnError(f"There is no tag {name!r}. The nearest are: {_nearest(name, tags)}.")
+            raise TdnError(f"There is no tag {name!r}. The nearest are: {nearest(name, tags)}.")
         tag = tags[position]
         values = {key: _checked(tag, key, value) for key, value in given.items()}
         result[tag] = new = dataclasses.replace(result.get(tag, TagTuning()), **values)
@@ -49,11 +52,11 @@ def retuned(
 
 def _checked(tag: str, key: str, value: Any) -> Any:
     if key not in KEYS:
-        raise TdnError(f"{tag}: there is no key {key!r}. The nearest are: {_nearest(key, KEYS)}.")
+        raise TdnError(f"{tag}: there is no key {key!r}. The nearest are: {nearest(key, KEYS)}.")
     if value is None:
         return getattr(TagTuning(), key)
     if key in WORDS:
-        if (word := tag_key(value)) not in WORDS[key]:
+        if (word := SYNONYMS[key].get(tag_key(value), tag_key(value))) not in WORDS[key]:
             raise TdnError(f"{tag}: {key} is {value!r}. Give one of: {listing(WORDS[key])}.")
         return word
     try:
@@ -66,6 +69,11 @@ def _checked(tag: str, key: str, value: Any) -> Any:
     return number
 
 
-def _nearest(name: object, names: Iterable[str]) -> str:
-    by_key = {tag_key(each): each for each in names}
-    return listing([by_key[x] for x in difflib.get_close_matches(tag_key(name), by_key, 3, 0)])
+def tuning_lines(tuning: Mapping[str, TagTuning]) -> list[str]:
+    """For each tag, the keys that differ from their defaults."""
+    lines = []
+    for tag, each in tuning.items():
+        changed = {x: getattr(each, x) for x in KEYS if getattr(each, x) != getattr(TagTuning, x)}
+        texts = [f"{key} {x if key in WORDS else format(x, '.12g')}" for key, x in changed.items()]
+        lines.append(f"Tuned: {tag}: {', '.join(texts)}")
+    return lines

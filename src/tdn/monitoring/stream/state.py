@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 
 from tdn.arrays import Array
 from tdn.monitoring.explain.expected.expecter import ExpectedMemory
+from tdn.monitoring.messages.messenger import MessageMemory
 from tdn.monitoring.messages.open_event import EventMemory
+from tdn.monitoring.messages.strangers import Strangers
 from tdn.monitoring.pipeline import Memory
 from tdn.monitoring.storage.parts import Part, added
 from tdn.monitoring.stream.timeline import Timeline
@@ -20,6 +22,13 @@ class Progress(Part, kind="feed progress"):
     score_offset: int  # In bytes: where `score_lines` belong.
     score_lines: str
     ahead_from: int | None  # From this byte on, the file has rows that the stream has yet to see.
+    lines: dict[str, list[str]] | None = added()  # Each other log is about to get these lines.
+    messages: MessageMemory | None = added()
+    strangers: Strangers | None = added()
+
+    def unwritten(self) -> dict[str, list[str]]:
+        """The lines that may not have reached their file, by the name of their log."""
+        return {"events": self.event_lines, **(self.lines or {})}
 
 
 @dataclass(eq=False)

@@ -18,8 +18,8 @@ _NO_TABLE = re.compile(
     re.IGNORECASE,
 )
 _SURELY_TABLE = re.compile(r"\.(?:csv|tsv|xlsx|parquet)(?:\.gz)?$", re.IGNORECASE)
-# How our scores begin, and our events or a list of faults.
-_OUR_HEADERS = (b"time,score,threshold,", b"start,end,", b"start,end\n", b"start,end\r")
+# How our scores and messages begin, and our events or a list of faults.
+_OUR_HEADERS = (b"time,score,threshold,", b"time,reason,severity,", b"start,end,", b"start,end\n", b"start,end\r")
 
 
 @dataclass(frozen=True)

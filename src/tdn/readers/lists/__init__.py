@@ -1,0 +1,1 @@
+"""Short tables that people keep by hand."""
