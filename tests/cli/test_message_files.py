@@ -98,12 +98,12 @@ def test_a_long_feed_names_the_tag_that_came_instead(monitor, score):
     assert_told_once(monitor)
 
 
-def test_a_fleet_has_each_assets_own_messages(monitor, score):
-    Path("fleet").mkdir()
-    monitor.save("fleet/p1.tdn")
+def test_a_fleet_has_each_assets_own_messages(score):
+    plant(2000, 0).assign(pump="p1").to_csv("normal.csv")
+    main(["fit", "normal.csv", "--by", "pump", "-o", "fleet"])
     ROWS.assign(pump="p1").to_csv("fleet.csv")
-    main(["score", "fleet/p1.tdn", "fleet.csv", "--by", "pump", *OUTPUTS[:4]])
-    assert_told_once(monitor)
+    main(["score", "fleet", "fleet.csv", *OUTPUTS[:4]])
+    assert_told_once(tdn.load("fleet/p1.tdn"))
     assert set(pd.read_csv("messages.csv").iloc[:, -1]) == {"p1"}
 
 

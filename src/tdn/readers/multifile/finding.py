@@ -19,7 +19,13 @@ _NO_TABLE = re.compile(
 )
 _SURELY_TABLE = re.compile(r"\.(?:csv|tsv|xlsx|parquet)(?:\.gz)?$", re.IGNORECASE)
 # How our scores and messages begin, and our events or a list of faults.
-_OUR_HEADERS = (b"time,score,threshold,", b"time,reason,severity,", b"start,end,", b"start,end\n", b"start,end\r")
+_OUR_HEADERS = (
+    b"time,score,threshold,",
+    b"time,reason,severity,",
+    b"start,end,",
+    b"start,end\n",
+    b"start,end\r",
+)
 
 
 @dataclass(frozen=True)
