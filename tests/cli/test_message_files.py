@@ -128,12 +128,12 @@ def test_one_wild_reading_is_advisory_unless_past_a_limit(monitor, rows, tuning,
     assert events.severity[events.peak_score.argmax()] == severity
 
 
-def test_a_daily_lab_value_is_never_lost():
-    def with_lab(rows):
-        return rows.assign(b=rows.b.where(np.arange(len(rows)) % 48 == 0))
+def test_a_tag_that_is_often_away_is_lost_only_when_it_stays_away():
+    def with_pauses(rows):
+        return rows.assign(b=rows.b.where(np.arange(len(rows)) % 100 >= 45))
 
-    monitor = tdn.fit(with_lab(plant(3000, 0)))
-    assert "lost" not in set(monitor.messages(with_lab(plant(400, 3))).reason)
+    monitor = tdn.fit(with_pauses(plant(3000, 0)))
+    assert "lost" not in set(monitor.messages(with_pauses(plant(400, 3))).reason)
     assert "lost" in set(monitor.messages(plant(400, 3).assign(b=np.nan)).reason)
 
 

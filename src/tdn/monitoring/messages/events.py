@@ -155,6 +155,8 @@ class EventLog:
         tag, faults = int(scores.top[row]), scores.faults[row]
         if tag < 0 or not self._yardstick.matters(faults)[tag]:
             return ADVISORY
+        if not faults[tag]:  # The return from a wild reading alarms too, with the tag in its place.
+            return ADVISORY
         is_grave = scores.score[row] > StoryRules.grave * self.monitor.threshold
         return self._yardstick.severity(tag, faults[tag], WARNING if is_grave else ADVISORY)
 
