@@ -21,6 +21,7 @@ from helpers.service_rig import (
     write_plant,
 )
 
+import tdn
 from tdn.cli.main import main
 
 KILLS = 20
@@ -75,11 +76,23 @@ def assert_as_tdn_score(service, name, frame):
             service.get(path),
             table.astype(dict.fromkeys(texts, object)).fillna(dict.fromkeys(texts, "")),
         )
+    told = [x for x in service.get(f"/api/messages?asset={name}") if x["tag"]]  # Not the feed's.
+    assert told
+    assert_same_table(told, tdn.load("c1.tdn").messages(frame))
 
 
 def assert_sound(path):
     with sqlite3.connect(path) as db:
         assert db.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+
+
+def test_a_live_feed_gives_the_messages_of_its_file(tmp_path, broker):
+    frame = with_fault(with_fault(plant_rows(600), 100, 600), 300, 450, TAGS[2], size=9)
+    with service_on(broker, tmp_path) as service:
+        service.wait_until_connected()
+        broker.publish("plant/whole", plain_messages(frame))
+        assert_as_tdn_score(service, "whole", frame)
+        assert len(service.get("/api/messages?asset=whole")) > 1
 
 
 def test_after_many_kills_each_row_is_stored_once_and_scored_as_in_a_file(tmp_path, broker):
