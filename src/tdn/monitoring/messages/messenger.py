@@ -13,15 +13,16 @@ from tdn.monitoring.messages.lead_rows import LeadRows, event_rows
 from tdn.monitoring.messages.lost import Absences, LostWatch
 from tdn.monitoring.messages.message import ADVISORY, CRITICAL, SEVERITIES, WARNING, Message
 from tdn.monitoring.messages.severity import Yardstick
-from tdn.monitoring.messages.steps import Step
+from tdn.monitoring.messages.steps import LARGE, Step
 from tdn.monitoring.messages.story import Alarm, News, Story, StoryMemory, Storyteller
 from tdn.monitoring.messages.texts import Writer
 from tdn.monitoring.operation.tag_types import CONSTANT
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import NO_DATA, OFF, OK, Scores
 from tdn.monitoring.storage.parts import Part
-from tdn.tables.table import Table
+from tdn.tables.table import SECOND, Table
 
+RETURN = 0.3  # A tag is back when it is within this share of its jump.
 CONSTANT_ROWS = 5  # A tag that was constant is told of once, when it has alarmed this often.
 
 
@@ -51,6 +52,10 @@ class _Row(NamedTuple):
         return self.table.values[self.at]
 
 
+def _hours_a_row(monitor: Pipeline) -> float:
+    return (monitor.period or 0) / (3600 * SECOND)
+
+
 class Messenger:
     """Takes scores a part at a time. How the rows are cut into parts changes nothing."""
 
@@ -59,7 +64,7 @@ class Messenger:
         self._monitor, self._memory = monitor, copy.deepcopy(memory) or MessageMemory()
         self._yardstick = Yardstick(monitor)
         self._writer = Writer(monitor, self._yardstick)
-        self._teller = Storyteller(self._memory.stories)
+        self._teller = Storyteller(self._memory.stories, _hours_a_row(monitor))
         self._lead = LeadRows(self._memory.latest)
         self.lost_watch = LostWatch(monitor, self._yardstick, self._memory.absences)
 
@@ -174,8 +179,23 @@ class Messenger:
             return
         if top >= 0 and self._memory.step is None:
             self._look_for_step(row, top)
-        if (alarm := self._blamed(row)) and (news := self._teller.hear(alarm)):
-            yield self._told(row, news)
+        if alarm := self._blamed(row):
+            alarm = alarm._replace(is_return=self._is_return(row, alarm.tag))
+            if news := self._teller.hear(alarm):
+                yield self._told(row, news)
+
+    def _is_return(self, row: _Row, tag: int) -> bool:
+        """One wild reading can alarm twice: as the tag jumps, and as it jumps back."""
+        stories = self._memory.stories
+        if stories.row != self._memory.rows - 1 or stories.recent[-1][1]:
+            return False  # Only the second of a run of alarms is in doubt.
+        rows = self._rows(row)
+        if len(rows) < 3 or rows.alarm[-3]:
+            return False
+        before, wild, now = rows.values[-3:]
+        jumped = np.abs(wild - before) > self._yardstick.healthy_jump
+        is_back = abs(now[tag] - before[tag]) < RETURN * abs(wild[tag] - before[tag])
+        return bool(is_back and not np.delete(jumped, tag).any())
 
     def _blamed(self, row: _Row) -> Alarm | None:
         """The alarm as it is once the departures that do not matter are set aside."""
@@ -190,8 +210,8 @@ class Messenger:
                 return None
         if np.isnan(row.values[tag]):
             return None
-        off = np.flatnonzero(sizes > rules.spread).tolist()
-        others = {other: yardstick.severity(other, faults[other]) for other in off}
+        off = np.flatnonzero(sizes > 1).tolist()
+        others = {x: (float(sizes[x]), yardstick.severity(x, faults[x])) for x in off}
         severity = yardstick.severity(
             tag, faults[tag], WARNING if ratio > rules.grave else ADVISORY
         )
@@ -203,12 +223,11 @@ class Messenger:
         if not len(earlier) or row.scores.starts[row.at]:
             return
         jumps = row.values - earlier[-1]
-        if (
-            abs(jumps[tag]) > self._yardstick.healthy_jump[tag]
-            and self._yardstick.matters(jumps)[tag]
-        ):
+        size = abs(jumps[tag]) / self._yardstick.healthy_jump[tag]
+        if size > 1 and self._yardstick.matters(jumps)[tag]:
             ratio = float(row.scores.score[row.at] / self._monitor.threshold)
-            self._memory.step = Step.found(tag, row.time, ratio, self._rows(row).values[:, tag])
+            readings = self._rows(row).values[:, tag]
+            self._memory.step = Step.found(tag, row.time, ratio, readings, size > LARGE)
 
     def _of_constant(self, row: _Row, tag: int) -> Iterator[Message]:
         """Nothing is known of how far such a tag may go, so its move is no part of a story."""

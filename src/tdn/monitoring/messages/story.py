@@ -17,16 +17,19 @@ class StoryRules:
     """The defaults were developed on the real records that docs/failures.md lists."""
 
     grave: float = 2.5  # Two rows in a row at this ratio are news,
-    surprise: float = 2.0  # if that is this many times the peak of the rows just before,
+    surprise: float = 1.5  # if that is this many times the peak of the rows just before,
     peak_lag: int = 6  # leaving out this many rows, in which the same fault may have been rising.
     peak_half_life: float = 20
     repeat: float = 1.5  # On one tag, they must also be this many times its own earlier peak.
     repeat_half_life: float = 300
-    lasting: float = 16  # A slight alarm is news after about this many rows,
+    lasting: float = 24  # A slight alarm is news when the weights of its rows add up to this.
+    clear: float = 2.0  # A row at this ratio weighs one, and a marginal one far less,
+    longest_hours: float = 48  # though an alarm that stands for this long is always news,
+    longest_rows: int = 1000  # as is one that stands for this many rows.
     leak: float = 0.1  # and each quiet row takes this share off the count.
     much_worse: float = 10  # A score is a square, so this is about three times the size.
     spread: float = 1.5  # Another tag is news when it is off by this many healthy ranges.
-    one_onset: int = 20  # What happens within this many rows of a message belongs to it.
+    one_onset: int = 40  # What happens within this many rows of a message belongs to it.
     patience: int = 60  # A story ends after this many quiet rows,
     pauses: float = 4  # or this many times the longest pause after which it came back,
     most_patience: int = 1500  # up to this many rows.
@@ -40,8 +43,9 @@ class Alarm(NamedTuple):
     tag: int
     ratio: float
     severity: int
-    others: dict[int, int]  # These tags are well off, each with its severity.
+    others: dict[int, tuple[float, int]]  # These tags are off: by how many ranges, how severely.
     is_step: bool = False
+    is_return: bool = False  # The tag has only jumped back from one wild reading.
 
 
 class News(NamedTuple):
@@ -63,6 +67,7 @@ class Story(Part, kind="story"):
     last_row: int  # The problem last showed in this row,
     quiet: int = 0  # and this many rows have since shown all of its tags to be normal.
     beyond_limit: list[int] = field(default_factory=list)
+    seen: dict[str, int] = field(default_factory=dict)  # Each tag was last off in this row.
     lead: EventRows | None = None  # These rows led up to it.
 
 
@@ -75,6 +80,7 @@ class StoryMemory(Part, kind="story memory"):
     others: list[int] = field(default_factory=list)
     count: float = 0  # The alarms so far add up to this,
     began: int = 0  # and began at this time.
+    tag_counts: dict[str, list[float]] = field(default_factory=dict)  # Each is a row and a count.
     recent: list[list[float]] = field(default_factory=list)  # Each is a row and its ratio.
     peak: float = 0  # The alarms before those reached this ratio, as faded by `row`.
     tag_peaks: dict[str, list[float]] = field(default_factory=dict)  # Each is a row and a ratio.
@@ -84,16 +90,21 @@ class StoryMemory(Part, kind="story memory"):
 class Storyteller:
     """Each call moves `memory` on."""
 
-    def __init__(self, memory: StoryMemory, rules: StoryRules | None = None) -> None:
-        self.memory, self.rules = memory, rules or StoryRules()
+    def __init__(self, memory: StoryMemory, hours: float) -> None:
+        """`hours` is the time from one row to the next, or zero if that is unknown."""
+        self.memory, self.rules, self._hours = memory, StoryRules(), hours
 
     def hear(self, alarm: Alarm) -> News | None:
         memory, story = self.memory, self.memory.story
-        follows = alarm.row == memory.row + 1
+        follows = alarm.row == memory.row + 1 and not alarm.is_return
         # One wild reading is no evidence, so only what two rows in a row both show is believed.
         ratio = min(alarm.ratio, memory.ratio) if follows else 0.0
         severity = min(alarm.severity, memory.severity) if follows else ADVISORY
-        others = {tag: x for tag, x in alarm.others.items() if follows and tag in memory.others}
+        others = {
+            tag: level
+            for tag, (size, level) in alarm.others.items()
+            if follows and tag in memory.others and size > self.rules.spread
+        }
         if alarm.is_step:
             news = self._of_step(alarm)
         else:
@@ -104,10 +115,13 @@ class Storyteller:
             story = self.tell(news, alarm.row, memory.began if is_own_onset else alarm.time)
         if story is not None and (news or ratio):
             self.keep_open(alarm.row)
+            for tag in alarm.tag, *alarm.others:
+                if not self._is_new(tag, alarm.row):
+                    story.seen[str(tag)] = alarm.row
             if alarm.row - story.told_row <= self.rules.one_onset:
                 story.told_ratio = max(story.told_ratio, ratio)
                 for tag in alarm.tag, *others:
-                    self._include(story, tag, alarm.time)
+                    self._include(story, tag, alarm.row, alarm.time)
             if alarm.tag in story.tags:  # Its peak stays fresh while it keeps alarming as much.
                 earlier = memory.tag_peaks.get(str(alarm.tag), (0, 0))[1]
                 is_onset = alarm.row - story.told_row <= self.rules.one_onset
@@ -124,7 +138,7 @@ class Storyteller:
                 self._allow_for_pause(memory.story, row - memory.ended[0])
         story = memory.story
         story.told_row, story.severity = row, max(story.severity, news.severity)
-        self._include(story, news.tag, since)
+        self._include(story, news.tag, row, since)
         return story
 
     def reason_for(self, tag: int) -> str:
@@ -149,11 +163,12 @@ class Storyteller:
 
     def _remember(self, alarm: Alarm, ratio: float) -> None:
         memory, rules = self.memory, self.rules
+        self._count_by_tag(alarm)
         rows = alarm.row - memory.row
         memory.count *= (1 - rules.leak) ** (rows - 1)
-        if memory.count < 0.5:
+        if memory.count < self._weight(1) / 2:
             memory.began = alarm.time
-        memory.count += min(alarm.ratio, rules.grave) ** 0.5
+        memory.count += self._weight(alarm.ratio)
         memory.peak *= 0.5 ** (rows / rules.peak_half_life)
         while memory.recent and memory.recent[0][0] <= alarm.row - rules.peak_lag:
             row, earlier = memory.recent.pop(0)
@@ -161,7 +176,7 @@ class Storyteller:
             memory.peak = max(memory.peak, faded)
         memory.recent.append([alarm.row, ratio])
         memory.row, memory.ratio, memory.severity = alarm.row, alarm.ratio, alarm.severity
-        memory.others = list(alarm.others)
+        memory.others = [tag for tag, (size, _) in alarm.others.items() if size > rules.spread]
 
     def _of_alarm(
         self, alarm: Alarm, ratio: float, severity: int, others: dict[int, int]
@@ -176,14 +191,23 @@ class Storyteller:
             )
         news = news._replace(severity=max(alarm.severity, min(story.severity, WARNING)))
         is_onset = alarm.row - story.told_row <= rules.one_onset
-        if not is_onset and (
-            new := [(x, tag) for tag, x in others.items() if tag not in story.tags]
-        ):
-            return News("spread", *max(new))
+        if not is_onset and (spread := self._spread(alarm, others)):
+            return spread
         if severity == CRITICAL > story.severity:
             return news
         is_worse = is_sudden or ratio > max(rules.grave, rules.much_worse * story.told_ratio)
         return news if is_worse and not is_onset else None
+
+    def _spread(self, alarm: Alarm, well_off: dict[int, int]) -> News | None:
+        """Another tag is news if it is well off, or has been slightly off for long."""
+        levels = {alarm.tag: alarm.severity} | {tag: x[1] for tag, x in alarm.others.items()}
+        new = [
+            (level, tag)
+            for tag, level in levels.items()
+            if self._is_new(tag, alarm.row)
+            and (tag in well_off or self.memory.tag_counts[str(tag)][1] >= self.rules.lasting)
+        ]
+        return News("spread", *max(new)) if new else None
 
     def _of_step(self, step: Alarm) -> News | None:
         memory, rules, story = self.memory, self.rules, self.memory.story
@@ -202,8 +226,32 @@ class Storyteller:
             max(story.patience, self.rules.pauses * rows), self.rules.most_patience
         )
 
-    @staticmethod
-    def _include(story: Story, tag: int, since: int) -> None:
+    def _is_new(self, tag: int, row: int) -> bool:
+        """A tag that has long been normal is news again, though its story goes on."""
+        story = self.memory.story
+        if story is None or tag not in story.tags:
+            return True
+        rows = row - story.seen.get(str(tag), row)
+        return tag != story.tags[0] and rows > self.rules.pauses * story.patience
+
+    def _include(self, story: Story, tag: int, row: int, since: int) -> None:
         if tag not in story.tags:
             story.tags.append(tag)
             story.since.append(since)
+        elif self._is_new(tag, row):
+            story.since[story.tags.index(tag)] = since
+        story.seen[str(tag)] = row
+
+    def _weight(self, ratio: float) -> float:
+        """Healthy running often lingers just over the limit, so such rows count for little."""
+        rules = self.rules
+        least = rules.lasting * max(self._hours / rules.longest_hours, 1 / rules.longest_rows)
+        return min(max(((ratio - 1) / (rules.clear - 1)) ** 3, min(least, 0.5)), 1.5)
+
+    def _count_by_tag(self, alarm: Alarm) -> None:
+        counts, rules = self.memory.tag_counts, self.rules
+        ratios = {tag: size**2 for tag, (size, _) in alarm.others.items()}
+        for tag, ratio in {alarm.tag: alarm.ratio, **ratios}.items():
+            row, count = counts.get(str(tag), (alarm.row - 1, 0))
+            count *= (1 - rules.leak) ** (alarm.row - row - 1)
+            counts[str(tag)] = [alarm.row, count + self._weight(ratio)]
