@@ -12,3 +12,10 @@ sources:
 
 assets:
   c1: {monitor: c1.tdn, source: broker, topic: plant/c1}
+
+# docs/alerts.md has these keys. Try them with: tdn serve plant.yaml --test-message
+# notify:
+#   urls_env: TDN_NOTIFY # Set in /etc/tdn/plant.env. It is told everything.
+#   routes:
+#     duty: {urls_env: TDN_DUTY, assets: "c*", severity: critical}
+#     office: {urls_env: TDN_OFFICE, digest: Monday 07:00, timezone: Europe/Berlin}

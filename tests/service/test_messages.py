@@ -72,7 +72,7 @@ def test_kills_neither_lose_nor_repeat_a_message(tmp_path, size):
 @pytest.mark.parametrize("size", [40, 400])
 @pytest.mark.parametrize(("after", "expected"), [(100.0, ["opened", "ended"]), (500.0, [])])
 def test_nothing_is_sent_until_the_event_has_lasted(tmp_path, after, expected, size):
-    with mock.patch.object(plant, "read_notify", lambda _: SimpleNamespace(after=after)):
+    with mock.patch.object(plant, "read_notify", lambda *_: SimpleNamespace(after=after)):
         with in_turns(tmp_path, FAULT[:120], size) as rig:
             assert (listed(rig), sent(rig)) == (["opened"], [])
         with in_turns(tmp_path, FAULT[120:], size) as rig:

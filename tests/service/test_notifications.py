@@ -1,58 +1,27 @@
 """Notifications, as a webhook server on loopback receives them."""
 
-import contextlib
-import json
 import re
 import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+import time
 
 import pytest
 import requests
+from helpers.recipients import Hook
 from helpers.service_rig import plant_rows, wait_for, with_fault
 from helpers.web_server import served
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tdn import TdnError
-from tdn.service.notifications import courier, messages, notifier
+from tdn.service.notifications import arrears, courier, messages, notifier
 from tdn.service.notifications.settings import read_notify
 from tdn.service.settings.secrets import without_secrets
 from tdn.service.settings.section import Section
-from tdn.service.store.notices import Backlog, Notice
+from tdn.service.store.messages import StoredMessage
 
-FRAME = with_fault(with_fault(plant_rows(400), 20, 60), 220, 260)  # Two events that last.
+FRAME = with_fault(with_fault(plant_rows(900), 20, 60), 220, 260)  # Two events that last.
 NOTIFY = {"urls_env": "TDN_TEST_URLS"}
-LASTED, ENDED = "c1: an event has lasted", "c1: the event has ended"
-
-
-class Hook(ThreadingHTTPServer):
-    """Keeps what it takes. It answers with `status`, once `awake` is set."""
-
-    def __init__(self):
-        super().__init__(("127.0.0.1", 0), Handler)
-        self.taken, self.tries, self.status, self.awake = [], 0, 200, threading.Event()
-        self.url = f"json://127.0.0.1:{self.server_port}/token-1234"
-        self.awake.set()
-
-    @property
-    def titles(self):
-        return [message["title"] for message in self.taken]
-
-
-class Handler(BaseHTTPRequestHandler):
-    def do_POST(self):
-        hook, status = self.server, self.server.status
-        message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        hook.tries += 1
-        hook.awake.wait()
-        if status == 200:
-            hook.taken.append(message)
-        with contextlib.suppress(OSError):
-            self.send_response(status)
-            self.end_headers()
-
-    def log_message(self, *_):
-        pass
+OPENED, ENDED = "opened", "ended"
 
 
 @pytest.fixture
@@ -62,8 +31,8 @@ def hooks(monkeypatch):
     for hook in pair:
         threading.Thread(target=hook.serve_forever, args=(0.05,)).start()
     monkeypatch.setenv("TDN_TEST_URLS", f"{pair[0].url}?rto=60")
-    monkeypatch.setattr(courier, "FIRST_RETRY", 0.05)
-    monkeypatch.setattr(courier, "LONGEST_RETRY", 0.2)
+    monkeypatch.setattr(arrears, "FIRST_RETRY", 0.05)
+    monkeypatch.setattr(arrears, "LONGEST_RETRY", 0.2)
     yield pair
     for hook in pair:
         hook.awake.set()
@@ -85,17 +54,18 @@ def test_an_event_is_told_when_it_has_lasted_and_when_it_ends_and_a_brief_one_ne
     frame = with_fault(FRAME[:200], 130, 134)
     notify = NOTIFY | {"after": "20s", "link": "https://plant.example.org/"}
     with served(tmp_path, notify=notify) as rig:
-        for end, titles in [(35, []), (50, [LASTED]), (60, [LASTED]), (200, [LASTED, ENDED])]:
+        for end, reasons in [(35, []), (50, [OPENED]), (60, [OPENED]), (200, [OPENED, ENDED])]:
             rig.feed(frame[len(rig.views.scores("c1")) : end])
             wait_until_told(rig)
-            assert hooks[0].titles == titles
-        lasting, brief = [x for x in rig.views.events() if x["alarms"] >= 4]
+            assert hooks[0].reasons == reasons
+        _, brief = [x for x in rig.views.events() if x["alarms"] >= 4]
+        told = rig.views.messages()
         assert brief["alarms"] < 10
         expected = {"name": "json 1", "waiting": 0, "sent": 2, "failing": False, "problems": []}
         assert status(rig) == [expected]
     link = "https://plant.example.org/#/asset/c1"
-    assert hooks[0].taken[1]["message"] == f"c1: {lasting['sentence']}\n{link}"
-    assert [message["type"] for message in hooks[0].taken] == ["warning", "success"]
+    assert hooks[0].taken[1]["message"] == f"c1: {told[1]['text']}\n{link}"
+    assert [message["type"] for message in hooks[0].taken] == ["failure", "success"]
 
 
 def test_failures_are_tried_again_in_order_and_show_no_url(tmp_path, hooks, caplog):
@@ -110,7 +80,7 @@ def test_failures_are_tried_again_in_order_and_show_no_url(tmp_path, hooks, capl
         hook.status = 200
         wait_until_told(rig)
         assert not status(rig)[0]["failing"]
-    assert hook.titles == [LASTED, ENDED] * 2
+    assert hook.reasons == [OPENED, ENDED] * 2
     logged = [x.getMessage() for x in caplog.records if x.name == "tdn.serve"]
     assert logged and "token-1234" not in f"{logged}{failing}"
     assert b"token-1234" not in (tmp_path / "plant.db").read_bytes()
@@ -130,7 +100,7 @@ def test_a_restart_repeats_and_loses_nothing_and_a_new_target_starts_from_now(
     with served(tmp_path, notify=NOTIFY) as rig:
         rig.feed(FRAME[200:250])
         wait_until_told(rig)
-    assert (old.titles, new.titles) == ([LASTED, ENDED, LASTED], [LASTED])
+    assert (old.reasons, new.reasons) == ([OPENED, ENDED, OPENED], [OPENED])
 
 
 def test_a_hanging_target_holds_up_neither_scoring_nor_others_nor_a_stop(
@@ -154,13 +124,15 @@ def test_a_hanging_target_holds_up_neither_scoring_nor_others_nor_a_stop(
         wait_for(lambda: [target["waiting"] for target in status(rig)] == [4, 0])
     own = {("notify json 1", True), ("notify json 2", True)}
     assert {(x.name, x.daemon) for x in senders} == own, "A shared pool would hold up the exit."
-    assert (hanging.tries, hanging.titles, sound.titles) == (1, [], [LASTED, ENDED] * 2)
+    assert (hanging.tries, hanging.reasons, sound.reasons) == (1, [], [OPENED, ENDED] * 2)
 
 
 def test_a_flood_gives_ten_messages_and_then_one_summary(tmp_path, hooks, monkeypatch):
     now, looks = [0.0], []
 
     class Clock:
+        time = time.time
+
         def monotonic():
             looks.append(now[0])
             return now[0]
@@ -182,7 +154,7 @@ def test_a_flood_gives_ten_messages_and_then_one_summary(tmp_path, hooks, monkey
     assert [x["title"][:3] for x in singles] == names[:10]
     assert ["held back" in x["message"] for x in singles] == [False] * 9 + [True]
     assert "15 still going on, 1 ended" in summary["message"]
-    lines = re.findall(r"^(c\d\d) \((.*?)\)", summary["message"], re.MULTILINE)
+    lines = re.findall(r"^(c\d\d) \(\w+, (.*?)\)", summary["message"], re.MULTILINE)
     assert lines == [(name, "going on") for name in names[10:]] + [("c00", "ended")]
 
 
@@ -204,15 +176,16 @@ def test_names_stay_text(tmp_path, hooks, monkeypatch, form):
 @settings(max_examples=100, deadline=None, derandomize=True, database=None)
 @given(st.text("@<>[]()!a \r\n\u2028", max_size=30), st.text(max_size=400), st.integers(140, 2000))
 def test_messages_fit_their_target_and_a_summary_counts_all(asset, sentence, longest):
-    notice, link = Notice(1, "lasted", asset, sentence), "https://plant.example.org"
+    notice = StoredMessage(1, asset, 0, 0, "opened", "warning", "T1", sentence, "event", 1, True)
+    link = "https://plant.example.org"
     single = messages.single(notice, link, longest, is_last_allowed=True)
-    summary = messages.summary(Backlog(1, 70, 0, [notice] * 50), link, longest)
+    summary = messages.summary([notice._replace(event=x) for x in range(70)], link, longest)
     assert len(single.title.splitlines()) == 1
     for message in (single, summary):
         assert not re.search(r"[@<][a!]|\]\(", message.title + message.body)
         assert len(message.body) <= longest
     more = int(re.search(r"The page has (\d+) more", summary.body)[1])
-    assert summary.body.count("(going on)") + more == 70
+    assert summary.body.count("(warning, going on)") + more == 70
 
 
 @pytest.mark.parametrize(

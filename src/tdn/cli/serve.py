@@ -14,6 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("plant", nargs="?", metavar="plant.yaml", help="the sources and the assets")
     add("--check", action="store_true", help="check plant.yaml and its monitors; start nothing")
+    add("--test-message", action="store_true", help="send one to each target; start nothing")
     add("--demo", action="store_true", help="watch a simulated plant, which needs no broker")
     add(
         "--listen",
@@ -29,6 +30,8 @@ def run(arguments: argparse.Namespace) -> None:
         _serve_demo(arguments.listen)
     elif arguments.check:
         _check(Path(arguments.plant))
+    elif arguments.test_message:
+        _send_test_messages(Path(arguments.plant))
     else:
         _serve(Path(arguments.plant))
 
@@ -41,6 +44,8 @@ def _check_options(arguments: argparse.Namespace) -> None:
         raise TdnError("No plant was given. Give a plant.yaml, or --demo for a simulated one.")
     if arguments.demo and arguments.check:
         raise TdnError("--check is for a plant.yaml. Give one in place of --demo.")
+    if arguments.test_message and (arguments.demo or arguments.check):
+        raise TdnError("--test-message takes a plant.yaml, and checks it. Give no other option.")
     if has_file and arguments.listen is not None:
         raise TdnError(f"--listen is for --demo. Set the key listen in {arguments.plant}.")
 
@@ -50,6 +55,26 @@ def _check(file: Path) -> None:
 
     count = len(read_plant(file).assets)
     print(f"{file} is in order, with {count:,} asset{'s' * (count != 1)}. No server was tried.")
+
+
+def _send_test_messages(file: Path) -> None:
+    from tdn.service.logs import logging_to_stderr
+    from tdn.service.notifications.trial import send_test_messages
+    from tdn.service.settings.plant import read_plant
+
+    failures = 0
+    with logging_to_stderr():  # It keeps Apprise from logging addresses.
+        settings = read_plant(file).notify
+        if settings is None:
+            raise TdnError(f"{file} names nobody to tell. Add notify: {{urls_env: TDN_NOTIFY}}")
+        for is_taken, line in send_test_messages(settings):
+            print(line, flush=True)
+            failures += not is_taken
+    if failures:
+        raise TdnError(
+            f"The test failed for {failures} of {len(settings.targets)} targets. "
+            "To see why, run apprise -vv -b test URL."
+        )
 
 
 def _serve(file: Path) -> None:

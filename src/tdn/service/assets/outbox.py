@@ -86,7 +86,7 @@ class Outbox:
         shelved = shelves.tags_at(db, self._asset, time.time_ns())
         is_sent = bool(told) and not _covers(shelved, message.tags or told)
         event = next((x.event for x in reversed(earlier) if x.event), None)
-        messages.add(db, self._asset, message, event, is_sent)
+        messages.link_ending(db, messages.add(db, self._asset, message, event, is_sent), earlier)
         messages.note_ended(db, self._asset, subjects)
 
     def _has_lasted(

@@ -1,1 +1,1 @@
-"""Telling people of events that last, through Apprise."""
+"""Telling people of what the monitors say, through Apprise."""

@@ -2,37 +2,24 @@
 
 import threading
 import time
-from collections import deque
+from collections.abc import Callable
 from contextlib import closing
+from datetime import datetime
+from functools import partial
 
 from tdn.service.notifications import messages
-from tdn.service.notifications.messages import Message
+from tdn.service.notifications.arrears import Arrears, BackOff
+from tdn.service.notifications.floods import FloodGate
 from tdn.service.notifications.settings import NotifySettings
 from tdn.service.notifications.target import Target
 from tdn.service.problems import Problems
 from tdn.service.store import notices
 from tdn.service.store.database import Connection, Store
+from tdn.service.store.messages import StoredMessage, latest_standing, to_send, waiting
+from tdn.service.store.notices import Letter
 
-# These are in seconds.
-LOOK_EVERY = 0.25
-FIRST_RETRY = 1.0  # It doubles with each failure,
-LONGEST_RETRY = 300.0  # up to this.
-
-
-class Allowance:
-    """At most `most` messages in any `window` seconds."""
-
-    def __init__(self, most: int, window: float) -> None:
-        self._most, self._window = most, window
-        self._times: deque[float] = deque()
-
-    def left(self, now: float) -> int:
-        while self._times and now - self._times[0] >= self._window:
-            self._times.popleft()
-        return self._most - len(self._times)
-
-    def spend(self, now: float) -> None:
-        self._times.append(now)
+LOOK_EVERY = 0.25  # Seconds.
+ROUTED_AT_ONCE = 200  # Messages in one transaction, for which the scoring may have to wait.
 
 
 class Courier(threading.Thread):
@@ -42,20 +29,22 @@ class Courier(threading.Thread):
         self, target: Target, settings: NotifySettings, store: Store, stopping: threading.Event
     ) -> None:
         super().__init__(name=f"notify {target.name}", daemon=True)  # A target may hang for ever.
-        self.target, self.digest = target, target.digest(store.id)
+        self.target, self.key = target, target.fingerprint(store.id)
         self.problems = Problems(f"notifications to {target.name}")
         self.sent = 0  # Messages since the start.
         self.is_failing = False  # Whether its latest try failed.
-        self.told = 0  # The last notice that it was told,
-        self._noted = 0  # and the last that the store knows it was.
+        self._has_failed = False  # The same, within one step.
+        routes = settings.targets[target]
+        self._routes = [route for route in routes if not route.digest]
+        self._digests = [(route, route.digest) for route in routes if route.digest]
         self._link, self._store, self._stopping = settings.link, store, stopping
-        self._allowance = Allowance(settings.most, settings.window)
-        self._is_holding_back = False
-        self._retry = FIRST_RETRY
+        self._gate = FloodGate(settings.most, settings.window)
+        self._arrears = Arrears(target, self.key, self.problems)
+        self._back_off = BackOff()
+        self._unnoted: Callable[[Connection], None] | None = None  # Of a letter that was taken.
 
-    def go_on_from(self, told: int) -> None:
-        self.told = self._noted = told
-        self.start()
+    def enrol_digests(self, db: Connection) -> None:
+        notices.enrol_digests(db, self.key, [route.name for route, _ in self._digests], time.time())
 
     def run(self) -> None:
         while not self._stopping.is_set():
@@ -64,51 +53,91 @@ class Courier(threading.Thread):
                     while not self._stopping.wait(self._step(db)):
                         pass
             except Exception as error:  # The store may be full or locked for a while.
-                self.problems.count("store", f"Cannot follow the notices: {error}")
-                self._stopping.wait(self._back_off())
+                self.problems.count("store", f"Cannot follow the messages: {error}")
+                self.is_failing = True
+                self._stopping.wait(self._back_off.next_pause())
 
     def _step(self, db: Connection) -> float:
-        """Send a message if one is due. Gives the seconds until the next step."""
+        """Send what is due. Gives the seconds until the next step."""
         self._note(db)
-        message = self._due(db)
-        if message is None:
-            self.is_failing = False
-            return LOOK_EVERY
-        if not self.target.send(message):
+        self._route(db)
+        sent, self._has_failed = self.sent, False
+        self._send_messages(db)
+        if self.sent == sent:
+            self._send_digests(db)
+            self._arrears.catch_up(db)
+        self.is_failing = self._has_failed
+        if self.is_failing:
+            return self._back_off.next_pause()
+        self._back_off = BackOff()
+        return LOOK_EVERY if self.sent == sent else 0
+
+    def _route(self, db: Connection) -> None:
+        while new := to_send(db, notices.last_routed(db, self.key), ROUTED_AT_ONCE):
+            with notices.together(db):
+                for message in new:
+                    notices.note_routed(db, self.key, message.id, self._is_for_it(db, message))
+
+    def _is_for_it(self, db: Connection, message: StoredMessage) -> bool:
+        routes = [route for route in self._routes if route.covers(message.asset)]
+        if message.reason != "ended":
+            return any(route.takes(message.asset, message.severity) for route in routes)
+        is_told_everything = any(not route.name for route in routes)
+        return is_told_everything or (bool(routes) and notices.was_told(db, self.key, message.id))
+
+    def _send_messages(self, db: Connection) -> None:
+        batch = self._gate.admit(waiting(db, self.key), time.monotonic())
+        if batch is None:
+            return
+        longest, told = self.target.longest_body, [message.id for message in batch.messages]
+        if batch.is_summary:
+            letter = messages.summary(batch.messages, self._link, longest)
+        else:
+            letter = messages.single(batch.messages[-1], self._link, longest, batch.is_last_allowed)
+        if self._send(db, letter, lambda db: notices.note_told(db, self.key, told)):
+            self._gate.note_sent(batch, time.monotonic())
+            self._note(db)
+
+    def _send_digests(self, db: Connection) -> None:
+        """One that fell due while the service was down is sent at once."""
+        for route, schedule in self._digests:
+            now, (made, last) = time.time(), notices.last_digest(db, self.key, route.name)
+            if now < schedule.next_after(made):
+                continue
+            new = to_send(db, last)
+            news = [x for x in new if route.takes(x.asset, x.severity)]
+            standing = [x for x in latest_standing(db) if route.takes(x.asset, x.severity)]
+            since, longest = datetime.fromtimestamp(made, schedule.zone), self.target.longest_body
+            letter = messages.digest(route.name, since, news, standing, self._link, longest)
+            covered = new[-1].id if new else last
+            note = partial(
+                notices.note_digest, target=self.key, route=route.name, now=now, message=covered
+            )
+            if self._send(db, letter, note):
+                self._note(db)
+
+    def _send(self, db: Connection, letter: Letter, note: Callable[[Connection], None]) -> bool:
+        """If it is taken, `_note` is to follow."""
+        missed = self._arrears.send(db, letter)
+        if missed is None:
             self.problems.count(
                 "delivery",
                 "A message was not taken, and will be tried again. "
                 "To see why, run apprise -vv -b test URL.",
             )
-            return self._back_off()
-        self._allowance.spend(time.monotonic())
-        self._is_holding_back, self.is_failing, self._retry = False, False, FIRST_RETRY
-        self.sent += 1
-        self.told = message.last
-        self._note(db)
-        return 0
+            self._has_failed = self.is_failing = True
+            return False
 
-    def _due(self, db: Connection) -> Message | None:
-        notice = notices.next_after(db, self.told)
-        if notice is None:
-            return None
-        left = self._allowance.left(time.monotonic())
-        if not left:
-            self._is_holding_back = True
-            return None
-        if self._is_holding_back and notices.count_after(db, self.told) > 1:
-            backlog = notices.backlog_after(db, self.told, messages.MOST_LINES)
-            return messages.summary(backlog, self._link, self.target.longest_body)
-        return messages.single(
-            notice, self._link, self.target.longest_body, is_last_allowed=left == 1
-        )
+        def note_with_arrears(db: Connection) -> None:
+            note(db)
+            self._arrears.owe(db, letter, missed)
+
+        self.sent, self.is_failing, self._unnoted = self.sent + 1, False, note_with_arrears
+        return True
 
     def _note(self, db: Connection) -> None:
-        if self._noted != self.told:
-            notices.note_told(db, self.digest, self.told)
-            self._noted = self.told
-
-    def _back_off(self) -> float:
-        self.is_failing = True
-        pause, self._retry = self._retry, min(2 * self._retry, LONGEST_RETRY)
-        return pause
+        """While the store cannot be written, this is tried again, and the letter is not."""
+        if self._unnoted:
+            with notices.together(db):
+                self._unnoted(db)
+            self._unnoted = None

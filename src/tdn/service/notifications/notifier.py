@@ -21,13 +21,14 @@ class Notifier:
 
     def start(self) -> None:
         """Before the scoring starts, so that a new target is told all that comes of it."""
-        digests = [courier.digest for courier in self._couriers]
         with self._store.explaining(), closing(self._store.connect()) as db:
-            missed = notices.enrol(db, digests)
+            missed = notices.enrol(db, [courier.key for courier in self._couriers])
             for courier in self._couriers:
-                courier.go_on_from(notices.last_told(db, courier.digest))
+                courier.enrol_digests(db)
+        for courier in self._couriers:
+            courier.start()
         if missed:
-            log.warning("Notices dropped, since their URL was changed or removed: %s", missed)
+            log.warning("Messages dropped, since their URL was changed or removed: %s", missed)
 
     def stop(self) -> None:
         """What has not been sent stays in the store for the next start."""
@@ -41,7 +42,7 @@ class Notifier:
             return [
                 {
                     "name": courier.target.name,
-                    "waiting": notices.count_after(db, courier.told),
+                    "waiting": notices.count_waiting(db, courier.key),
                     "sent": courier.sent,
                     "failing": courier.is_failing,
                     "problems": problem_list(courier.problems),

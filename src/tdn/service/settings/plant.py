@@ -37,7 +37,7 @@ def read_plant(file: Path) -> Plant:
     root, monitor_cache = Section.of_file(file), MonitorCache()
     source_sections = _named(root, "sources", '{broker: {url: "mqtt://127.0.0.1:1883"}}')
     asset_sections = _named(root, "assets", "{c1: {monitor: c1.tdn, source: broker, topic: c1}}")
-    web, notify = read_web(root), read_notify(root)
+    web, notify = read_web(root), read_notify(root, list(asset_sections))
     store, keep = root.path("store", f"{file.stem}.db"), root.seconds("keep", 1) or USUAL_KEEP
     root.has("templates")  # A place for anchors, which `<<` merges into assets.
     root.finish()

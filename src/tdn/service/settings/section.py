@@ -9,6 +9,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
+from zoneinfo import ZoneInfo
 
 import yaml
 
@@ -109,6 +110,13 @@ class Section:
         if seconds < least:
             self.fail(key, f"It is {text}. Give at least {least:g}s.")
         return seconds
+
+    def zone(self, key: str) -> ZoneInfo:
+        name = self.text(key, "UTC")
+        try:
+            return ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            self.fail(key, f"It is {name!r}. Give a name such as Europe/Berlin or UTC.")
 
     def path(self, key: str, default: str = "") -> Path:
         """Relative to plant.yaml."""

@@ -92,6 +92,22 @@ def worst_standing(db: Connection) -> dict[int, str]:
     return dict(sorted(db.execute(query), key=lambda row: SEVERITIES.index(row[1])))
 
 
+def latest_standing(db: Connection) -> list[StoredMessage]:
+    """The last about each problem that has not ended, of all assets."""
+    test = "messages.id IN (SELECT max(message) FROM standing GROUP BY standing.asset, subject)"
+    return _messages(db.execute(f"{_SELECT} WHERE {test} ORDER BY messages.id"))
+
+
+def waiting(db: Connection, target: str) -> list[StoredMessage]:
+    """Those that were routed to a target, and that it has yet to be told, oldest first."""
+    test = "messages.id IN (SELECT message FROM routed WHERE target = ? AND is_waiting)"
+    return _messages(db.execute(f"{_SELECT} WHERE {test} ORDER BY messages.id", (target,)))
+
+
+def link_ending(db: Connection, ending: int, earlier: Iterable[StoredMessage]) -> None:
+    db.executemany("INSERT OR IGNORE INTO endings VALUES (?, ?)", [(ending, x.id) for x in earlier])
+
+
 def note_standing(db: Connection, asset: int, number: int, subjects: Iterable[str]) -> None:
     db.executemany("INSERT INTO standing VALUES (?, ?, ?)", [(asset, x, number) for x in subjects])
 

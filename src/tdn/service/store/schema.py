@@ -126,6 +126,38 @@ MIGRATIONS = [
     INSERT INTO standing SELECT events.asset, 'story', messages.id
     FROM messages JOIN events ON events.id = messages.event WHERE open AND reason = 'opened';
 
+    -- The messages that were routed to each target. `deliveries` says how far the routing is.
+    CREATE TABLE routed (
+        target TEXT NOT NULL REFERENCES deliveries ON DELETE CASCADE,
+        message INTEGER NOT NULL REFERENCES messages,
+        is_waiting INTEGER NOT NULL,
+        PRIMARY KEY (target, message)
+    ) WITHOUT ROWID;
+    CREATE INDEX waiting_messages ON routed (target, message) WHERE is_waiting;
+    -- For each ending, the messages about what it ends.
+    CREATE TABLE endings (
+        ending INTEGER NOT NULL REFERENCES messages,
+        message INTEGER NOT NULL REFERENCES messages,
+        PRIMARY KEY (ending, message)
+    ) WITHOUT ROWID;
+    -- What one recipient of a URL missed, while the others got it.
+    CREATE TABLE owed (
+        id INTEGER PRIMARY KEY,
+        target TEXT NOT NULL REFERENCES deliveries ON DELETE CASCADE,
+        recipient TEXT NOT NULL,  -- A salted hash, as the target is.
+        title TEXT NOT NULL,
+        body TEXT NOT NULL,
+        kind TEXT NOT NULL
+    );
+    -- When each route's last digest was made, and the last message that it covered.
+    CREATE TABLE digests (
+        target TEXT NOT NULL REFERENCES deliveries ON DELETE CASCADE,
+        route TEXT NOT NULL,
+        time INTEGER NOT NULL,
+        message INTEGER NOT NULL,
+        PRIMARY KEY (target, route)
+    );
+
     CREATE TABLE shelves (
         id INTEGER PRIMARY KEY,
         asset INTEGER NOT NULL REFERENCES assets,

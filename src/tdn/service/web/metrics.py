@@ -89,7 +89,7 @@ def _of_sources(engine: Engine) -> list[Metric]:
 
 def _of_targets(targets: list[Json]) -> list[Metric]:
     one = ["target"]
-    waiting = Gauge("tdn_notifications_waiting", "Notices that are yet to be told.", labels=one)
+    waiting = Gauge("tdn_notifications_waiting", "Messages that are yet to be told.", labels=one)
     sent = Counter("tdn_notifications_sent", "Messages that were delivered.", labels=one)
     problems = Counter("tdn_notification_problems", "Problems of a target.", labels=[*one, "kind"])
     for target in targets:

@@ -48,11 +48,7 @@ def read_broker(section: Section) -> BrokerSettings:
 def read_zone(section: Section, clock: str) -> ZoneInfo:
     if section.has("timezone") and clock != "source":
         section.fail("timezone", "It is for the messages' times. Add clock: source, or remove it.")
-    name = section.text("timezone", "UTC")
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        section.fail("timezone", f"It is {name!r}. Give a name such as Europe/Berlin or UTC.")
+    return section.zone("timezone")
 
 
 def read_topics(section: Section) -> list[str]:
