@@ -34,9 +34,9 @@ class AssetSettings:
     wait: float
     hold: float | None
     silent_after: float
-    lost_after: float
     k_of_n: tuple[int, int] | None
     problems: Problems
+    lost_after: float = SHORTEST_LOSS
 
 
 def read_asset(

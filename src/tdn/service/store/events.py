@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 from tdn.service.store.database import Connection
 from tdn.service.store.rows import EARLIEST
 
-ENDED = "ended"
-
 
 class StoredEvent(NamedTuple):
     id: int
