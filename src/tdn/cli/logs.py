@@ -114,7 +114,8 @@ class Messages(Log):
 
     def add(self, table: Table, scores: Scores) -> None:
         for each in self._strangers.pass_on(self._messenger, table, scores):
-            texts = (text_cell(" ".join(x.splitlines())) for x in each[1 : len(self.columns)])
+            words = each.reason, each.severity, each.tag, each.text
+            texts = (text_cell(" ".join(x.splitlines())) for x in words)
             self._rows.append([*time_texts(np.array([each.time]), table.clock), *texts])
 
     def take_rows(self) -> list[list[str]]:

@@ -141,7 +141,7 @@ class EventLog:
         yardstick, severity = self._yardstick, self._severity(event)
         if yardstick.has_limits:
             beyond = np.flatnonzero(yardstick.is_beyond_limit(table.values[rows]).any(axis=0))
-            severity = max([severity, *(yardstick.severity(j, 0, CRITICAL) for j in beyond)])
+            severity = max([severity, *(yardstick.severity(int(j), 0, CRITICAL) for j in beyond)])
         for row, is_next in zip(rows.tolist(), follows.tolist(), strict=True):
             if severity == CRITICAL:
                 break
