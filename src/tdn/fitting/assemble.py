@@ -11,11 +11,9 @@ from tdn.fitting.prepare import Prepared
 from tdn.monitoring.checks.constants import BRIEF, Constants
 from tdn.monitoring.checks.counters import Counters
 from tdn.monitoring.checks.stuck import StuckSensors
-from tdn.monitoring.messages.lost import usual_absences
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.stages import Detector, Estimator, Model, Normal, Output
 from tdn.monitoring.statistics.folds import sampled, thinned
-from tdn.tables.runs import Split, join
 
 # Setting the limits holds some 30 numbers for each cell that it is given, so this is about 0.4 GB.
 LIMIT_CELLS = 1_600_000
@@ -72,16 +70,8 @@ def assemble(prepared: Prepared, model: Model, settings: Settings) -> Monitor:
         missing_codes=split.missing_codes,
         notes=[*split.notes, *prepared.notes],
         choice=settings.choice,
-        usual_absences=_usual_absences(split),
+        usual_absences=prepared.usual_absences,
     )
-
-
-def _usual_absences(split: Split) -> Array | None:
-    """These come from the rows as they were read, since cleaning makes absences of its own."""
-    if not any(np.isnan(run.values).any() for run in split.train):
-        return None
-    usual = usual_absences(join(split.train)[0])
-    return usual if usual.any() else None
 
 
 def most_rows_for_limits(width: int, far: float) -> int:

@@ -11,6 +11,7 @@ from tdn.fitting.clean import without_incidents, without_sentinels
 from tdn.fitting.normal_rows import NormalRows
 from tdn.fitting.screening import describe_outliers, describe_twins, require_sane
 from tdn.fitting.stops import find_stops
+from tdn.monitoring.messages.lost import usual_absences
 from tdn.monitoring.normal.inputs.regression import Regression
 from tdn.monitoring.normal.inputs.regression_fit import fit_regression
 from tdn.monitoring.normal.scaling import Scaling
@@ -54,6 +55,10 @@ class Prepared:
     running: Running | None = None
     regression: Regression | None = None
     is_screened: bool = False  # Whether the rows went through the steps of `_Preparation`.
+    usual_absences: Array | None = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.usual_absences = _usual_absences(self.split)  # A caller may soon drop the rows.
 
     @classmethod
     def as_read(cls, split: Split, values: Array, starts: Mask, notes: list[str]) -> "Prepared":
@@ -78,6 +83,14 @@ def prepare(split: Split, robust: bool, most_rows: int | None) -> Prepared:
         prepared.notes += _constant_notes(split.tags, prepared.constants)
         prepared.notes += describe_outliers(rows.values, split.tags, modelled, rows.when)
     return prepared
+
+
+def _usual_absences(split: Split) -> Array | None:
+    """These come from the rows as they were read, since cleaning makes absences of its own."""
+    if not any(np.isnan(run.values).any() for run in split.train):
+        return None
+    usual = usual_absences(join(split.train)[0])
+    return usual if usual.any() else None
 
 
 def stretches_in(rows: int) -> int:
