@@ -55,10 +55,7 @@ class Prepared:
     running: Running | None = None
     regression: Regression | None = None
     is_screened: bool = False  # Whether the rows went through the steps of `_Preparation`.
-    usual_absences: Array | None = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.usual_absences = _usual_absences(self.split)  # A caller may soon drop the rows.
+    usual_absences: Array | None = None  # By tag, it is often away for this many rows.
 
     @classmethod
     def as_read(cls, split: Split, values: Array, starts: Mask, notes: list[str]) -> "Prepared":
@@ -76,6 +73,7 @@ def prepare(split: Split, robust: bool, most_rows: int | None) -> Prepared:
     rows = NormalRows.of(split.train)
     require_sane(rows.values, split.tags)
     prepared = Prepared.as_read(split, rows.values, rows.starts, [])
+    prepared.usual_absences = _usual_absences(split)
     modelled = prepared.scaling.varying
     _require_modelled(modelled)
     if split.train[0].times is not None:  # It is a user's own table.
@@ -138,6 +136,7 @@ class _Preparation:
             running=running,
             regression=regression,
             is_screened=True,
+            usual_absences=_usual_absences(self.split),
         )
 
     @property
