@@ -33,7 +33,9 @@ def show(name, outcomes):
     injected, said = (pd.Series(column) for column in zip(*outcomes, strict=True))
     right, seen = injected == said, said != MISSED
     print(f"\n{name}: right for {right.mean():.1%} of {len(right)} faults, ", end="")
-    print(f"and for {right[seen].mean():.1%} of those that alarmed.\n")
+    print(f"and for {right[seen].mean():.1%} of those that alarmed.")
+    named = seen & (said != "unclear")
+    print(f"{named.sum()} are named, {right.sum()} of them rightly ({right[named].mean():.1%}).\n")
     columns = [*KINDS, WRONG_TAG, MISSED]
     table = pd.crosstab(injected, said).reindex(KINDS[:-1], columns=columns, fill_value=0)
     print("| injected |", " | ".join(columns), "|\n" + "| --- " * (len(columns) + 1) + "|")

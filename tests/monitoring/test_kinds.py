@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 
 import tdn
 from tdn.monitoring.explain.event_rows import LEAD_ROWS, MOST_ROWS
+from tdn.monitoring.explain.kinds.diagnoser import Diagnoser
+from tdn.monitoring.explain.kinds.verdicts import Opinion
 from tdn.monitoring.messages.events import EventLog
 
 SPAN, STEPS = slice(200, 400), np.arange(200)
@@ -136,3 +138,40 @@ def test_wild_values_just_before_an_event_do_not_stop_its_diagnosis(wild):
     rows[80:, 2] += 30
     last = monitor.events(pd.DataFrame(rows, columns=monitor.tags)).iloc[-1]
     assert (last["start"], last["end"], last["tag_1"]) == (80, 199, "t2")
+
+
+def test_an_offset_soon_after_the_start_is_never_a_gain(monitor):
+    kinds = []
+    for seed, lead in enumerate([0, 10, 30, 60, 80] * 2, start=1):
+        frame = rows(lead + 300, seed)
+        frame.iloc[lead:, 2] += 40
+        kinds.append(main_event(monitor, frame).kind)
+    assert set(kinds) <= {"bias", "unclear"} and kinds.count("bias") >= 8, kinds
+
+
+def said_if_the_network_insists(monitor, frame, answer):
+    stream, log = monitor.stream(), EventLog(monitor)
+    log.diagnoser = Diagnoser(monitor, lambda found: Opinion(answer, 1.0))
+    table = stream.read(frame)
+    log.add(table, stream.score_table(table))
+    return max(log.events, key=lambda event: event.alarms).kind
+
+
+@pytest.mark.parametrize(
+    ("fault", "answer", "said"),
+    [
+        ("bias", "gain", "bias"),
+        *(("bias", x, "unclear") for x in ("drift", "stuck", "oscillation", "spike", "process")),
+        *(("noise", x, "unclear") for x in ("bias", "drift", "gain", "oscillation", "process")),
+        *(("gain", x, "unclear") for x in ("bias", "noise", "stuck")),
+        ("drift", "bias", "unclear"),
+    ],
+)
+def test_a_kind_that_the_rows_do_not_bear_out_is_not_named(monitor, fault, answer, said):
+    assert said_if_the_network_insists(monitor, faulty(fault), answer) == said
+
+
+def test_no_sensor_is_blamed_for_a_change_in_several(monitor):
+    frame = rows(500, 1)
+    frame.iloc[SPAN] += [12, -12, 12, 0, -12]
+    assert said_if_the_network_insists(monitor, frame, "bias") == "unclear"

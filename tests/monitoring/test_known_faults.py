@@ -9,7 +9,7 @@ import tdn
 from tdn.cli.main import main
 from tdn.errors import TdnError
 from tdn.monitoring.explain.event_rows import LEAD_ROWS, EventRows
-from tdn.monitoring.explain.taught.recognition import looks_like
+from tdn.monitoring.explain.taught.recognition import foreign_share, looks_like
 
 FIXTURES = ROOT / "tests/fixtures"
 SPREAD = correlated(3000, memory=0.5).std(axis=0)
@@ -143,3 +143,10 @@ def test_a_stored_fault_is_still_recognised():
     rows = pd.read_csv(FIXTURES / "v2/plant_rows.csv")
     assert list(monitor.events(rows.assign(flow=rows.flow + 20)).looks_like) == ["flow meter high"]
     assert list(monitor.events(rows.assign(flow=rows.flow - 20)).looks_like) == [""]
+
+
+def test_a_strong_feature_that_the_example_lacks_is_foreign():
+    example = np.array([[1.0, 0, 0], [0.8, 0.6, 0]])
+    assert foreign_share(np.array([0.6, 0.8, 0]), example) == 0
+    assert foreign_share(np.array([0.8, 0, 0.6]), example) == pytest.approx(0.36)
+    assert foreign_share(np.array([0.8, -0.6, 0]), example) == pytest.approx(0.36)

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import tdn
 from tdn.monitoring.explain.kinds.verdicts import KINDS
 from tdn.monitoring.messages.events import Event, EventLog
-from tdn.tables.phrases import figure, stretch_of_time
 from tdn.reporting.sentences import sentence
+from tdn.tables.phrases import figure, stretch_of_time
 
 pytestmark = pytest.mark.filterwarnings("ignore::tdn.errors.TdnWarning")
 START = pd.Timestamp("2025-03-14 22:00").value
@@ -130,3 +130,16 @@ def test_a_figure_is_its_number_rounded(number):
 def test_a_size_that_is_not_known_is_not_given(monitor, kind, size):
     said = sentence(monitor, event_of(kind, causes=[(0, size)]), "local")
     assert "TI-201" in said and "°C" not in said
+
+
+@pytest.mark.parametrize(
+    ("period", "words"),
+    [(None, "22:00:02"), (60, "22:00:02"), (0.999, "22:00:02"), (0.1, "22:00:01.623")],
+)
+def test_times_are_no_finer_than_the_rows_need(period, words):
+    start = START + 1_623_456_000
+    assert stretch_of_time(start, None, "local", period) == f"since 14 March 2025 {words}"
+
+
+def test_a_stretch_within_one_second_is_a_moment():
+    assert stretch_of_time(START - 1000, START + 1000, "utc") == "on 14 March 2025 22:00 UTC"

@@ -54,12 +54,12 @@ class _Facts:
 
     @property
     def began(self) -> str:
-        return point_in_time(self.event.start, self.clock)
+        return point_in_time(self.event.start, self.clock, self.monitor.period)
 
     @property
     def when(self) -> str:
         end = None if self.ongoing else self.event.end
-        return stretch_of_time(self.event.start, end, self.clock)
+        return stretch_of_time(self.event.start, end, self.clock, self.monitor.period)
 
     @property
     def outlasts_evidence(self) -> bool:

@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 from decimal import Decimal
 
-from tdn.tables.table import DAY
+from tdn.tables.table import DAY, SECOND
 from tdn.tables.wording import moments
 
 # Not `strftime`'s, which follow the machine's language.
@@ -13,6 +13,8 @@ MONTHS = (
 )
 EPOCH = datetime(1970, 1, 1)
 PLAIN_FROM, PLAIN_TO = 1e-6, 1e12  # Beyond these, zeros are too many to count.
+FAST_PERIOD = 0.9  # Seconds. Rows that come each second may be stamped a little closer.
+LAST_TIME = 2**63 - 1
 
 
 def figure(number: float, digits: int) -> str:
@@ -24,19 +26,31 @@ def listed(names: list[str]) -> str:
     return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
 
 
-def point_in_time(time: int, clock: str) -> str:
+def point_in_time(time: int, clock: str, period: float | None = None) -> str:
+    """`period` is the seconds between rows, where that is known."""
+    time = _rounded(time, clock, period)
     return f"{'on' if _is_dated(clock) else 'at'} {_moment(time, clock)}"
 
 
-def stretch_of_time(start: int, end: int | None, clock: str) -> str:
+def stretch_of_time(start: int, end: int | None, clock: str, period: float | None = None) -> str:
     """Without an `end`, it goes on."""
+    start = _rounded(start, clock, period)
     if end is None:
         return f"since {_moment(start, clock)}"
+    end = _rounded(end, clock, period)
     if end == start:
-        return point_in_time(start, clock)
+        return point_in_time(start, clock, period)
     same_day = _is_dated(clock) and start // DAY == end // DAY
     last = _time_of_day(end, clock) if same_day else _moment(end, clock)
     return f"from {_moment(start, clock)} to {last}"
+
+
+def _rounded(time: int, clock: str, period: float | None) -> int:
+    """To the second, or to the millisecond if a second holds several rows."""
+    if not _is_dated(clock):
+        return time
+    step = SECOND // 1000 if period and period < FAST_PERIOD else SECOND
+    return min((int(time) + step // 2) // step, LAST_TIME // step) * step
 
 
 def _is_dated(clock: str) -> bool:

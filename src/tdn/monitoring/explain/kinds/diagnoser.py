@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from tdn.arrays import Array
+from tdn.monitoring.explain.kinds.confirmation import confirmed
 from tdn.monitoring.explain.kinds.departures import Relations
 from tdn.monitoring.explain.kinds.network import shipped_network
 from tdn.monitoring.explain.kinds.symptoms import Examination, examine
-from tdn.monitoring.explain.kinds.verdicts import SENSOR_KINDS, Diagnosis, Opinion
+from tdn.monitoring.explain.kinds.verdicts import ELSEWHERE, Diagnosis, Opinion
 from tdn.monitoring.messages.open_event import OpenEvent
 from tdn.monitoring.pipeline import Pipeline
 
@@ -29,13 +30,16 @@ class Diagnoser:
         """`voted` is the position of the tag that the alarms blame."""
         for tag, found in self.suspects(event, voted):
             answer, chance = self._classify(found)
-            if chance < LIKELY:
+            if chance < LIKELY or answer == ELSEWHERE:
                 continue
-            if answer in SENSOR_KINDS:
+            if answer == "unclear":
+                break
+            kind = confirmed(answer, found)
+            if kind == "process":
+                return Diagnosis(kind, voted, {})
+            if kind is not None:
                 spread = float(self._pipeline.scaling.spread[tag])
-                return Diagnosis(answer, tag, _detail(answer, found, spread))
-            if answer in ("process", "unclear"):
-                return Diagnosis(answer, voted, {})
+                return Diagnosis(kind, tag, _detail(kind, found, spread))
         return Diagnosis("unclear", voted, {})
 
     def suspects(self, event: OpenEvent, voted: int) -> Iterator[tuple[int, Examination]]:

@@ -1,9 +1,8 @@
 """A few plain rules for the kind of a fault: the baseline that the network is compared with."""
 
+from tdn.monitoring.explain.kinds.confirmation import LEAST_ROWS
 from tdn.monitoring.explain.kinds.symptoms import PARTS, Examination
 from tdn.monitoring.explain.kinds.verdicts import ELSEWHERE, Opinion
-
-LEAST_ROWS = 12  # A shorter event shows no shape.
 
 
 def by_rules(found: Examination) -> Opinion:

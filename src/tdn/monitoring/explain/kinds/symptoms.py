@@ -48,12 +48,29 @@ class Symptoms(NamedTuple):
     others_moved: float  # The largest mean of another tag's scaled reading.
 
 
+class Changes(NamedTuple):
+    """How far departures are from their level early in the lead, as root mean squares."""
+
+    level_before: float  # Of this tag's departure. Zero without a lead.
+    own: float
+    rival: float  # The largest of another tag.
+    rest: float  # The same once this tag is set free.
+    rest_of_rival: float  # The same if that other tag is set free instead.
+
+
 class Examination(NamedTuple):
     symptoms: Symptoms
     profile: Array  # (3, 2 * PARTS): the departure's mean, spread and roughness, part by part.
     departure: Array  # Over the event.
     held_row: int  # The row of the event that ends the longest hold.
     held_reading: float
+    expected: Array  # Over the event, in standard deviations of the tag.
+    lead_departure: Array
+    changes: Changes
+
+    @property
+    def change(self) -> Array:
+        return self.departure - self.changes.level_before
 
     def features(self) -> Array:
         """Compressed, and the same for a fault that lowers the tag as for one that raises it."""
@@ -88,9 +105,10 @@ def examine(event: Departures, tag: int) -> Examination | None:
     places = np.arange(len(whole))
     holds = places - np.maximum.accumulate(np.where(repeats, 0, places))
     longest = first + int(holds[first:].argmax())
-    slope, following = _line(expected[first:], departure)
+    slope, following = line(expected[first:], departure)
     moved = np.abs(np.nan_to_num(centred[first:]).mean(axis=0))
     moved[tag] = 0
+    rest = _once_free(residuals, event.relations.correlation[tag], tag)
     symptoms = Symptoms(
         len(departure),
         first,
@@ -103,10 +121,10 @@ def examine(event: Departures, tag: int) -> Examination | None:
         onset=_mean(departure[:5]) - _mean(lead[-10:]),
         peakedness=largest / (_mean(squares) + TINY),
         outliers=_mean(squares > largest / 4),
-        trend=_line(np.arange(len(departure), dtype=float), departure)[1],
+        trend=line(np.arange(len(departure), dtype=float), departure)[1],
         slope=slope / precision,
         following=following,
-        lead_following=_line(expected[first // 2 :], whole[first // 2 :])[1],
+        lead_following=line(expected[first // 2 :], whole[first // 2 :])[1],
         expected_mean=_mean(expected[first:]),
         expected_spread=_spread(expected[first:]),
         reading_spread=_spread(centred[first:, tag]),
@@ -115,11 +133,19 @@ def examine(event: Departures, tag: int) -> Examination | None:
         held=_mean(repeats[first:]),
         longest_hold=holds[longest],
         held_at_first=_mean(repeats[: first // 3]),
-        **_of_the_others(residuals, event.relations.correlation[tag], tag, first),
+        **_of_the_others(residuals, rest, tag, first),
         others_moved=moved.max(),
     )
-    profile = _profile(whole, changes, first)
-    return Examination(symptoms, profile, departure, longest - first, float(readings[longest]))
+    return Examination(
+        symptoms,
+        _profile(whole, changes, first),
+        departure,
+        held_row=longest - first,
+        held_reading=float(readings[longest]),
+        expected=expected[first:],
+        lead_departure=lead,
+        changes=_changes(residuals, rest, event.relations.correlation, tag, first),
+    )
 
 
 def _mean(series: np.ndarray) -> float:
@@ -131,7 +157,7 @@ def _spread(series: Array) -> float:
     return (float(centred.dot(centred)) / max(len(series), 1)) ** 0.5
 
 
-def _line(x: Array, y: Array) -> tuple[float, float]:
+def line(x: Array, y: Array) -> tuple[float, float]:
     """The slope of y on x, and their correlation."""
     x, y = x - _mean(x), y - _mean(y)
     xx, xy, yy = float(x.dot(x)) + TINY, float(x.dot(y)), float(y.dot(y)) + TINY
@@ -147,10 +173,33 @@ def _strongest_tone(series: Array) -> tuple[float, float]:
     return float(share), peak * len(series) / SPECTRUM_ROWS
 
 
-def _of_the_others(residuals: Array, correlation: Array, tag: int, first: int) -> dict[str, float]:
+def _once_free(residuals: Array, correlation: Array, tag: int) -> Array:
+    """The other tags' departures, if this one is not relied on."""
     left = np.sqrt(np.maximum(1 - correlation**2, TINY))
     left[tag] = np.inf
-    rest = (residuals - residuals[:, tag, None] * correlation) / left
+    return (residuals - residuals[:, tag, None] * correlation) / left
+
+
+def _changes(residuals: Array, rest: Array, correlations: Array, tag: int, first: int) -> Changes:
+    early = first // 2
+
+    def sizes(departures: Array) -> Array:
+        levels = departures[:early].sum(axis=0) / max(early, 1)
+        return np.sqrt(np.square(departures[first:] - levels).mean(axis=0))
+
+    of_tags = sizes(residuals)
+    own, of_tags[tag] = of_tags[tag], 0
+    rival = int(of_tags.argmax())
+    return Changes(
+        level_before=_mean(residuals[:early, tag]),
+        own=own,
+        rival=of_tags[rival],
+        rest=sizes(rest).max(),
+        rest_of_rival=sizes(_once_free(residuals, correlations[rival], rival)).max(),
+    )
+
+
+def _of_the_others(residuals: Array, rest: Array, tag: int, first: int) -> dict[str, float]:
     during, before = rest[first:], rest[: first // 2]
     rows, lead_rows = len(during), max(len(before), 1)
     rivals = np.square(residuals[first:]).sum(axis=0) / rows

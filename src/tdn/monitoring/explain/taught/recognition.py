@@ -12,6 +12,10 @@ LEAST_LIKENESS = 0.8  # A cosine. Chosen on simulated plants, by scripts/measure
 # Of an event's alarms, those that must point to a tag that the example's did. Two tags that track
 # each other leave nearly the same signature when either sensor fails.
 LEAST_SHARED_BLAME = 0.5
+# A cosine forgives one strong feature that the example lacks, though that marks another fault.
+# What exceeds `LEEWAY` times the example's range may be at most this share of an event's signature.
+# Both were chosen on the simulated plants, as strict as leaves 7 in 9 faults recognised.
+MOST_FOREIGN, LEEWAY = 0.05, 2
 
 
 def looks_like(pipeline: Pipeline, lead: EventRows | None, rows: EventRows | None) -> str:
@@ -34,7 +38,15 @@ def likenesses(pipeline: Pipeline, lead: EventRows | None, rows: EventRows) -> A
     if not possible.any():
         return np.zeros(len(examples))
     event = signature(pipeline, departures(pipeline, lead, rows.part(slice(alarms[-1] + 1))))
+    possible &= [foreign_share(event, x.signatures) <= MOST_FOREIGN for x in examples]
     return possible * np.array([np.max(x.signatures @ event) for x in examples])
+
+
+def foreign_share(event: Array, signatures: Array) -> float:
+    """How much of an event's signature is far beyond all that an example's stretches show."""
+    lowest, highest = signatures.min(axis=0, initial=0), signatures.max(axis=0, initial=0)
+    beyond = event - np.clip(event, LEEWAY * lowest, LEEWAY * highest)
+    return float(beyond.dot(beyond))
 
 
 def blame_shares(rows: EventRows) -> Array:
