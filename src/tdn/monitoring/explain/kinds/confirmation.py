@@ -32,8 +32,10 @@ def _is_bias(found: Examination) -> bool:
     """While the expected value stands still, an offset cannot be told from a gain."""
     change = found.change
     early, late = (abs(np.median(half)) for half in np.array_split(change, 2))
-    is_steady = abs(change.mean()) > change.std() and max(early, late) < CLEAR * min(early, late)
-    beats_gain = _left_by_gain(found) > CLEAR * change.var()
+    is_steady = bool(
+        abs(change.mean()) > change.std() and max(early, late) < CLEAR * min(early, late)
+    )
+    beats_gain = _left_by_gain(found) > CLEAR * float(change.var())
     return is_steady and beats_gain and _has_own_shape(found) and not _holds(found)
 
 
@@ -44,8 +46,9 @@ def _is_drift(found: Examination) -> bool:
         return False
     away = np.sign(change.mean()) * np.arange(len(change))
     both = np.concatenate([before, found.departure])
-    rows = np.arange(len(both), dtype=float)
-    by_line, by_step = (abs(line(x, both)[1]) for x in (rows, 1.0 * (rows >= len(before))))
+    rows = np.arange(len(both)).astype(np.float64)
+    step = (rows >= len(before)).astype(np.float64)
+    by_line, by_step = (abs(line(x, both)[1]) for x in (rows, step))
     rose_gradually = len(before) >= LEAST_ROWS and by_line > by_step
     return rose_gradually or _follows(away, change) > STANDARD_ERRORS
 

@@ -16,6 +16,7 @@ LEAST_SHARED_BLAME = 0.5
 # What exceeds `LEEWAY` times the example's range may be at most this share of an event's signature.
 # Both were chosen on the simulated plants, as strict as leaves 7 in 9 faults recognised.
 MOST_FOREIGN, LEEWAY = 0.05, 2
+LEAST_STRETCHES = 4  # A shorter example does not show how widely its fault ranges.
 
 
 def looks_like(pipeline: Pipeline, lead: EventRows | None, rows: EventRows | None) -> str:
@@ -38,8 +39,12 @@ def likenesses(pipeline: Pipeline, lead: EventRows | None, rows: EventRows) -> A
     if not possible.any():
         return np.zeros(len(examples))
     event = signature(pipeline, departures(pipeline, lead, rows.part(slice(alarms[-1] + 1))))
-    possible &= [foreign_share(event, x.signatures) <= MOST_FOREIGN for x in examples]
+    possible &= [not _is_foreign(event, x.signatures) for x in examples]
     return possible * np.array([np.max(x.signatures @ event) for x in examples])
+
+
+def _is_foreign(event: Array, signatures: Array) -> bool:
+    return len(signatures) >= LEAST_STRETCHES and foreign_share(event, signatures) > MOST_FOREIGN
 
 
 def foreign_share(event: Array, signatures: Array) -> float:
