@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from tdn.monitoring.scores import time_column
+from tdn.tables.table import SECOND
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,6 +27,11 @@ class Message(NamedTuple):
 
 
 COLUMNS = Message._fields[:5]
+
+
+def whole_seconds(time: int, clock: str) -> int:
+    """A time as a text gives it."""
+    return time if clock in ("row", "number") else time - time % SECOND
 
 
 def message_frame(messages: Sequence[Message], clock: str) -> "pd.DataFrame":

@@ -20,7 +20,7 @@ from tdn.monitoring.operation.tag_types import CONSTANT
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import NO_DATA, OFF, OK, Scores
 from tdn.monitoring.storage.parts import Part
-from tdn.tables.table import SECOND, Table
+from tdn.tables.table import Table
 
 RETURN = 0.3  # A tag is back when it is within this share of its jump.
 CONSTANT_ROWS = 5  # A tag that was constant is told of once, when it has alarmed this often.
@@ -53,7 +53,7 @@ class _Row(NamedTuple):
 
 
 def _hours_a_row(monitor: Pipeline) -> float:
-    return (monitor.period or 0) / (3600 * SECOND)
+    return (monitor.period or 0) / 3600
 
 
 class Messenger:
@@ -180,11 +180,11 @@ class Messenger:
         if top >= 0 and self._memory.step is None:
             self._look_for_step(row, top)
         if alarm := self._blamed(row):
-            alarm = alarm._replace(is_return=self._is_return(row, alarm.tag))
+            alarm = alarm._replace(is_return=self._is_return(row))
             if news := self._teller.hear(alarm):
                 yield self._told(row, news)
 
-    def _is_return(self, row: _Row, tag: int) -> bool:
+    def _is_return(self, row: _Row) -> bool:
         """One wild reading can alarm twice: as the tag jumps, and as it jumps back."""
         stories = self._memory.stories
         if stories.row != self._memory.rows - 1 or stories.recent[-1][1]:
@@ -192,10 +192,11 @@ class Messenger:
         rows = self._rows(row)
         if len(rows) < 3 or rows.alarm[-3]:
             return False
-        before, wild, now = rows.values[-3:]
-        jumped = np.abs(wild - before) > self._yardstick.healthy_jump
-        is_back = abs(now[tag] - before[tag]) < RETURN * abs(wild[tag] - before[tag])
-        return bool(is_back and not np.delete(jumped, tag).any())
+        tag, (before, wild, now) = rows.top[-2], rows.values[-3:]
+        jumps = np.abs(wild - before)
+        is_back = np.abs(now - before) < RETURN * jumps
+        is_wild = is_back & (jumps > self._yardstick.healthy_jump)
+        return bool(is_back[tag] and not np.delete(is_wild, tag).any())  # Several are an event.
 
     def _blamed(self, row: _Row) -> Alarm | None:
         """The alarm as it is once the departures that do not matter are set aside."""

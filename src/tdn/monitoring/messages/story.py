@@ -24,7 +24,7 @@ class StoryRules:
     repeat_half_life: float = 300
     lasting: float = 24  # A slight alarm is news when the weights of its rows add up to this.
     clear: float = 2.0  # A row at this ratio weighs one, and a marginal one far less,
-    longest_hours: float = 48  # though an alarm that stands for this long is always news,
+    longest_hours: float = 16  # though an alarm that stands for this long is always news,
     longest_rows: int = 1000  # as is one that stands for this many rows.
     leak: float = 0.1  # and each quiet row takes this share off the count.
     much_worse: float = 10  # A score is a square, so this is about three times the size.
@@ -211,6 +211,11 @@ class Storyteller:
 
     def _of_step(self, step: Alarm) -> News | None:
         memory, rules, story = self.memory, self.rules, self.memory.story
+        if story is not None and step.tag in story.tags:
+            earlier = self._tag_peak(step)
+            memory.tag_peaks[str(step.tag)] = [step.row, max(earlier, step.ratio)]
+            if step.ratio < rules.repeat * earlier:
+                return None
         if story is not None and step.row - story.told_row <= rules.patience / 2:
             return None
         if step.ratio <= memory.peak * 0.5 ** ((step.row - memory.row) / rules.peak_half_life):
@@ -246,7 +251,7 @@ class Storyteller:
         """Healthy running often lingers just over the limit, so such rows count for little."""
         rules = self.rules
         least = rules.lasting * max(self._hours / rules.longest_hours, 1 / rules.longest_rows)
-        return min(max(((ratio - 1) / (rules.clear - 1)) ** 3, min(least, 0.5)), 1.5)
+        return min(max(((ratio - 1) / (rules.clear - 1)) ** 3, least), 1.5)
 
     def _count_by_tag(self, alarm: Alarm) -> None:
         counts, rules = self.memory.tag_counts, self.rules

@@ -6,9 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from tdn.arrays import Array
+from tdn.monitoring.checks.stuck import StuckSensors
 from tdn.monitoring.explain.event_rows import EventRows
 from tdn.monitoring.explain.expected.expecter import Expecter
 from tdn.monitoring.judging import assess
+from tdn.monitoring.messages.message import whole_seconds
 from tdn.monitoring.messages.severity import Yardstick
 from tdn.monitoring.messages.steps import Step
 from tdn.monitoring.messages.story import Story
@@ -18,7 +20,6 @@ from tdn.monitoring.scores import OFF, OK
 from tdn.tables.phrases import figure, listed, point_in_time, stretch_of_time
 
 MOST_NAMED = 3
-STUCK_ROWS = 8
 COURSE_ROWS = 4  # A departure that has grown in each of this many rows is rising or falling.
 
 
@@ -30,16 +31,22 @@ class Writer:
 
     def of_alarm(self, tag: int, rows: EventRows, story: Story, clock: str) -> str:
         readings, since = rows.values[:, tag], story.since[story.tags.index(tag)]
-        when, opening = stretch_of_time(since, None, clock), self._reads(tag, readings[-1])
+        when, opening = (
+            stretch_of_time(whole_seconds(since, clock), None, clock),
+            self._reads(tag, readings[-1]),
+        )
         if self._pipeline.types[tag] == COUNTER:
             return f"{opening}, which counting cannot explain, {when}.{self._rest(story, tag)}"
-        if len(readings) > STUCK_ROWS and np.ptp(readings[-STUCK_ROWS:]) == 0:
+        if self._is_stuck(tag, readings):
             opening += " without any change"
         clauses = [opening, *self._departure(tag, rows, story), *self._limit(tag, readings[-1])]
         return f"{', '.join(clauses)}. It has been abnormal {when}.{self._rest(story, tag)}"
 
     def of_step(self, step: Step, reading: float, story: Story, clock: str) -> str:
-        way, when = "up" if step.size > 0 else "down", point_in_time(step.time, clock)
+        way, when = (
+            "up" if step.size > 0 else "down",
+            point_in_time(whole_seconds(step.time, clock), clock),
+        )
         return (
             f"{self._reads(step.tag, reading)}. It stepped {way} from "
             f"{self.amount(step.tag, step.before)} {when}, and has stayed there."
@@ -52,7 +59,7 @@ class Writer:
         return f"{self._reads(tag, reading)}, and was always {usual} in the normal data."
 
     def of_ending(self, story: Story, readings: Array, clock: str) -> str:
-        tag, began = story.tags[0], point_in_time(story.since[0], clock)
+        tag, began = story.tags[0], point_in_time(whole_seconds(story.since[0], clock), clock)
         return f"{self._reads(tag, readings[tag])}. The alarm that began {began} has cleared."
 
     def amount(self, tag: int, reading: float) -> str:
@@ -62,6 +69,15 @@ class Writer:
         digits = min(max(finest, 3), 7) if math.isfinite(scale) else 6
         unit = self._pipeline.units.get(self._pipeline.tags[tag], "")
         return f"{figure(reading, digits)} {unit}".strip()
+
+    def _is_stuck(self, tag: int, readings: Array) -> bool:
+        """Many tags hold a value for a while, so it takes more repeats than this one ever has."""
+        for check in self._pipeline.checks:
+            if isinstance(check, StuckSensors) and tag in check.columns:
+                repeats = check.limits[check.columns == tag][0]
+                if repeats < len(readings):
+                    return bool(np.ptp(readings[-int(repeats) :]) == 0)
+        return False
 
     def _reads(self, tag: int, reading: float) -> str:
         return f"{self._pipeline.tags[tag]} reads {self.amount(tag, reading)}"
