@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 import tdn
 from tdn.monitoring.messages.messenger import Messenger
 
-NORMAL_ROWS, LIVE_ROWS, TURNS = 4000, 1000, 15
+NORMAL_ROWS, LIVE_ROWS, TURNS = 4000, 1000, 9
 
 
 def plant(tags: int) -> pd.DataFrame:

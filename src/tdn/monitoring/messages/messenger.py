@@ -195,7 +195,8 @@ class Messenger:
         tag, (before, wild, now) = rows.top[-2], rows.values[-3:]
         jumps = np.abs(wild - before)
         is_back = np.abs(now - before) < RETURN * jumps
-        is_wild = is_back & (jumps > self._yardstick.healthy_jump)
+        sizes = jumps / self._yardstick.healthy_jump
+        is_wild = is_back & (sizes > max(1, sizes[tag] / 100))
         return bool(is_back[tag] and not np.delete(is_wild, tag).any())  # Several are an event.
 
     def _blamed(self, row: _Row) -> Alarm | None:
