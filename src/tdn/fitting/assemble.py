@@ -12,8 +12,10 @@ from tdn.monitoring.checks.constants import BRIEF, Constants
 from tdn.monitoring.checks.counters import Counters
 from tdn.monitoring.checks.stuck import StuckSensors
 from tdn.monitoring.monitor import Monitor
-from tdn.monitoring.stages import Detector, Estimator, Model, Normal, Output
+from tdn.monitoring.stages import HEALTHY, Detector, Estimator, Model, Normal, Output
 from tdn.monitoring.statistics.folds import sampled, thinned
+from tdn.monitoring.trends.model import TrendModel
+from tdn.monitoring.trends.model_fit import fit_trends
 
 # Setting the limits holds some 30 numbers for each cell that it is given, so this is about 0.4 GB.
 LIMIT_CELLS = 1_600_000
@@ -60,9 +62,10 @@ def assemble(prepared: Prepared, model: Model, settings: Settings) -> Monitor:
         regression=prepared.regression,
         scaling=scaling,
         model=model,
-        detector=settings.fit_detector(normal),
+        detector=(detector := settings.fit_detector(normal)),
         estimator=settings.fit_estimator(normal),
         checks=[check for check in checks if check is not None],
+        trend_model=_trend_model(prepared, detector),
         far=settings.far,
         period=split.period,
         units=split.units,
@@ -72,6 +75,13 @@ def assemble(prepared: Prepared, model: Model, settings: Settings) -> Monitor:
         choice=settings.choice,
         usual_absences=prepared.usual_absences,
     )
+
+
+def _trend_model(prepared: Prepared, detector: Detector) -> TrendModel | None:
+    if not prepared.is_screened:
+        return None
+    noise = detector.healthy_ranges()[1] / (HEALTHY * np.sqrt(2))
+    return fit_trends(prepared.scaling.scale(prepared.values), prepared.split.period, noise)
 
 
 def most_rows_for_limits(width: int, far: float) -> int:

@@ -47,6 +47,7 @@ def accept_table(pipeline: P, table: Table, chosen: Mask) -> P:
         pipeline,
         checks=[check.accepting(evidence, change) for check in pipeline.checks],
         accepted=[*pipeline.accepted, state][-MOST_STATES:],
+        trend_model=pipeline.trend_model and pipeline.trend_model.accepting(z[seen][change.rows]),
         notes=[*pipeline.notes, note],
         former_fingerprint=None,
     )

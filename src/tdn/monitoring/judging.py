@@ -62,7 +62,7 @@ def assess(pipeline: Pipeline, values: Array, starts: Mask, memory: Memory) -> S
     if unfamiliar is not None:
         states[unfamiliar] = UNFAMILIAR
     over = score > pipeline.detector.threshold
-    return Scores(score, over, missing, top, faults, margins, starts, states, None, known)
+    return Scores(score, over, missing, top, faults, margins, starts, states, None, known, z)
 
 
 def offset_of_state(pipeline: Pipeline, values: Array, starts: Mask) -> Array:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
+from tdn.errors import warn
 from tdn.files import PathLike
 from tdn.monitoring.accepting import accept_table
 from tdn.monitoring.explain.taught.teaching import checked_name, with_example
@@ -19,6 +20,7 @@ from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import Scores
 from tdn.monitoring.storage.file import load_part, save_part
 from tdn.monitoring.stream.stream import Stream
+from tdn.monitoring.trends import log as trend_log
 from tdn.readers.times.periods import Period, within
 from tdn.tables.table import Table
 
@@ -73,6 +75,15 @@ class Monitor(Pipeline, kind="monitor"):
         table = stream.read(data, **options)
         messages = replay(messenger, table, stream.score_table(table, False))
         return message_frame(messages, table.clock)
+
+    def trends(self, data: Any, **options: Any) -> "pd.DataFrame":
+        """The slow departures in `data`, each as it stood when it ended or at the last row."""
+        if self.trend_model is None:
+            warn(trend_log.UNWATCHED)
+        stream, log = self.stream(), trend_log.TrendLog(self)
+        table = stream.read(data, **options)
+        log.add(stream.score_table(table, False))
+        return log.frame(table.clock)
 
     def tune(self, tuning: Mapping[str, Mapping[str, Any]]) -> "Monitor":
         """A new monitor with `high`, `low`, `direction`, `deadband` or `priority` for some tags.

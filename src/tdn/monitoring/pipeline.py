@@ -14,6 +14,7 @@ from tdn.monitoring.normal.scaling import Scaling
 from tdn.monitoring.operation.running import Running
 from tdn.monitoring.stages import Detector, Estimator, Model, ReadingCheck
 from tdn.monitoring.storage.parts import Part, added, require_shape
+from tdn.monitoring.trends.model import TrendModel
 
 GROSS = 5  # A tag in doubt is judged anyway when it is this many standard deviations beyond that.
 
@@ -67,6 +68,7 @@ class Pipeline(Part):
     regression: Regression | None = None
     accepted: list[KnownState] = field(default_factory=list)  # The oldest is first.
     rules: Rules = field(default_factory=Rules)
+    trend_model: TrendModel | None = added()
     period: float | None = None
     units: dict[str, str] = field(default_factory=dict)
     descriptions: dict[str, str] = field(default_factory=dict)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tdn.arrays import Array, Indices, Mask
+from tdn.monitoring.trends.watch import Trends, strongest_tags
 from tdn.tables.table import SECOND, Table
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ class Scores(NamedTuple):
     state: NDArray[np.int8]  # Positions in STATES.
     expected: Array | None = None  # (rows, tags), in engineering units, if asked for.
     known_state: Indices | None = None  # The state that each row is in, where there are several.
+    scaled: Array | None = None  # The rows as the model saw them, for the trends to be followed on.
+    trends: Trends | None = None
 
     @classmethod
     def empty(cls, rows: int, tags: int, intervals: bool, expected: bool = False) -> "Scores":
@@ -36,6 +39,7 @@ class Scores(NamedTuple):
         scores = cls(*(np.empty(rows, kind) for kind in [*kinds, np.int8]))
         if expected:
             scores = scores._replace(expected=np.empty((rows, tags)))
+        scores = scores._replace(trends=np.empty(rows, object))
         return scores if intervals else scores._replace(margins=None)
 
     @classmethod
@@ -63,7 +67,7 @@ class Scores(NamedTuple):
     def put(self, rows: slice | Mask | Indices, part: "Scores") -> None:
         for whole, piece in zip(self, part, strict=True):
             if whole is not None:
-                whole[rows] = np.nan if piece is None else piece
+                whole[rows] = piece if piece is not None or whole.dtype == object else np.nan
 
     def take(self, rows: slice | Mask) -> "Scores":
         columns: list[Any] = [None if column is None else column[rows] for column in self]
@@ -95,7 +99,8 @@ class Scores(NamedTuple):
         if self.expected is not None:
             names = [f"expected:{tag}" for tag in table.tags]
             blocks.append(pd.DataFrame(self.expected, columns=names, copy=False))
-        return pd.concat(blocks, axis=1)
+        trending = pd.Index([*table.tags, ""]).take(strongest_tags(self.trends, len(self.top)))
+        return pd.concat([*blocks, pd.DataFrame({"trend": trending})], axis=1)
 
 
 def time_column(times: Indices, clock: str) -> Any:
@@ -138,6 +143,11 @@ class Result:
     @property
     def state(self) -> str:
         return STATES[self._scores.state.item()]
+
+    @property
+    def trend(self) -> str:
+        """The tag with the strongest open trend, or empty."""
+        return [*self._tags, ""][strongest_tags(self._scores.trends, 1).item()]
 
     @property
     def faults(self) -> dict[str, float]:

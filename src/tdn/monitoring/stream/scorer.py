@@ -1,4 +1,6 @@
-"""What comes between a stream and the checks: stops, the pace of rows, and the vote."""
+"""What comes between a stream and the checks: stops, the pace of rows, the vote, and trends."""
+
+import math
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from tdn.monitoring.scores import ALARM, OFF, UNFAMILIAR, Scores
 from tdn.monitoring.stream.state import Pace, State
 from tdn.monitoring.stream.subsamples import Interleaver, is_at_usual_pace
 from tdn.monitoring.stream.voting import vote
+from tdn.monitoring.trends.watch import Trends, TrendWatch
 from tdn.tables.table import SECOND
 
 
@@ -19,6 +22,8 @@ class Scorer:
     def __init__(self, pipeline: Pipeline, k: int) -> None:
         self._pipeline, self._k = pipeline, k
         self._step = SECOND * (pipeline.period or 0) * pipeline.rules.interleaves_fast_rows
+        model = pipeline.trend_model
+        self._trends = TrendWatch(model, pipeline.scaling) if model else None
         # These tags have yet to be warned of.
         self._warnings = {j: x.warning for x in pipeline.checks if x.warning for j in x.columns}
 
@@ -26,9 +31,37 @@ class Scorer:
         self, values: Array, times: Indices | None, starts: Mask, breaks: Mask, state: State
     ) -> Scores:
         """The parts' memory is dropped before each of `starts`, and votes before `breaks`."""
+        if self._pipeline.running is None:
+            scores = self._while_running(values, times, starts, breaks, state)
+        else:
+            scores = self._with_stops(values, times, starts, breaks, state)
+        if (
+            self._trends
+            and (trends := self._follow_trends(values, times, scores, state)) is not None
+        ):
+            scores = scores._replace(trends=trends)
         state.rows += len(values)
-        if (running := self._pipeline.running) is None:
-            return self._while_running(values, times, starts, breaks, state)
+        return scores
+
+    def _follow_trends(
+        self, values: Array, times: Indices | None, scores: Scores, state: State
+    ) -> Trends | None:
+        watch, scaled, is_timed = self._trends, scores.scaled, times is not None
+        assert watch is not None and scaled is not None
+        memory = state.trends = state.trends or watch.start()
+        if len(values) == 1 and not math.isnan(scores.score.item()):
+            time = state.rows if times is None else times.item()
+            return watch.follow_row(scaled, values, time, is_timed, memory)
+        times = state.rows + np.arange(len(values)) if times is None else times
+        if (scored := ~np.isnan(scores.score)).all():
+            return watch.follow(scaled, values, times, is_timed, memory)
+        return watch.follow_among(scored, scaled, values, times, is_timed, memory)
+
+    def _with_stops(
+        self, values: Array, times: Indices | None, starts: Mask, breaks: Mask, state: State
+    ) -> Scores:
+        running = self._pipeline.running
+        assert running is not None
         assert state.running is not None
         off = running.off(values, times, starts, state.running)
         if not state.was_off and not off.any():
@@ -38,6 +71,9 @@ class Scorer:
         starts, breaks, state.was_off = starts | resumed, breaks | resumed, bool(off[-1])
         missing = np.isnan(values).sum(axis=1)
         scores = Scores.blank(missing, values.shape[1], breaks)
+        scores = scores._replace(
+            scaled=np.empty((len(values), len(self._pipeline.scaling.varying)))
+        )
         if self._pipeline.accepted:
             scores = scores._replace(known_state=np.zeros(len(values), np.int64))
         scores.state[missing < values.shape[1]] = OFF

@@ -10,6 +10,7 @@ from tdn.monitoring.messages.strangers import Strangers
 from tdn.monitoring.pipeline import Memory
 from tdn.monitoring.storage.parts import Part, added
 from tdn.monitoring.stream.timeline import Timeline
+from tdn.monitoring.trends.watch import TrendMemory
 
 
 @dataclass(eq=False)
@@ -56,3 +57,4 @@ class State(Part, kind="stream state"):
     progress: Progress | None = added()
     expected: ExpectedMemory | None = added()  # Only while expected values are asked for.
     pace: Pace | None = added()
+    trends: TrendMemory | None = added()

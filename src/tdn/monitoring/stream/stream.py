@@ -154,7 +154,7 @@ class Stream:
             monitor.start(),
             monitor.running.start() if monitor.running else None,
         )
-        state.recent[:], state.expected, state.was_off = 0, None, False
+        state.recent[:], state.expected, state.trends, state.was_off = 0, None, None, False
         self._forget_times()
         self._notices = Notices(self._monitor.period)
 

@@ -3,9 +3,10 @@
 It works on blocks: the means of some scaled rows, from which the inputs' effect is gone already.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from tdn.arrays import Array
 from tdn.monitoring.statistics.averages import Averages
@@ -45,6 +46,8 @@ class TrendModel(Part, kind="trend model"):
     """A block has two views: each tag's residual, and then the white levels of all tags."""
 
     block_rows: int
+    stride: int  # A block takes one row in this many,
+    slot: int  # or, where rows have times, the first in each slot of this many nanoseconds.
     window: int  # A view is smoothed by its median over this many blocks.
     terms: SlowTerms
     coefficients: Array  # (terms * tags, tags). A tag's own terms have zeros in its column.
@@ -68,3 +71,25 @@ class TrendModel(Part, kind="trend model"):
         """(blocks, 2 * tags), for blocks without holes. `lags` moves on."""
         expected = self.terms.expand(blocks, lags) @ self.coefficients + self.intercept
         return np.concatenate([blocks - expected, (blocks - self.mean) @ self.whitener], axis=1)
+
+    def accepting(self, z: Array) -> "TrendModel":
+        """A copy to which the level of these scaled rows is normal too."""
+        mean = block_means(z, len(z))
+        mean = np.where(np.isnan(mean), self.mean, mean)
+        centre = self.views(mean, self.terms.steady_at(mean[0]))
+        return replace(self, centres=np.vstack([self.centres, centre]))
+
+
+def block_means(z: Array, rows: int) -> Array:
+    """Of whole blocks. A tag that is missing throughout a block is NaN in it."""
+    cut = z[: len(z) // rows * rows].reshape(-1, rows, z.shape[1])
+    means = cut.sum(axis=1) / rows
+    if len(holed := np.flatnonzero(np.isnan(means.sum(axis=1)))):
+        counts = (~np.isnan(cut[holed])).sum(axis=1)
+        means[holed] = np.nansum(cut[holed], axis=1) / np.where(counts, counts, np.nan)
+    return means
+
+
+def smoothed(views: Array, window: int) -> Array:
+    """The median of each full window. The result is shorter by `window - 1`."""
+    return np.sort(sliding_window_view(views, window, axis=0), axis=2)[..., window // 2]

@@ -1,18 +1,21 @@
-"""Fitting the model of trends. Every limit comes from stretches of normal data that were held out."""
+"""Fitting the model of trends. Every limit comes from normal data that was held out."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from tdn.arrays import Array
 from tdn.monitoring.normal.gaussian import Gaussian, whitening
 from tdn.monitoring.statistics.folds import Moments, blocks
-from tdn.monitoring.trends.model import SlowTerms, TrendModel
+from tdn.monitoring.trends.model import SlowTerms, TrendModel, block_means, smoothed
+from tdn.tables.table import SECOND
 
-BLOCK_SECONDS, LEAST_BLOCK_ROWS, UNTIMED_BLOCK_ROWS = 3600, 4, 60
+BLOCK_SECONDS, LEAST_BLOCK_ROWS, MOST_BLOCK_ROWS = 3600, 4, 60
 LEAST_BLOCKS, ENOUGH_BLOCKS = 40, 60  # A block is shortened until the normal data holds enough.
 WINDOW = 5
+JITTER = 0.25  # A row may come early by this share of a step.
+FEW = 3  # With this many independent swings in the normal data, a limit is doubled.
+LEAST_SIZE = 0.2  # A departure under this share of a tag's own standard deviation is no trend.
 LAG_WEIGHTS = (0.5, 0.12, 0.03)
 MOST_TERMS = 200  # Lags and curves are left out where they would make more terms than this.
 RIDGES = (100.0, 1.0, 0.1, 1e-2, 1e-3, 1e-5)
@@ -31,11 +34,13 @@ class _Regression(NamedTuple):
 
 def fit_trends(z: Array, period: float | None, noise: Array) -> TrendModel | None:
     """From scaled normal rows and each tag's noise. None if there are too few rows."""
-    rows = round(BLOCK_SECONDS / period) if period else UNTIMED_BLOCK_ROWS
+    rows = round(BLOCK_SECONDS / period) if period else MOST_BLOCK_ROWS
     rows = max(min(rows, len(z) // ENOUGH_BLOCKS), LEAST_BLOCK_ROWS)
     if len(z) < LEAST_BLOCKS * rows:
         return None
-    means = _filled(block_means(z, rows))
+    stride = max(rows // MOST_BLOCK_ROWS, 1)
+    rows = min(rows // stride, MOST_BLOCK_ROWS)
+    means = _filled(block_means(z[::stride], rows))
     width = means.shape[1]
     spare = min(MOST_TERMS, len(means) // 3) // width - 1  # Each tag can have this many more terms.
     low, high = np.quantile(means, [0.01, 0.99], axis=0)
@@ -49,36 +54,20 @@ def fit_trends(z: Array, period: float | None, noise: Array) -> TrendModel | Non
     whitener, lengths = _joint(means, LEAST_NOISE * noise)
     return TrendModel(
         block_rows=rows,
+        stride=stride,
+        slot=max(round((stride - JITTER) * (period or 0) * SECOND), 1),
         window=WINDOW,
         terms=terms,
         coefficients=fit.coefficients,
         intercept=fit.intercept,
-        limits=_limits(residuals, LEAST_NOISE * noise),
+        limits=np.maximum(_limits(residuals, LEAST_NOISE * noise), LEAST_SIZE),
         known_range=np.array([expected.min(axis=0), expected.max(axis=0)]),
         mean=means.mean(axis=0),
         whitener=whitener,
         level_spread=np.maximum(smoothed(means, WINDOW).std(axis=0), LEAST_NOISE * noise),
-        joint_limit=float(JOINT * np.quantile(lengths, 0.99)),
+        joint_limit=float(MARGIN * np.quantile(lengths, 0.99)),
         centres=np.zeros((1, 2 * width)),
     )
-
-
-JOINT = 1.2
-
-
-def block_means(z: Array, rows: int) -> Array:
-    """Of whole blocks. A tag that is missing throughout a block is NaN in it."""
-    cut = z[: len(z) // rows * rows].reshape(-1, rows, z.shape[1])
-    means = cut.sum(axis=1) / rows
-    if len(holed := np.flatnonzero(np.isnan(means.sum(axis=1)))):
-        counts = (~np.isnan(cut[holed])).sum(axis=1)
-        means[holed] = np.nansum(cut[holed], axis=1) / np.where(counts, counts, np.nan)
-    return means
-
-
-def smoothed(views: Array, window: int) -> Array:
-    """The median of each full window. The result is shorter by `window - 1`."""
-    return np.sort(sliding_window_view(views, window, axis=0), axis=2)[..., window // 2]
 
 
 def _filled(means: Array) -> Array:
@@ -137,11 +126,7 @@ def _limits(residuals: Array, floor: Array) -> Array:
     alike = (centred[WINDOW:] * centred[:-WINDOW]).sum(0) / (np.square(centred).sum(0) + 1e-30)
     independent = len(residuals) / WINDOW * (1 - alike) / (1 + np.maximum(alike, 0))
     gaussian = DEVIATIONS * _spread(residuals, floor) * (1 + FEW / np.maximum(independent, FEW))
-    return np.maximum(gaussian, MARGIN * np.quantile(np.abs(residuals), SEEN, axis=0))
-
-
-FEW = 3
-SEEN = 0.99
+    return np.maximum(gaussian, MARGIN * np.quantile(np.abs(residuals), 0.99, axis=0))
 
 
 def _joint(means: Array, floor: Array) -> tuple[Array, Array]:

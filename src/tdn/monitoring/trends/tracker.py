@@ -9,8 +9,7 @@ import numpy as np
 
 from tdn.arrays import Array, Indices
 from tdn.monitoring.storage.parts import Part
-from tdn.monitoring.trends.model import TrendModel
-from tdn.monitoring.trends.model_fit import DEVIATIONS, smoothed
+from tdn.monitoring.trends.model import TrendModel, smoothed
 from tdn.monitoring.trends.trend import Trend
 from tdn.tables.table import SECOND
 
@@ -18,6 +17,8 @@ MOST_TRENDS = 4  # At one time.
 FADED = 0.6  # A trend ends when it has fallen to this share of its limit,
 REPAIRED, REPAIR_BLOCKS = 0.4, 2  # or at once to this share of its size, for this many blocks.
 EXTRAPOLATION = 0.5  # A limit grows by this share of how far the expected value is out of range.
+CALM = 0.2  # Within this share of its limit, a residual is in its usual scatter.
+DOMINANT = 0.7  # Beside a joint trend, one tag's own must have this share of its strength.
 LOOK_AHEAD = 256  # This many blocks are tried at once while no trend is open.
 
 
@@ -55,7 +56,9 @@ class Tracker:
             memory.calm = np.full(model.width + 1, blocks.times[0])
         while done < len(blocks.times):
             if not memory.trends:
-                done += self._skip_usual(Blocks(*(x[done : done + LOOK_AHEAD] for x in blocks)), memory)
+                done += self._skip_usual(
+                    Blocks(*(x[done : done + LOOK_AHEAD] for x in blocks)), memory
+                )
             if done < len(blocks.times):
                 if trends := self._examine(Blocks(*(x[done] for x in blocks)), memory):
                     yield done, trends
@@ -82,7 +85,7 @@ class Tracker:
         return count
 
     def _examine(self, block: Blocks, memory: TrackerMemory) -> list[Trend]:
-        """One block. The tags that are missing or have a trend are set free, and so predict none."""
+        """One block. Tags that are missing or have a trend are set free, and so predict none."""
         model, width, time = self._model, self._model.width, int(block.times)
         assert memory.lags is not None and memory.views is not None and memory.means is not None
         missing = np.isnan(block.means)
@@ -99,10 +102,16 @@ class Tracker:
         expected = means - view[:width]
         beyond = np.maximum(model.known_range[0] - expected, expected - model.known_range[1])
         limits = model.limits + EXTRAPOLATION * np.maximum(beyond, 0)
-        old = {self._variable[x.tag]: x for x in memory.trends if not x.is_joint}
-        free = self._blamed(smooth[:width], latest[:, :width], limits, list(old), missing)
-        sizes, now = self._faults(smooth[:width], free), self._faults(latest[:, :width], free)
         ratios = self._ratios(smooth[None], limits)[0]
+        bar = max([1, *(DOMINANT * ratios[-1] for x in memory.trends if x.is_joint)])
+        old = {self._variable[x.tag]: x for x in memory.trends if not x.is_joint}
+        free = self._blamed(smooth[:width], latest[:, :width], limits * bar, list(old), missing)
+        sizes, now = self._faults(smooth[:width], free), self._faults(latest[:, :width], free)
+
+        for x in memory.trends:  # A joint trend that turns out to be its tag's own becomes that.
+            if x.is_joint and (j := self._variable[x.tag]) in free:
+                old[j] = dataclasses.replace(x, is_joint=False)
+                memory.trends = [other for other in memory.trends if other is not x]
 
         trends = []
         for j in free:
@@ -120,6 +129,10 @@ class Tracker:
         memory.views, memory.means = views[1:], levels[1:]
         if any(trend.end is not None for trend in trends):  # What has ended must not reopen.
             memory.views[:], memory.means[:] = views[-1], levels[-1]
+        if any(
+            trend.is_repaired for trend in trends
+        ):  # The worn past says nothing of what is next.
+            memory.lags = model.terms.steady_at(means - now[-1])
         trends.sort(key=lambda trend: (trend.end is not None, -trend.strength))
         memory.trends = [trend for trend in trends if trend.end is None]
         return trends
@@ -127,13 +140,12 @@ class Tracker:
     def _blamed(
         self, smooth: Array, latest: Array, limits: Array, free: list[int], missing: Array
     ) -> list[int]:
-        """`free`, and one tag after another that is still over its limit once those are set free."""
+        """`free`, and one tag after another that is over its limit once those are set free."""
         spill = self._model.spill
         while len(free) < MOST_TRENDS:
             rest, now = (x - self._faults(x, free) @ spill for x in (smooth, latest))
             # A free tag's size is known only so well, and the rest of it still spills.
             doubt = np.square(limits[free, None] * spill[free]).sum(axis=0)
-            doubt += np.square(SHARED * self._faults(smooth, free)[free]).sum() * 0
             ratios = np.abs(rest) / np.sqrt(limits**2 + doubt)
             ratios[missing | (now * np.sign(rest) < np.abs(rest) / 2).any(axis=0)] = 0
             ratios[free] = 0
@@ -188,7 +200,13 @@ class Tracker:
         if time != trend.noticed and (repaired or strength < FADED):
             return dataclasses.replace(trend, end=time, is_repaired=bool(repaired))
         size, now = size * self._spread[j], now * self._spread[j]
-        point = [(time - trend.since) / SECOND, now, 1, block.highest[j] - now, block.lowest[j] - now]
+        point = [
+            (time - trend.since) / SECOND,
+            now,
+            1,
+            block.highest[j] - now,
+            block.lowest[j] - now,
+        ]
         return trend.extended(time, float(size), float(strength), np.array(point))
 
     def _centred(self, views: Array) -> Array:
@@ -208,9 +226,6 @@ class Tracker:
 
     def _note_calm(self, ratios: Array, times: Indices, memory: TrackerMemory) -> None:
         assert memory.calm is not None
-        is_calm = ratios < np.append(np.full(self._model.width, 1 / DEVIATIONS), FADED)
+        is_calm = ratios < np.append(np.full(self._model.width, CALM), FADED)
         last = times[len(times) - 1 - is_calm[::-1].argmax(axis=0)]
         memory.calm = np.where(is_calm.any(axis=0), last, memory.calm)
-
-
-SHARED = 0.0
