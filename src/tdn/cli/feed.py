@@ -68,21 +68,21 @@ class _Feed:
         table, scores = table.take(new), scores.take(new)
         self.logs.add(table, scores)
         progress = self.logs.progress()
-        text = (
-            "".join(score_lines(table, scores, self.threshold, self.intervals)) if new.any() else ""
+        lines = (
+            list(score_lines(table, scores, self.threshold, self.intervals)) if new.any() else []
         )
         with _uninterrupted():
             if isinstance(self.scores, ScoreFile):
-                self._to_file(self.scores, text, progress)
+                self._to_file(self.scores, lines, progress)
             else:  # What a reader was told cannot be looked up later, so it is told first.
-                self.scores.write(text)
+                self.scores.write("".join(lines))
                 self.scores.flush()
                 self._save(progress)
             if self.logs.write(progress):
                 self._save(progress)
 
-    def _to_file(self, file: ScoreFile, text: str, progress: Progress) -> None:
-        text = "".join(file.unwritten(text.splitlines(keepends=True)))
+    def _to_file(self, file: ScoreFile, lines: list[str], progress: Progress) -> None:
+        text = "".join(file.unwritten(lines))
         progress.score_file, progress.score_offset = file.path.name, file.size
         progress.score_lines, progress.ahead_from = text, file.ahead_from
         self._save(progress)

@@ -6,6 +6,7 @@ from collections import Counter, deque
 from pathlib import Path
 
 from tdn.cli.output import time_of
+from tdn.cli.score_lines import without_trend
 from tdn.errors import warn
 from tdn.files import write_atomically
 from tdn.monitoring.stream.state import Progress
@@ -21,13 +22,20 @@ def is_plain_file(path: str | None) -> bool:
 
 
 class ScoreFile:
-    """Rows are only ever added."""
+    """Rows are only ever added, so a file that was begun without `trend` goes on without it."""
 
     def __init__(self, path: str, header: str, resume: bool, progress: Progress | None) -> None:
         self.path = Path(path)
         known = None
         if progress is not None and progress.score_file == self.path.name:
             known = self._finish(progress)
+        self._lacks_trend = resume and _begins_with(self.path, without_trend(header))
+        if self._lacks_trend:
+            header = without_trend(header)
+            warn(
+                f"{self.path.name} was begun without the column trend, and goes on without it. "
+                "Give -o another name to get that column."
+            )
         if not carries_on(self.path, header, resume):
             write_atomically(self.path, header)
             known = None
@@ -39,7 +47,8 @@ class ScoreFile:
         return self.path.stat().st_size if self.path.exists() else 0
 
     def unwritten(self, lines: list[str]) -> list[str]:
-        """Without the leading lines that the file has already."""
+        """Without the leading lines that the file has already, and in the file's columns."""
+        lines = list(map(without_trend, lines)) if self._lacks_trend else lines
         for number, line in enumerate(lines):
             time = time_of(line)
             if not self._ahead[time]:
@@ -76,6 +85,13 @@ class ScoreFile:
                 else:
                     file.truncate(self.size - len(line))
         return Counter(times)
+
+
+def _begins_with(path: Path, header: str) -> bool:
+    if not path.exists():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(header.encode())) == header.encode()
 
 
 def append_durably(path: Path, content: bytes) -> None:

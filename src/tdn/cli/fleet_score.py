@@ -16,6 +16,7 @@ from tdn.cli.score_lines import score_columns, score_lines
 from tdn.errors import TdnError, warn
 from tdn.fleets.folder import Fleet, asset_of, load_fleet
 from tdn.monitoring.scores import Scores
+from tdn.monitoring.trends.log import UNWATCHED
 from tdn.readers.multifile.assets import read_assets
 from tdn.readers.multifile.blocks import Block
 from tdn.readers.multifile.finding import FLEET_INDEX
@@ -109,15 +110,16 @@ class _Scorer:
         table = matcher.select(Join(blocks, []).whole())
         warn(*(f"{asset}: {note}" for note in (*matcher.notes, *table.notes)))
         stream = monitor.stream(k_of_n=self.arguments.k_of_n)
+        if self.arguments.trends and monitor.trend_model is None:
+            warn(f"{asset}: {UNWATCHED}")
         logs = [kind(monitor, None) for kind in wanted_logs(self.arguments)]
         for part in in_parts(table):
             scores = stream.score_table(part, intervals, self.arguments.expected)
             for log in logs:
                 log.add(part, scores)
             wide = dataclasses.replace(part, tags=self.tags)
-            lines = score_lines(
-                wide, self._widened(scores, part.tags), monitor.threshold, intervals, asset
-            )
+            widened = self._widened(scores, part.tags)
+            lines = score_lines(wide, widened, monitor.threshold, intervals, asset, part.tags)
             self.file.writelines(lines)
         return logs
 

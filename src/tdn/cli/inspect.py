@@ -13,6 +13,7 @@ from tdn.errors import TdnError, warn
 from tdn.fleets.folder import is_fleet, load_fleet
 from tdn.monitoring.messages.tuning import tuning_lines
 from tdn.monitoring.operation.tag_types import tag_type
+from tdn.monitoring.trends.log import UNWATCHED
 from tdn.readers.options import ReadOptions
 from tdn.readers.reading import read_table
 from tdn.tables.table import Table, run_starts, time_texts
@@ -97,6 +98,7 @@ def _show_monitor(arguments: argparse.Namespace) -> None:
         )
     notes = [note for note in (monitor.choice, *monitor.notes) if note]
     notes += [f"Known fault: {x.name} ({x.source})" for x in monitor.taught or ()]
+    notes += [UNWATCHED] * (monitor.trend_model is None)
     notes += tuning_lines(monitor.tuning or {})
     with text_output(None) as screen:
         screen.write(_page(lines, rows, notes))

@@ -3,7 +3,7 @@
 import argparse
 import csv
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from tdn.monitoring.messages.strangers import Strangers
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import Scores
 from tdn.monitoring.stream.state import Progress
+from tdn.monitoring.trends import log as trends
+from tdn.monitoring.trends.trend import Trend
 from tdn.tables.table import Table, time_texts
 
 
@@ -86,11 +88,7 @@ class Events(Log):
         rows = []
         for record in self._log.records():
             times = np.array([record.pop(name) for name in events.TIMES])
-            cells = [
-                text_cell(x) if isinstance(x, str) else f"{x:.10g}".replace("nan", "")
-                for x in record.values()
-            ]
-            rows.append(time_texts(times, self._log.clock) + cells)
+            rows.append([*time_texts(times, self._log.clock), *map(_cell, record.values())])
         self._log.closed.clear()
         return rows
 
@@ -126,7 +124,45 @@ class Messages(Log):
         progress.messages, progress.strangers = self._messenger.memory, self._strangers
 
 
-LOGS: tuple[type[Log], ...] = (Events, Messages)
+class Trends(Log):
+    name, purpose = "trends", "also write the slow departures, with their rates and dates"
+    columns, asset_at = trends.COLUMNS, len(trends.COLUMNS)
+
+    def __init__(self, monitor: Monitor, progress: Progress | None) -> None:
+        self._monitor, self._log, self._clock = monitor, trends.TrendLog(monitor), "row"
+        self._taken: dict[tuple[int, int], Trend] = {}
+
+    def add(self, table: Table, scores: Scores) -> None:
+        self._log.add(scores)
+        self._clock = table.clock
+
+    def take_rows(self) -> list[list[str]]:
+        found = self._log.trends
+        changed = [found[key] for key in sorted(found) if found[key] is not self._taken.get(key)]
+        self._taken = {key: trend for key, trend in found.items() if trend.end is None}
+        self._log.trends = dict(self._taken)
+        records = (trends.record(self._monitor, trend, self._clock) for trend in changed)
+        return [[self._cell(*item) for item in record.items()] for record in records]
+
+    def remember(self, progress: Progress) -> None:
+        """The stream's own state holds the open trends."""
+
+    @staticmethod
+    def key(line: str) -> str:
+        tag, _, noticed, *_ = next(csv.reader([line.replace("\r", "")]))
+        return f"{time_of(noticed)},{tag}"
+
+    def _cell(self, column: str, value: Any) -> str:
+        if column in trends.TIMES:
+            return "" if value is None else time_texts(np.array([value]), self._clock)[0]
+        return _cell(" ".join(value.splitlines()) if isinstance(value, str) else value)
+
+
+LOGS: tuple[type[Log], ...] = (Events, Messages, Trends)
+
+
+def _cell(value: str | float) -> str:
+    return text_cell(value) if isinstance(value, str) else f"{value:.10g}".replace("nan", "")
 
 
 def wanted_logs(arguments: argparse.Namespace) -> dict[type[Log], str]:

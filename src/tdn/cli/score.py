@@ -16,6 +16,7 @@ from tdn.cli.score_lines import score_columns, score_lines
 from tdn.errors import warn
 from tdn.monitoring.stream.reading import options_for
 from tdn.monitoring.stream.stream import Stream
+from tdn.monitoring.trends.log import UNWATCHED
 from tdn.readers.live import read_live
 from tdn.readers.reading import name_of, read_parts
 from tdn.tables.table import Table
@@ -49,6 +50,8 @@ def run(arguments: argparse.Namespace) -> None:
     outputs = [arguments.output, *wanted_logs(arguments).values(), arguments.state]
     paths.check_outputs(outputs, [arguments.monitor, arguments.file])
     monitor, state = tdn.load(arguments.monitor), arguments.state
+    if arguments.trends and monitor.trend_model is None:
+        warn(UNWATCHED)
     stream = monitor.stream(
         state if state and Path(state).exists() else None,
         k_of_n=arguments.k_of_n,
