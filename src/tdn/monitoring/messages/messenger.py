@@ -9,6 +9,7 @@ import numpy as np
 
 from tdn.arrays import Array, Mask
 from tdn.monitoring.explain.event_rows import EventRows
+from tdn.monitoring.messages.advisories import AdviceMemory, Advisor
 from tdn.monitoring.messages.lead_rows import LeadRows, event_rows
 from tdn.monitoring.messages.lost import Absences, LostWatch
 from tdn.monitoring.messages.message import ADVISORY, CRITICAL, SEVERITIES, WARNING, Message
@@ -16,10 +17,12 @@ from tdn.monitoring.messages.severity import Yardstick
 from tdn.monitoring.messages.steps import LARGE, Step
 from tdn.monitoring.messages.story import Alarm, News, Story, StoryMemory, Storyteller
 from tdn.monitoring.messages.texts import Writer
+from tdn.monitoring.messages.trend_texts import TrendWriter
 from tdn.monitoring.operation.tag_types import CONSTANT
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import NO_DATA, OFF, OK, Scores
 from tdn.monitoring.storage.parts import Part
+from tdn.monitoring.trends.watch import changes_in
 from tdn.tables.table import Table
 
 RETURN = 0.3  # A tag is back when it is within this share of its jump.
@@ -36,6 +39,7 @@ class MessageMemory(Part, kind="message memory"):
     step: Step | None = None
     moved: dict[str, int] = field(default_factory=dict)  # Each constant tag has alarmed this often.
     latest: EventRows | None = None
+    advice: AdviceMemory = field(default_factory=AdviceMemory)
 
 
 class _Row(NamedTuple):
@@ -65,6 +69,8 @@ class Messenger:
         self._yardstick = Yardstick(monitor)
         self._writer = Writer(monitor, self._yardstick)
         self._teller = Storyteller(self._memory.stories, _hours_a_row(monitor))
+        words = TrendWriter(monitor, self._writer.amount)
+        self._advisor = Advisor(monitor, self._yardstick, words, self._memory.advice)
         self._lead = LeadRows(self._memory.latest)
         self.lost_watch = LostWatch(monitor, self._yardstick, self._memory.absences)
 
@@ -90,10 +96,17 @@ class Messenger:
 
     def _is_idle(self) -> bool:
         memory = self._memory
-        return not (memory.stories.story or memory.step or memory.absences.current)
+        return not (
+            memory.stories.story
+            or memory.step
+            or memory.absences.current
+            or self._advisor.is_waiting
+        )
 
     def _is_plain(self, table: Table, scores: Scores) -> bool:
         if scores.state.item() != OK or scores.missing.item():
+            return False
+        if not self._advisor.has_seen(None if scores.trends is None else scores.trends[0]):
             return False
         yardstick = self._yardstick
         return not (
@@ -104,6 +117,7 @@ class Messenger:
         """While nothing is open, it skips ahead to the next row that is not plainly normal."""
         beyond = self._yardstick.is_beyond_limit(table.values)
         odd = np.flatnonzero((scores.state != OK) | (scores.missing > 0) | beyond.any(axis=1))
+        odd = np.union1d(odd, [0, *changes_in(scores.trends)])
         at = 0
         for next_odd in [*odd.tolist(), len(beyond)]:
             while at < next_odd and not self._is_idle():
@@ -136,6 +150,10 @@ class Messenger:
             yield from self._of_step(row, memory.step)
         if scores.alarm[at]:
             yield from self._of_alarm(row)
+        trends = None if scores.trends is None else scores.trends[at]
+        yield from self._advisor.follow(
+            trends, memory.rows, row.time, row.values, row.table.clock, self.story
+        )
 
     def _shows_story_normal(self, row: _Row) -> bool:
         """A tag that is missing or withheld may be as bad as ever."""
@@ -181,7 +199,12 @@ class Messenger:
             self._look_for_step(row, top)
         if alarm := self._blamed(row):
             alarm = alarm._replace(is_return=self._is_return(row))
+            departure = row.scores.faults[row.at, alarm.tag]
+            is_slow = self._memory.step is None and self._advisor.explains(alarm.tag, departure)
+            if is_slow and self._teller.reason_for(alarm.tag) != "worse":
+                alarm = alarm._replace(severity=self._yardstick.severity(alarm.tag, 0))
             if news := self._teller.hear(alarm):
+                self._advisor.note_told(news.tag, row.scores.faults[row.at, news.tag])
                 yield self._told(row, news)
 
     def _is_return(self, row: _Row) -> bool:
@@ -204,7 +227,8 @@ class Messenger:
         yardstick, rules = self._yardstick, self._teller.rules
         tag, ratio = int(row.scores.top[row.at]), row.scores.score[row.at] / self._monitor.threshold
         faults = row.scores.faults[row.at]
-        matters = yardstick.matters(faults)
+        jumping = self._memory.step.tag if self._memory.step else None
+        matters = yardstick.matters(faults) & ~self._advisor.no_news(faults, self.story, jumping)
         sizes = np.where(matters, np.fmax(np.abs(faults) / yardstick.healthy_range, 0), 0)
         if tag < 0 or not matters[tag]:
             tag = int(sizes.argmax())
@@ -226,6 +250,8 @@ class Messenger:
             return
         jumps = row.values - earlier[-1]
         size = abs(jumps[tag]) / self._yardstick.healthy_jump[tag]
+        if self._advisor.is_return(tag, jumps[tag]):
+            return
         if size > 1 and self._yardstick.matters(jumps)[tag]:
             ratio = float(row.scores.score[row.at] / self._monitor.threshold)
             readings = self._rows(row).values[:, tag]
