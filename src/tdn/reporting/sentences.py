@@ -104,6 +104,8 @@ def _clauses(facts: _Facts) -> list[str]:
         return [_constant(facts), *_other_suspects(facts)]
     if tag_type == COUNTER:
         return [_counter(facts), *_other_suspects(facts)]
+    if "trend_size" in facts.event.detail:
+        return [_creep(facts), *_other_suspects(facts)]
     if kind == "process":
         return _process(facts)
     if kind not in SENSOR_FORMS:
@@ -134,6 +136,12 @@ def _bias(facts: _Facts) -> str:
 def _drift(facts: _Facts) -> str:
     verb = facts.tense("drifted", "has drifted")
     return f"{facts.tag} {verb} {facts.offset(facts.size)} {facts.when}"
+
+
+def _creep(facts: _Facts) -> str:
+    """The creep began before its first alarm."""
+    drift = f"{facts.tense('drifted', 'has drifted')} slowly to {facts.offset(facts.size)}"
+    return f"{facts.tag} {drift}, and {facts.tense('alarmed', 'has alarmed')} {facts.when}"
 
 
 def _gain(facts: _Facts) -> str:

@@ -11,6 +11,7 @@ from tdn.arrays import Indices, Mask
 from tdn.monitoring.explain.event_rows import MOST_ROWS
 from tdn.monitoring.explain.kinds.diagnoser import Diagnoser
 from tdn.monitoring.explain.taught.recognition import looks_like
+from tdn.monitoring.messages.creep import as_creep, note_creeps
 from tdn.monitoring.messages.lead_rows import LeadRows, event_rows
 from tdn.monitoring.messages.message import ADVISORY, CRITICAL, SEVERITIES, WARNING
 from tdn.monitoring.messages.open_event import EventMemory, OpenEvent
@@ -173,8 +174,8 @@ class EventLog:
 
     def _summary(self, event: OpenEvent) -> Event:
         causes = self._causes(event)
-        diagnosis = self.diagnoser.diagnose(event, causes[0][0])
-        if diagnosis.tag != causes[0][0]:
+        diagnosis = as_creep(self.diagnoser.diagnose(event, causes[0][0]), event, causes)
+        if diagnosis.tag != causes[0][0] or "trend_size" in diagnosis.detail:
             others = [cause for cause in causes if cause[0] != diagnosis.tag]
             causes = [(diagnosis.tag, diagnosis.detail["size"]), *others][:MOST_TAGS]
         return Event(
@@ -235,6 +236,7 @@ def _keep_rows(event: OpenEvent, table: Table, scores: Scores, span: slice) -> N
 def _extend(event: OpenEvent, table: Table, scores: Scores, rows: Indices) -> None:
     event.end = int(table.times[rows[-1]])
     event.alarms += len(rows)
+    note_creeps(event, scores.trends, rows)
     peak = rows[np.nan_to_num(scores.score[rows]).argmax()]
     if scores.score[peak] > event.peak_score:
         event.peak_time, event.peak_score = int(table.times[peak]), float(scores.score[peak])

@@ -24,6 +24,7 @@ class OpenEvent(Part, kind="open event"):
     rows: EventRows | None = added()  # From that alarm on, with the quiet rows that end it.
     severity: int | None = added()  # This is a position among the severities.
     last_severity: int | None = added()  # Its latest alarm would have this, were it confirmed.
+    creep_sizes: Array | None = added()  # By tag: its trend's size if that grew gradually, or 0.
 
 
 @dataclass(eq=False)
