@@ -1,10 +1,12 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers.two_cause_plant import LEVELS, TAGS, one_run, plant, wandering
 from scipy.signal import lfilter
 
+import tdn
 from tdn.fitting.stops import find_stops
 from tdn.monitoring.operation.running import Running
 
@@ -37,9 +39,40 @@ def off(running, values):
 def test_later_stops_are_off_with_their_ramps(share, ramp, rest):
     running, _ = found(with_stops(share, ramp, rest=rest)[0])
     later, disturbed = with_stops(share, ramp, seed=1, rest=rest)
-    is_off = off(running, later)
-    assert np.count_nonzero(disturbed & ~is_off) <= 4 * 4
-    assert np.mean(is_off & ~disturbed) < 0.04
+    is_off, settled = running.watch(later, None, one_run(later), running.start())
+    is_hidden = is_off | np.isnan(settled[:, 4])
+    assert np.count_nonzero(disturbed & ~is_hidden) <= 4 * 4
+    assert np.mean(is_hidden & ~disturbed) < 0.04
+
+
+def test_quick_tags_are_watched_while_a_slow_one_settles_however_the_rows_come():
+    running, _ = found(with_stops(0.2, ramp=1)[0])
+    later = with_stops(0.2, ramp=1, seed=1)[0][550:800]  # The plant starts at row 50.
+    starts = one_run(later)
+    is_off, settled = running.watch(later, None, starts, running.start())
+    assert is_off[:50].all() and not is_off[55:].any()
+    assert np.isnan(settled[55:100, 4]).all() and not np.isnan(settled[55:, :4]).any()
+    for size in (1, 7):
+        memory, chunks = running.start(), [slice(i, i + size) for i in range(0, 250, size)]
+        parts = [running.watch(later[x], None, starts[x], memory) for x in chunks]
+        np.testing.assert_array_equal(np.concatenate([x[0] for x in parts]), is_off)
+        np.testing.assert_array_equal(np.concatenate([x[1] for x in parts]), settled)
+
+
+def test_settling_hides_at_most_a_fifth_of_a_plant_that_often_stops():
+    values, _ = with_stops(0.1, ramp=1, stops=50)
+    running, _ = found(values)
+    is_off, settled = running.watch(values, None, one_run(values), running.start())
+    assert 0.1 < np.isnan(settled[~is_off, 4]).mean() <= 0.2
+
+
+def test_much_that_is_off_is_warned_of_in_the_fit_and_in_scoring():
+    mostly_stopped = with_stops(0.7)[0]
+    assert "MUCH IS NOT WATCHED: 7" in found(mostly_stopped)[1][-1]
+    with pytest.warns(UserWarning, match="Found 4 stops"):
+        monitor = tdn.fit(pd.DataFrame(with_stops(0.2)[0], columns=TAGS))
+    with pytest.warns(UserWarning, match="MUCH IS NOT WATCHED: 7"):
+        monitor.score(pd.DataFrame(mostly_stopped, columns=TAGS))
 
 
 def test_the_note_says_how_to_declare_them():

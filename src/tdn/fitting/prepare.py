@@ -109,7 +109,7 @@ class _Preparation:
         types = self._types(rows)
         off = off[rows.origins]
         if running is None and self.robust:
-            running, off = self._found_stops(rows, types)
+            running, off, rows = self._found_stops(rows, types)
         rows = rows.only(~off)
         _require_rows(len(rows.values), len(self.tags), " while the plant is running")
         raw = Scaling.fit(rows.values)
@@ -190,12 +190,18 @@ class _Preparation:
                 types[j] = CONSTANT if whole == ANALOG else whole
         return types
 
-    def _found_stops(self, rows: NormalRows, types: np.ndarray) -> tuple[Running | None, Mask]:
-        running, notes = find_stops(rows.values, rows.starts, self.tags, types == ANALOG, rows.when)
+    def _found_stops(
+        self, rows: NormalRows, types: np.ndarray
+    ) -> tuple[Running | None, Mask, NormalRows]:
+        """Also gives the rows without the values of tags that have yet to settle."""
+        running, notes = find_stops(
+            rows.values, rows.starts, self.tags, types == ANALOG, rows.when, self.inputs.tolist()
+        )
         self.notes += notes
         if running is None:
-            return None, np.zeros(len(rows.values), bool)
-        return running, running.off(rows.values, rows.times, rows.starts, running.start())
+            return None, np.zeros(len(rows.values), bool), rows
+        off, settled = running.watch(rows.values, rows.times, rows.starts, running.start())
+        return running, off, rows.with_values(settled)
 
     def _modelled(self, types: np.ndarray, raw: Scaling) -> Indices:
         usable = self._watched & (raw.spread > 0)

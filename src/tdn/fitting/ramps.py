@@ -12,6 +12,7 @@ SHORTEST_RUN = 20  # Rows. A shorter one shows no steady level.
 MARGIN = 1.5  # On the time of a run-down.
 EARLY, LATE, SETTLED = 0.6, 0.2, 0.002  # Shares of a tag's displacement that remain after a start.
 MOST_RESTARTS = 15  # Enough for a median.
+MOST_SETTLING = 0.2  # Of the running rows. What a plant does more often is its normal work.
 
 
 def run_down_rows(stops: Indices, slowed: Mask) -> int:
@@ -24,20 +25,26 @@ def run_down_rows(stops: Indices, slowed: Mask) -> int:
     return math.ceil(MARGIN * np.quantile(np.maximum(firsts - began, 0), 0.75))
 
 
-def settling_rows(values: Array, stopped: Mask, columns: Indices) -> int:
-    """How long the slowest tag usually takes to get back to its level after a stop."""
+def settling_rows(values: Array, stopped: Mask, columns: Indices) -> Indices:
+    """How long each tag usually takes to get back to its level after a stop. Zero for others."""
+    rows = np.zeros(values.shape[1], np.int64)
     runs = stretches(~stopped)
     lengths = runs[:, 1] - runs[:, 0]
     is_restart = (runs[:, 0] > 0) & (lengths >= SHORTEST_RUN)
     restarts = runs[is_restart][np.argsort(-lengths[is_restart])[:MOST_RESTARTS]]
     if not len(restarts):
-        return 0
-    slowest = max(
-        np.median([_recovery(values[first - 1 : end, j]) for first, end in restarts])
-        for j in columns.tolist()
-    )
-    usual_run = np.average(lengths, weights=lengths)
-    return math.ceil(min(slowest, usual_run / 3))
+        return rows
+    longest = _longest_settling(lengths)
+    for j in columns.tolist():
+        usual = np.median([_recovery(values[first - 1 : end, j]) for first, end in restarts])
+        rows[j] = math.ceil(np.clip(usual, 0, longest))
+    return rows
+
+
+def _longest_settling(lengths: Indices) -> int:
+    """The most rows after each start that leave enough of runs of these lengths watched."""
+    runs_reaching = np.bincount(lengths)[::-1].cumsum()[::-1][1:]
+    return int(np.searchsorted(runs_reaching.cumsum(), MOST_SETTLING * lengths.sum(), "right"))
 
 
 def _recovery(series: Array) -> float:

@@ -15,6 +15,7 @@ from tdn.arrays import Array, Indices, Mask
 from tdn.fitting.dirt.series import SAMPLE, centre_and_spread, sample, stretches
 from tdn.fitting.ramps import DISPLACED, run_down_rows, settling_rows
 from tdn.monitoring.operation.conditions import Tree, written
+from tdn.monitoring.operation.coverage import MUCH, much_is_off
 from tdn.monitoring.operation.running import Running
 
 LEAST_ROWS = 100
@@ -58,9 +59,14 @@ class Sign:
 
 
 def find_stops(
-    values: Array, starts: Mask, tags: Sequence[str], analog: Mask, when: Callable[[int], str]
+    values: Array,
+    starts: Mask,
+    tags: Sequence[str],
+    analog: Mask,
+    when: Callable[[int], str],
+    inputs: Sequence[int] = (),
 ) -> tuple[Running | None, list[str]]:
-    """When the plant runs, if the normal data shows stops, and a note about them."""
+    """When the plant runs, if the normal data shows stops, and notes about them."""
     columns = np.flatnonzero(analog)
     if len(values) < LEAST_ROWS or not (sign := _clearest_sign(values, columns)):
         return None, []
@@ -72,9 +78,13 @@ def find_stops(
     if not _are_stops(stops, len(values), sign, len(columns)):
         return None, []
     run_down = run_down_rows(stops, _fails(at_speed, values, starts))
+    watched = columns[~np.isin(columns, inputs)]
+    tag_settle = settling_rows(values, stopped, watched)
     running = Running(
         condition,
-        settle=settling_rows(values, stopped, columns),
+        settle=int(tag_settle.max()),
+        tag_settle=tag_settle,
+        common_settle=int(min(tag_settle[watched], default=0)),
         at_speed=at_speed if run_down else None,
         run_down=run_down,
     )
@@ -85,7 +95,8 @@ def find_stops(
         f"Found {len(stops)} stop{'s' * (len(stops) > 1)}, the first at {when(int(stops[0, 0]))}. "
         f"The plant counts as running when {running.describe(tags)}. Other rows "
         f"({100 * share:.0f} % here) are off: neither fitted on nor watched. To decide this "
-        f"yourself, give --running '{clearest}'{settle}."
+        f"yourself, give --running '{clearest}'{settle}.",
+        *([much_is_off(share)] if share > MUCH else []),
     ]
 
 

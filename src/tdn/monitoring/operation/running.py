@@ -4,6 +4,9 @@ A row that cannot decide the condition keeps the last known state. Until a stop 
 plant counts as running and settled, for a doubt must not blind the monitor. A gap in time changes
 nothing: a start within it counts from the first row that shows it. Where time goes back, or a new
 run of rows without times begins, the past is forgotten.
+
+Where each tag has its own settling time, a tag counts as missing until it has settled, and a row is
+off only until the first has.
 """
 
 from collections.abc import Sequence
@@ -15,8 +18,9 @@ from tdn.arrays import Array, Indices, Mask
 from tdn.monitoring.operation.conditions import FALSE, TRUE, UNKNOWN, Tree, truth, truths, written
 from tdn.monitoring.operation.parsing import parse
 from tdn.monitoring.operation.settling import settling, settling_text
-from tdn.monitoring.storage.parts import Part
+from tdn.monitoring.storage.parts import Part, added
 from tdn.tables.table import SECOND
+from tdn.tables.tags import listing
 
 # The memory's fields. A float cannot hold a time in nanoseconds, so the last one takes two.
 STOPPED, LEFT_TO_SETTLE, ROWS_SLOWED, HAS_TIME, SECONDS, NANOSECONDS = FIELDS = range(6)
@@ -32,11 +36,15 @@ class Running(Part, kind="running"):
     # more: a plant that sags without stopping is watched again.
     at_speed: Tree | None = None
     run_down: int = 0
+    # By tag, the rows that it takes to settle, if the fit found the stops. None exceeds `settle`.
+    tag_settle: Indices | None = added()
+    common_settle: int | None = added()  # With those, the rows for which no tag is watched.
 
     def __post_init__(self) -> None:
         self._row_length = 1 if self.in_rows else round((self.period or 0) * SECOND)
         if self.settle < 0 or self._row_length <= 0:
             raise ValueError("its settling time cannot be counted")
+        self._off_until = 0 if self.common_settle is None else self.settle - self.common_settle
 
     @classmethod
     def declared(
@@ -51,19 +59,33 @@ class Running(Part, kind="running"):
 
     def describe(self, tags: Sequence[str]) -> str:
         text = written(self.condition, tags)
-        if self.settle:
-            text += f", from {settling_text(self.settle, self.in_rows)} after each start"
+        if common := self.settle - self._off_until:
+            text += f", from {settling_text(common, self.in_rows)} after each start"
         if self.run_down:
             text += f", but not in the first {settling_text(self.run_down, True)} of a run-down"
+        if self.tag_settle is not None and self._off_until:
+            slowest_first = np.argsort(-self.tag_settle, kind="stable")
+            slow = [j for j in slowest_first if self.tag_settle[j] > common]
+            names = listing([f"{tags[j]} ({self.tag_settle[j]})" for j in slow])
+            text += f"; these count as missing for some rows after each start: {names}"
         return text
 
     def off(self, values: Array, times: Indices | None, starts: Mask, memory: Array) -> Mask:
         """`values` are in engineering units and `times` in nanoseconds. Updates `memory`."""
+        return self.watch(values, times, starts, memory)[0]
+
+    def watch(
+        self, values: Array, times: Indices | None, starts: Mask, memory: Array
+    ) -> tuple[Mask, Array]:
+        """As `off`, and also the values without those of tags that have yet to settle."""
         if not len(values):
-            return np.zeros(0, bool)
+            return np.zeros(0, bool), values
         if len(values) == 1:
             time = None if times is None else int(times[0])
-            return np.array([self._row_is_off(values, time, starts[0], memory)])
+            off = np.array([self._row_is_off(values, time, starts[0], memory)])
+            if memory.item(LEFT_TO_SETTLE):
+                values = self._settled(values, memory[[LEFT_TO_SETTLE]], off)
+            return off, values
         elapsed, afresh = self._steps(times, starts, _last_time(memory))
         answers = truths(self.condition, values)
         deciding = _latest((answers != UNKNOWN) | afresh)
@@ -71,7 +93,14 @@ class Running(Part, kind="running"):
         after_stop = np.append(memory[STOPPED] > 0, stopped[:-1]) & ~afresh
         left = self._left_to_settle(elapsed, after_stop, afresh, int(memory[LEFT_TO_SETTLE]))
         _remember(memory, stopped[-1], left[-1], None if times is None else int(times[-1]))
-        return stopped | (left > 0) | self._running_down(values, afresh, memory)
+        off = stopped | (left > self._off_until) | self._running_down(values, afresh, memory)
+        return off, self._settled(values, left, off)
+
+    def _settled(self, values: Array, left: Array | Indices, off: Mask) -> Array:
+        if self.tag_settle is None or not left[~off].any():
+            return values
+        is_settling = left[:, None] > self.settle - self.tag_settle
+        return np.where(is_settling & ~off[:, None], np.nan, values)
 
     def _running_down(self, values: Array, afresh: Mask, memory: Array) -> Mask:
         if self.at_speed is None:
@@ -121,7 +150,7 @@ class Running(Part, kind="running"):
             stopped = answer == FALSE
         _remember(memory, stopped, left, time)
         running_down = self._row_is_running_down(row, afresh, memory)
-        return stopped or left > 0 or running_down
+        return stopped or left > self._off_until or running_down
 
     def _row_is_running_down(self, row: Array, afresh: bool, memory: Array) -> bool:
         if self.at_speed is None:

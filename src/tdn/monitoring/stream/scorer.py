@@ -7,6 +7,7 @@ import numpy as np
 from tdn.arrays import Array, Indices, Mask
 from tdn.errors import warn
 from tdn.monitoring.judging import assess
+from tdn.monitoring.operation.coverage import Coverage
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import ALARM, OFF, UNFAMILIAR, Scores
 from tdn.monitoring.stream.state import Pace, State
@@ -24,6 +25,7 @@ class Scorer:
         self._step = SECOND * (pipeline.period or 0) * pipeline.rules.interleaves_fast_rows
         model = pipeline.trend_model
         self._trends = TrendWatch(model, pipeline.scaling) if model else None
+        self._coverage = Coverage()
         # These tags have yet to be warned of.
         self._warnings = {j: x.warning for x in pipeline.checks if x.warning for j in x.columns}
 
@@ -63,7 +65,9 @@ class Scorer:
         running = self._pipeline.running
         assert running is not None
         assert state.running is not None
-        off = running.off(values, times, starts, state.running)
+        off, values = running.watch(values, times, starts, state.running)
+        if running.tag_settle is not None:
+            self._coverage.count(off)
         if not state.was_off and not off.any():
             return self._while_running(values, times, starts, breaks, state)
 
