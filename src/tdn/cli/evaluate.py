@@ -8,7 +8,7 @@ from tdn.errors import TdnError
 from tdn.readers.options import ReadOptions
 from tdn.readers.reading import name_of
 
-HELP = "before going live: the false alarms to expect, the faults caught, the biases noticed"
+HELP = "before going live: the false alarms to expect, and the faults, biases and creeps noticed"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -41,7 +41,8 @@ class Charts:
     def __init__(self, monitor: Monitor, table: Table, scores: Scores, leading: list[int]) -> None:
         self.monitor, self.table, self.scores = monitor, table, scores
         self.dated = table.clock in ("local", "utc")
-        self.x = table.times / (1e6 if self.dated else SECOND if table.clock == "number" else 1)
+        self.time_unit = 1e6 if self.dated else SECOND if table.clock == "number" else 1
+        self.x = table.times / self.time_unit
         self.runs = scores.starts.cumsum()
         self.thinned = len(self.x) > TAG_BINS
         self.edges = np.arange(0, len(self.x), -(-len(self.x) // MAP_BINS))
@@ -122,7 +123,7 @@ class Charts:
             {
                 "name": "Alarm",
                 "x": self.x[alarms].tolist(),
-                "y": _numbers(score[alarms]),
+                "y": numbers(score[alarms]),
                 "mode": "markers",
                 "marker": {"color": RED, "size": 4},
             },
@@ -134,7 +135,7 @@ class Charts:
                 "line": {"color": "#222", "dash": "dash", "width": 1},
             },
         ]
-        return self._chart(
+        return self.chart(
             traces,
             300,
             {
@@ -168,7 +169,7 @@ class Charts:
                     }
                 )
         axis = {"type": "category", "range": [len(traces) - 0.5, -0.5], "fixedrange": True}
-        return self._chart(traces, 90 + 22 * len(traces), axis)
+        return self.chart(traces, 90 + 22 * len(traces), axis)
 
     def fault_map(self) -> Chart:
         shown = self.order[:MAP_TAGS]
@@ -182,7 +183,7 @@ class Charts:
         trace = {
             "type": "heatmap",
             "x": [*np.maximum.accumulate(x).tolist(), float(x.max() + usual)],
-            "z": [_numbers(row) for row in peaks.T],
+            "z": [numbers(row) for row in peaks.T],
             "zmin": -10,
             "zmax": 10,
             "colorscale": [
@@ -204,7 +205,7 @@ class Charts:
             "autorange": "reversed",
             "showgrid": False,
         }
-        return self._chart([trace], max(230, 100 + 16 * len(shown)), axis)
+        return self.chart([trace], max(230, 100 + 16 * len(shown)), axis)
 
     def tags(self, count: int) -> list[Chart]:
         return [self._tag(j, EVERY_ROW, TAG_BINS) for j in self.order[:count]]
@@ -215,10 +216,14 @@ class Charts:
         traces = [self._line("Reading", self.table.values[:, j], BLUE, bins, window)]
         if self.scores.expected is not None:
             traces.append(self._line("Expected", self.scores.expected[:, j], ORANGE, bins, window))
-        unit = self.monitor.units.get(tag) or self.table.units.get(tag) or "Value"
         about = self.monitor.descriptions.get(tag) or self.table.descriptions.get(tag)
-        chart = self._chart(traces, 220, {"title": {"text": _label(unit, 22)}})
+        chart = self.chart(traces, 220, self.unit_axis(j))
         return chart | {"title": f"{tag}: {about}" if about else tag}
+
+    def unit_axis(self, j: int) -> Chart:
+        tag = self.monitor.tags[j]
+        unit = self.monitor.units.get(tag) or self.table.units.get(tag) or "Value"
+        return {"title": {"text": _label(unit, 22)}}
 
     def _line(
         self, name: str, series: Array, colour: str, bins: int, window: slice = EVERY_ROW
@@ -231,12 +236,12 @@ class Charts:
         return {
             "name": name,
             "x": x.tolist(),
-            "y": _numbers(y),
+            "y": numbers(y),
             "mode": "lines",
             "line": {"color": colour, "width": 1},
         }
 
-    def _chart(self, traces: list[Chart], height: int, y_axis: Chart) -> Chart:
+    def chart(self, traces: list[Chart], height: int, y_axis: Chart) -> Chart:
         title = {"row": "Row", "utc": "Time (UTC)"}.get(self.table.clock, "Time")
         x_axis = {
             "type": "date" if self.dated else "linear",
@@ -253,7 +258,7 @@ class Charts:
         return {"data": traces, "layout": layout}
 
 
-def _numbers(values: Array) -> list[float | None]:
+def numbers(values: Array) -> list[float | None]:
     return [float(f"{x:.7g}") if np.isfinite(x) else None for x in values.tolist()]
 
 

@@ -9,19 +9,24 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
+from tdn.monitoring.messages.creep import grew_gradually
 from tdn.monitoring.messages.events import Event, EventLog
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import Scores
+from tdn.monitoring.trends.log import UNWATCHED
 from tdn.reporting.charts import STATE_COLOURS, Charts
-from tdn.reporting.lasting import AcceptCommand, lasting_changes
+from tdn.reporting.lasting import AcceptCommand, Change, lasting_changes
 from tdn.reporting.sentences import sentence
 from tdn.reporting.states import MEANINGS, state_counts, unwatched_text, watched_rows
-from tdn.tables.phrases import figure
+from tdn.reporting.trend_charts import TrendCharts
+from tdn.reporting.trend_sentences import told_trends
+from tdn.tables.phrases import figure, listed
 from tdn.tables.table import Table
 from tdn.tables.wording import counted, moments, percent
 
 MOST_EVENTS, LEADING_TAGS = 200, 4
 MOST_CHARTS = 100  # Of events. Each adds some 20 kB to the page.
+MOST_TRENDS = 12  # These have charts.
 OPEN_CHARTS = 8  # The others are drawn when they are opened, so that the page loads quickly.
 
 
@@ -46,6 +51,8 @@ class Report:
         self.alarms = int(self.scores.alarm.sum())
         self.events = sorted(events, key=self._severity, reverse=True)
         self.notable = [event for event in self.events if self._beyond_chance(event)]
+        self.trends = told_trends(self.monitor, self.scores, self.table.clock)
+        self.wearing = [x for x in self.trends if x.is_open and x.matters]
 
     def _severity(self, event: Event) -> tuple[bool, float]:
         """Heights differ by powers of ten, so one wild row must not outweigh a day of alarms."""
@@ -57,10 +64,15 @@ class Report:
         height, expected = event.peak_score / self.monitor.threshold, self.monitor.far * self.scored
         return height > 3 or event.alarms >= (20 if height >= 2 else 100 + expected / 10)
 
-    def state(self) -> str:
+    def _has_departed(self) -> bool:
         expected = self.monitor.far * self.scored
-        if self.notable or self.changes or self.alarms > 3 * expected + 5:
+        return bool(self.notable or self.changes or self.alarms > 3 * expected + 5)
+
+    def state(self) -> str:
+        if self._has_departed():
             return "abnormal"
+        if any(x.is_open for x in self.trends):
+            return "drifting"
         familiar = self.counts["ok"] + self.counts["alarm"]
         return "normal" if familiar > len(self.table.times) / 2 else "unknown"
 
@@ -92,16 +104,29 @@ class Report:
             f"The monitor is set to alarm on {100 * self.monitor.far:g} % of normal rows."
         )
         if self.state() == "normal":
-            return ["The plant looks normal.", counts, *self._doubts()]
+            ended = f"{counted(len(self.trends), 'slow trend')} came and went."
+            return [
+                "The plant looks normal.",
+                *[ended] * bool(self.trends),
+                counts,
+                *self._doubts(),
+            ]
         if self.state() == "unknown":
             return ["Most of this period could not be judged.", *self._doubts(), counts]
         return [
-            "The plant departed from normal operation.",
-            *([self.sentence(self.events[0])] if worst else []),
+            self._headline(),
+            *([x.text() for x in self.wearing] if worst else []),
+            *([self.sentence(self.events[0])] if worst and self._has_departed() else []),
             counts,
             *self._doubts(),
             *self._lasting(),
         ]
+
+    def _headline(self) -> str:
+        parts = ["The plant departed from normal operation."] if self._has_departed() else []
+        if tags := [x.tag for x in self.wearing]:
+            parts.append(f"{listed(tags)} {'are' if tags[1:] else 'is'} drifting from normal.")
+        return " ".join(parts) or "A slow trend is open, of a size or direction that is tuned out."
 
     def _doubts(self) -> list[str]:
         total, lines = len(self.table.times), []
@@ -115,10 +140,12 @@ class Report:
 
     def _lasting(self) -> list[str]:
         if not self.changes:
-            if self.alarms > self.scored / 2:
+            if self.alarms > self.scored / 2 and not self.wearing:
                 return ["Most rows alarm. If that is a new normal state, tdn accept takes it in."]
             return []
         longest = self.changes[0]
+        if self._is_wear(longest):
+            return []
         first, last = self._times(*self.table.times[[longest.first, longest.last]])
         which = f"Of {len(self.changes)} lasting changes, the longest" if self.changes[1:] else ""
         return [
@@ -128,7 +155,13 @@ class Report:
 
     def accept_command(self) -> str:
         """For the longest lasting change, if there is any."""
-        return self.accept.for_change(self.table, self.changes[0]) if self.changes else ""
+        if not self.changes or self._is_wear(self.changes[0]):
+            return ""
+        return self.accept.for_change(self.table, self.changes[0])
+
+    def _is_wear(self, change: Change) -> bool:
+        """What is still creeping is no new normal state."""
+        return any(x.trend.tag == change.tag and grew_gradually(x.trend) for x in self.wearing)
 
     def _states(self) -> list[dict[str, str]]:
         total = len(self.table.times)
@@ -156,6 +189,10 @@ class Report:
             monitor_name=monitor_name,
             monitor=self.monitor,
             state=self.state(),
+            trends=self.trends[:MOST_TRENDS],
+            trend_count=len(self.trends),
+            wearing_count=len(self.wearing),
+            no_trends=UNWATCHED if self.monitor.trend_model is None else "",
             verdict=self.verdict(worst=False),
             accept=self.accept_command(),
             states=self._states(),
@@ -169,6 +206,7 @@ class Report:
             counted=counted,
             charts={
                 "events": [charts.event(event) for event in charted],
+                "trends": list(map(TrendCharts(charts).of, self.trends[:MOST_TRENDS])),
                 "score": charts.score(),
                 "states": charts.states(),
                 "map": charts.fault_map(),

@@ -12,6 +12,7 @@ from tdn.readers.fault_lists import KnownFault
 from tdn.reporting.evaluation import many_tags
 from tdn.reporting.evaluation import sensitivity as biases
 from tdn.reporting.evaluation.alarms import FalseAlarms, Outcome, false_alarms, fault_free, outcome
+from tdn.reporting.evaluation.creeps import creep_lines, trend_lines
 from tdn.reporting.evaluation.messages import message_lines
 from tdn.reporting.lasting import AcceptCommand, Change
 from tdn.reporting.states import MEANINGS, state_counts
@@ -50,6 +51,8 @@ class Evaluation:
             "False alarms": self._false_alarms(),
             "Known faults": self._known_faults(),
             "Messages": message_lines(self.monitor, self.table, self.scores, self.faults or []),
+            "Trends": trend_lines(self.monitor, self.table, self.scores),
+            "Smallest creep that would be noticed": creep_lines(self.monitor, self.table),
             "Smallest bias that would be noticed": self._sensitivities(),
         }
         for heading, lines in sections.items():
