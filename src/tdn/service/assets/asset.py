@@ -5,6 +5,7 @@ restart, the rows since the last checkpoint are scored again, which gives the sa
 """
 
 import contextlib
+import dataclasses
 import math
 import time
 
@@ -15,15 +16,19 @@ from tdn.monitoring.scores import NO_DATA, STATES, Scores
 from tdn.monitoring.storage.file import fingerprint
 from tdn.monitoring.stream.state import State
 from tdn.monitoring.stream.stream import Stream
+from tdn.monitoring.trends.residuals import slow_residuals
+from tdn.monitoring.trends.watch import TrendMemory
 from tdn.service.assets.event_recorder import EventRecorder
+from tdn.service.assets.hour import HOUR, Hour, by_hour
 from tdn.service.assets.message_recorder import MessageRecorder
 from tdn.service.assets.records import Records
 from tdn.service.assets.stored_rows import StoredRows
+from tdn.service.assets.trend_recorder import TrendRecorder, follow_same_trends
 from tdn.service.monitor_cache import CachedMonitor, MonitorCache
 from tdn.service.rows.builder import Row, RowBuilder
 from tdn.service.settings.assets import AssetSettings
 from tdn.service.sources.base import Source
-from tdn.service.store import rows, states, versions
+from tdn.service.store import rows, states, summaries, versions
 from tdn.service.store.database import Connection
 from tdn.service.store.rows import StoredRow
 from tdn.service.store.versions import Version
@@ -55,7 +60,9 @@ class Asset:
         self.history = StoredRows(self.id, monitor_cache)
         self.events = EventRecorder(self.id, on_receipt, self.monitor)
         self.messages = MessageRecorder(db, self.id, self.events, notify_after)
-        self._records = Records(self.events, self.messages, self.problems)
+        trends = TrendRecorder(self.id, self.monitor)
+        self._records = Records(self.events, trends, self.messages, self.problems)
+        self._hour: Hour | None = None
         self.latest: StoredRow | None = next(iter(rows.between(db, self.id, limit=1)), None)
         self.last_time = None if self.latest is None else self.latest.time
         self.heard = -math.inf  # `time.monotonic()` at the latest message,
@@ -101,7 +108,8 @@ class Asset:
         finished, self.builder.rows = self.builder.rows, []
         self.messages.note_strangers(self.builder.strangers)
         if len(finished) > FEW_ROWS:
-            self._score(db, finished, now)
+            for stretch in by_hour([row.time for row in finished]):
+                self._score(db, finished[stretch], now)
         else:
             for row in finished:
                 self._score(db, [row], now)
@@ -135,7 +143,8 @@ class Asset:
 
     def checkpoint(self, db: Connection) -> None:
         memories = self._stream.snapshot(), self.events.memory, self.messages.memory
-        states.save_checkpoint(db, self.id, states.Checkpoint(self.last_time, *memories))
+        hour = self._hour.encoded() if self._hour else None
+        states.save_checkpoint(db, self.id, states.Checkpoint(self.last_time, *memories, hour))
         self._records.needs_checkpoint = False
         self._checkpoint_time, self._rows_to_checkpoint = self.last_time, CHECKPOINT_ROWS
 
@@ -150,6 +159,9 @@ class Asset:
         old, new = self.monitor, cached.monitor
         same_tags = old.tags == new.tags
         recent = self.stored_rows(db, limit=WARM_UP_ROWS)[0] if same_tags else None
+        trends = self._trend_memory
+        if not same_tags:
+            self._end_hour(db)
         self.version = versions.add(db, self.id, cached, undo_to, author, reason)
         self.cached = cached
         if fingerprint(old) == fingerprint(new):  # It was taught or tuned, which changes no score.
@@ -158,6 +170,9 @@ class Asset:
             self._stream = self._new_stream(None)
             if recent is not None:
                 self._stream.score_table(recent, intervals=False)
+            if follow_same_trends(old, new):
+                self._hand_over(trends)
+        self._adopt_trends(db)
         if not same_tags:
             states.save_unfinished(db, self.id, None)
             self.latest = None
@@ -179,25 +194,46 @@ class Asset:
     def _new_stream(self, state: State | None) -> Stream:
         return Stream(self.monitor, state, self.settings.k_of_n)
 
+    @property
+    def _trend_memory(self) -> TrendMemory | None:
+        return self._stream.snapshot().trends
+
+    def _hand_over(self, trends: TrendMemory | None) -> None:
+        """A trend's course is far longer than the rows that a new stream is shown."""
+        self._stream = self._new_stream(dataclasses.replace(self._stream.snapshot(), trends=trends))
+
+    def _adopt_trends(self, db: Connection) -> None:
+        self._records.adopt_trends(db, self.monitor, self._trend_memory, self.last_time)
+
+    def _hour_of(self, db: Connection, time: int) -> Hour:
+        """Call it before that row is scored, so that a past hour has the residuals of its end."""
+        if self._hour is None or self._hour.number != time // HOUR:
+            self._end_hour(db)
+            self._hour = Hour(time // HOUR, len(self.monitor.tags))
+        return self._hour
+
+    def _end_hour(self, db: Connection) -> None:
+        if self._hour is not None:
+            residuals = slow_residuals(self.monitor, self._trend_memory)
+            summaries.put(db, self.id, self._hour.summary(self.version.id, residuals))
+        self._hour = None
+
     def _catch_up(self, db: Connection) -> None:
         if checkpoint := states.load_checkpoint(db, self.id):
             self._stream = self._new_stream(checkpoint.stream)
             self.events.go_on(self.monitor, checkpoint.events)
             self.messages.go_on(self.monitor, checkpoint.messages)
             self._checkpoint_time = checkpoint.time
+            self._hour = Hour.decoded(checkpoint.hour) if checkpoint.hour else None
         if self.needs_row(self.last_time):
             seen = self._checkpoint_time
             table, scores = self.stored_rows(db, rows.EARLIEST if seen is None else seen + 1)
-            try:
-                self._stream.follow(table, intervals=False)
-            except Exception as error:
-                self.problems.count_bug("The monitor has forgotten its earlier rows", error)
-                self._renew_stream(db)
-            self._records.add(db, table, scores, are_stored=True)  # k_of_n may have changed.
+            self._replay(db, table, scores)
             self._rows_to_checkpoint -= len(table.times)
         else:
             self.last_time = self._checkpoint_time  # Its rows may have been dropped.
         self.events.close_forgotten(db)
+        self._adopt_trends(db)
         if not len(self.stored_rows(db, limit=1)[0].times):
             self.latest = None  # It was scored by a monitor of other tags.
         is_first = checkpoint is None or checkpoint.messages is None
@@ -207,8 +243,25 @@ class Asset:
             self.checkpoint(db)
             self._rows_to_checkpoint = _rows_to_first_checkpoint(self.id)
 
+    def _replay(self, db: Connection, table: Table, scores: Scores) -> None:
+        """The stored scores stand, as k_of_n may have changed. Only their trends are not stored."""
+        trends, has_failed = np.empty(len(table.times), object), False
+        for stretch in by_hour(table.times.tolist()):
+            part = table.take(stretch)
+            self._hour_of(db, int(part.times[0])).add(part.values, scores.take(stretch))
+            try:
+                if not has_failed:
+                    trends[stretch] = self._stream.follow(part, intervals=False)[0].trends
+            except Exception as error:
+                self.problems.count_bug("The monitor has forgotten its earlier rows", error)
+                self._renew_stream(db)
+                has_failed = True
+        self._records.add(db, table, scores._replace(trends=trends), are_stored=True)
+
     def _score(self, db: Connection, finished: list[Row], now: int) -> None:
+        """The rows lie within one hour."""
         times = [row.time for row in finished]
+        hour = self._hour_of(db, times[0])
         values = np.array([row.values for row in finished])
         table = Table(self.monitor.tags, values, np.array(times), "utc")
         has_failed = False
@@ -230,6 +283,7 @@ class Asset:
         rows.add(db, self.id, now, stored)
         self.last_time = times[-1]
         self._unshown += stored
+        hour.add(values, scores)
         if has_failed:
             self._renew_stream(db)
         self._records.add(db, table, scores)
@@ -246,6 +300,7 @@ class Asset:
             stream = self._new_stream(None)
             stream.score_table(recent, intervals=False)
             self._stream = stream
+        self._adopt_trends(db)
 
 
 def _rows_to_first_checkpoint(asset: int) -> int:

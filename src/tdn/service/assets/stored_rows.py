@@ -8,6 +8,7 @@ from tdn.service.monitor_cache import MonitorCache
 from tdn.service.store import rows, versions
 from tdn.service.store.database import Connection
 from tdn.service.store.rows import StoredRow
+from tdn.service.store.summaries import Summary
 from tdn.tables.table import Table
 
 
@@ -23,7 +24,9 @@ class StoredRows:
         monitors = self.monitors_of(db, found)
         return rows.decoded([row for row in found if monitors[row.version].tags == tags], tags)
 
-    def monitors_of(self, db: Connection, found: Sequence[StoredRow]) -> dict[int, Monitor]:
+    def monitors_of(
+        self, db: Connection, found: Sequence[StoredRow | Summary]
+    ) -> dict[int, Monitor]:
         """By version, the monitors that scored these rows."""
         used = [versions.get(db, self._asset, number) for number in {row.version for row in found}]
         return {x.id: versions.monitor_of(db, x, self._monitor_cache).monitor for x in used}

@@ -13,7 +13,7 @@ from tdn.service.notifications.floods import FloodGate
 from tdn.service.notifications.settings import NotifySettings
 from tdn.service.notifications.target import Target
 from tdn.service.problems import Problems
-from tdn.service.store import notices
+from tdn.service.store import notices, trends
 from tdn.service.store.database import Connection, Store
 from tdn.service.store.messages import StoredMessage, latest_standing, to_send, waiting
 from tdn.service.store.notices import Letter
@@ -106,7 +106,8 @@ class Courier(threading.Thread):
                 continue
             new = to_send(db, last)
             news = [x for x in new if route.takes(x.asset, x.severity)]
-            standing = [x for x in latest_standing(db) if route.takes(x.asset, x.severity)]
+            going_on = messages.with_trends(latest_standing(db), trends.find(db, is_open=True))
+            standing = [x for x in going_on if route.takes(x.asset, x.severity)]
             since, longest = datetime.fromtimestamp(made, schedule.zone), self.target.longest_body
             letter = messages.digest(route.name, since, news, standing, self._link, longest)
             covered = new[-1].id if new else last

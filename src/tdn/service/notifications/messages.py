@@ -3,15 +3,19 @@
 Each is cut to `longest` characters, since a target may refuse a longer one for ever.
 """
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import datetime
+from typing import Any
 from urllib.parse import quote
 
 from tdn.monitoring.messages.message import SEVERITIES
 from tdn.service.store.messages import StoredMessage
 from tdn.service.store.notices import Letter
+from tdn.service.store.trends import StoredTrend
+from tdn.tables.table import time_text
 
 MOST_LINES = 50  # Of problems in a summary or a digest.
 LONGEST_LINE = 300  # Characters of one of them.
@@ -76,6 +80,37 @@ def digest(
     lines += [_line(x, x.reason) for x in others]
     kind = KINDS[going_on[0].severity] if going_on else "info"
     return Letter(title, _listing(title, head, lines, link, longest), kind)
+
+
+def with_trends(
+    standing: Sequence[StoredMessage], trends: Sequence[StoredTrend]
+) -> list[StoredMessage]:
+    """For a digest: each open trend as it stands today, in place of its last message if any."""
+    told = {(x.asset, x.tag): x for x in standing if x.topic == "trend"}
+    for asset, trend in trends:
+        tag, time = trend["tag"], trend["noticed"]
+        untold = StoredMessage(
+            0, asset, time, time, "trend", "advisory", tag, "", "trend", None, False
+        )
+        told[asset, tag] = told.get((asset, tag), untold)._replace(text=_trend_text(trend))
+    return [*(x for x in standing if x.topic != "trend"), *told.values()]
+
+
+def _trend_text(trend: dict[str, Any]) -> str:
+    def amount(column: str, form: str) -> str:
+        return f"{trend[column]:{form}} {trend['unit']}".strip()
+
+    def day(column: str) -> str:
+        return time_text(trend[column]).partition("T")[0]
+
+    text = (
+        f"{trend['tag']} has a trend since {day('since')}: {amount('size', '+.3g')} from expected"
+    )
+    if math.isfinite(trend["rate_per_day"]):
+        text += f", changing by {amount('rate_per_day', '+.2g')} a day"
+    if trend["reaches"] is not None:
+        text += f". It reaches its limit of {amount('limit', 'g')} around {day('reaches')}"
+    return f"{text}."
 
 
 def problem_of(message: StoredMessage) -> tuple[str, str, int | str | None]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from tdn.arrays import Array
 from tdn.monitoring.scores import ALARM, NO_DATA, Scores
+from tdn.monitoring.trends.watch import strongest_tags
 from tdn.service.store.database import Connection
 from tdn.tables.table import Table
 
@@ -23,6 +24,7 @@ class StoredRow(NamedTuple):
     top: int
     starts: int
     numbers: bytes
+    trend: int = -1
 
 
 _COLUMNS = ", ".join(StoredRow._fields)
@@ -31,10 +33,12 @@ _COLUMNS = ", ".join(StoredRow._fields)
 def encoded(times: Sequence[int], values: Array, scores: Scores, version: int) -> list[StoredRow]:
     numbers = np.concatenate((values, scores.faults), axis=1, dtype=DOUBLE)
     columns = scores.score, scores.state, scores.missing, scores.top, scores.starts
+    has_trends = scores.trends is not None and any(scores.trends)  # This is the quicker test.
+    trends = strongest_tags(scores.trends, len(times)).tolist() if has_trends else [-1] * len(times)
     return [
-        StoredRow(time, version, score, state, missing, top, starts, row.tobytes())
-        for time, row, score, state, missing, top, starts in zip(
-            times, numbers, *[column.tolist() for column in columns], strict=True
+        StoredRow(time, version, score, state, missing, top, starts, row.tobytes(), trend)
+        for time, row, trend, score, state, missing, top, starts in zip(
+            times, numbers, trends, *[column.tolist() for column in columns], strict=True
         )
     ]
 
@@ -60,7 +64,7 @@ def decoded(rows: Sequence[StoredRow], tags: list[str]) -> tuple[Table, Scores]:
 
 def add(db: Connection, asset: int, stored: int, rows: Iterable[StoredRow]) -> None:
     db.executemany(
-        f"INSERT INTO rows (asset, stored, {_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        f"INSERT INTO rows (asset, stored, {_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
         [(asset, stored, *row) for row in rows],
     )
 

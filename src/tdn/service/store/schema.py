@@ -171,6 +171,28 @@ MIGRATIONS = [
     );
     CREATE INDEX shelves_by_asset ON shelves (asset, until);
 
+    CREATE TABLE trends (
+        asset INTEGER NOT NULL REFERENCES assets,
+        tag TEXT NOT NULL,
+        noticed INTEGER NOT NULL,
+        since INTEGER NOT NULL,
+        ended INTEGER,
+        record TEXT NOT NULL,  -- JSON, with the columns of `tdn score --trends`.
+        PRIMARY KEY (asset, tag, noticed)
+    );
+    CREATE INDEX open_trends ON trends (asset) WHERE ended IS NULL;
+    CREATE TABLE summaries (
+        asset INTEGER NOT NULL,
+        time INTEGER NOT NULL,  -- The start of an hour.
+        version INTEGER NOT NULL,
+        rows INTEGER NOT NULL,
+        alarms INTEGER NOT NULL,
+        figures BLOB NOT NULL,  -- Little-endian singles: means, least, greatest, residuals.
+        PRIMARY KEY (asset, time, version)
+    );
+
+    ALTER TABLE rows ADD COLUMN trend INTEGER NOT NULL DEFAULT -1;  -- A position, as `top` is.
+    ALTER TABLE checkpoints ADD COLUMN hour BLOB;  -- The sums of the hour that has not ended.
     ALTER TABLE acknowledgements ADD COLUMN taken_back_by INTEGER REFERENCES messages;
     ALTER TABLE checkpoints ADD COLUMN messages BLOB
     """,

@@ -14,25 +14,31 @@ class Checkpoint(NamedTuple):
     stream: State
     events: EventMemory
     messages: MessageMemory | None  # A store of format 1 has none.
+    hour: bytes | None
 
 
 def save_checkpoint(db: Connection, asset: int, checkpoint: Checkpoint) -> None:
-    time, stream, events, messages = checkpoint
+    time, stream, events, messages, hour = checkpoint
     parts = encode_part(stream), encode_part(events), messages and encode_part(messages)
-    db.execute("REPLACE INTO checkpoints VALUES (?, ?, ?, ?, ?)", (asset, time, *parts))
+    db.execute(
+        "REPLACE INTO checkpoints (asset, time, stream, events, messages, hour) "
+        "VALUES (?, ?, ?, ?, ?, ?)",
+        (asset, time, *parts, hour),
+    )
 
 
 def load_checkpoint(db: Connection, asset: int) -> Checkpoint | None:
-    query = "SELECT time, stream, events, messages FROM checkpoints WHERE asset = ?"
+    query = "SELECT time, stream, events, messages, hour FROM checkpoints WHERE asset = ?"
     if not (found := db.execute(query, (asset,)).fetchone()):
         return None
-    time, stream, events, messages = found
+    time, stream, events, messages, hour = found
     name = "A checkpoint in the store"
     return Checkpoint(
         time,
         decode_part(stream, name, State),
         decode_part(events, name, EventMemory),
         messages and decode_part(messages, name, MessageMemory),
+        hour,
     )
 
 

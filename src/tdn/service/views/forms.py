@@ -8,8 +8,10 @@ import numpy as np
 from tdn.monitoring.messages.events import COLUMNS as EVENT_COLUMNS
 from tdn.monitoring.messages.events import TIMES
 from tdn.monitoring.messages.message import COLUMNS as MESSAGE_COLUMNS
+from tdn.monitoring.messages.tuning import TagTuning
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import ALARM, HEAD, STATES
+from tdn.monitoring.trends.log import TIMES as TREND_TIMES
 from tdn.service.assets.asset import Asset
 from tdn.service.problems import Problems
 from tdn.service.store import events, rows, versions
@@ -17,6 +19,7 @@ from tdn.service.store.database import Connection
 from tdn.service.store.messages import StoredMessage
 from tdn.service.store.rows import StoredRow
 from tdn.service.store.shelves import Shelf
+from tdn.service.store.trends import StoredTrend
 from tdn.tables.table import SECOND, time_text
 
 Json = dict[str, Any]
@@ -47,14 +50,22 @@ def _head(row: StoredRow, time: str, monitor: Monitor) -> Json:
     return dict(zip(HEAD, cells, strict=True))
 
 
+def _trend_tag(row: StoredRow, monitor: Monitor) -> str:
+    return monitor.tags[row.trend] if row.trend >= 0 else ""
+
+
 def score_form(row: StoredRow, time: str, monitor: Monitor) -> Json:
     faults = numbers_or_nulls(np.frombuffer(row.numbers, rows.DOUBLE)[len(monitor.tags) :])
     named = {f"fault:{tag}": fault for tag, fault in zip(monitor.tags, faults, strict=True)}
-    return _head(row, time, monitor) | named | {"state": STATES[row.state]}
+    return (
+        _head(row, time, monitor)
+        | named
+        | {"state": STATES[row.state], "trend": _trend_tag(row, monitor)}
+    )
 
 
 def summary_form(
-    asset: Asset, event: Json | None, severity: str | None, shelved: list[Shelf]
+    asset: Asset, event: Json | None, severity: str | None, shelved: list[Shelf], trends: list[Json]
 ) -> Json:
     latest = asset.latest
     head = dict.fromkeys(HEAD)
@@ -72,12 +83,22 @@ def summary_form(
         "severity": severity,
         "lost": [{"tag": tag, "since": _moment(since)} for tag, since in asset.messages.lost],
         "shelves": [_shelf(shelf) for shelf in shelved],
+        "trends": trends,
+        "follows_trends": asset.monitor.trend_model is not None,
     }
 
 
 def tag_form(monitor: Monitor, tag: str, kind: str) -> Json:
     unit, description = monitor.units.get(tag, ""), monitor.descriptions.get(tag, "")
-    return {"name": tag, "type": kind, "unit": unit, "description": description}
+    tuning = (monitor.tuning or {}).get(tag, TagTuning())
+    limits = {"high": tuning.high, "low": tuning.low}
+    return {"name": tag, "type": kind, "unit": unit, "description": description} | limits
+
+
+def trend_form(trend: StoredTrend) -> Json:
+    record = {column: _plain(cell) for column, cell in trend.record.items()}
+    times = {x: time_text(record[x]) for x in TREND_TIMES if record[x] is not None}
+    return record | times | {"asset": trend.asset}
 
 
 def version_form(version: versions.Version) -> Json:

@@ -11,7 +11,7 @@ from tdn.errors import TdnError
 from tdn.monitoring.messages.message import SEVERITIES
 from tdn.service.assets.asset import Asset
 from tdn.service.engine import Engine, Unavailable
-from tdn.service.store import events, messages, rows, shelves, versions
+from tdn.service.store import events, messages, rows, shelves, trends, versions
 from tdn.service.store.database import Connection
 from tdn.service.store.rows import EARLIEST, LATEST
 from tdn.service.views.forms import (
@@ -22,9 +22,11 @@ from tdn.service.views.forms import (
     score_form,
     summary_form,
     tag_form,
+    trend_form,
     version_form,
 )
 from tdn.service.views.readings import readings_form
+from tdn.service.views.summaries import summaries_form
 from tdn.tables.table import time_text, time_texts
 
 USUAL_LIMIT = 1_000
@@ -51,8 +53,13 @@ class Views:
         with self._store.reading() as db:
             open_events = {event.asset: event_form(db, event) for event in events.all_open(db)}
             severities, shelved = messages.worst_standing(db), _shelves_by_asset(db)
+            trending = defaultdict(list)
+            for trend in trends.find(db, is_open=True):
+                trending[trend.asset].append(trend_form(trend))
         return [
-            summary_form(x, open_events.get(name), severities.get(x.id), shelved[x.id])
+            summary_form(
+                x, open_events.get(name), severities.get(x.id), shelved[x.id], trending[name]
+            )
             for name, x in self._engine.assets.items()
         ]
 
@@ -64,7 +71,9 @@ class Views:
             found = events.find(db, asset.id, EARLIEST, LATEST, only_open=True, limit=1)
             event = event_form(db, found[0]) if found else None
             severity = messages.worst_standing(db).get(asset.id)
-            summary = summary_form(asset, event, severity, _shelves_by_asset(db)[asset.id])
+            trending = [trend_form(x) for x in trends.find(db, asset.id, is_open=True)]
+            shelved = _shelves_by_asset(db)[asset.id]
+            summary = summary_form(asset, event, severity, shelved, trending)
             span, history = rows.span(db, asset.id), versions.of_asset(db, asset.id)
         types = monitor.types
         return summary | {
@@ -117,6 +126,28 @@ class Views:
         asset = self.find(name)
         with self._store.reading() as db:
             return readings_form(db, asset, start, end, limit)
+
+    def summaries(
+        self, name: str, start: int = EARLIEST, end: int = LATEST, limit: int = USUAL_LIMIT
+    ) -> Json:
+        """By column, for charts: all hours of the period, merged into `limit` points at most."""
+        asset = self.find(name)
+        with self._store.reading() as db:
+            return summaries_form(db, asset, start, end, limit)
+
+    def trends(
+        self,
+        name: str | None = None,
+        start: int = EARLIEST,
+        end: int = LATEST,
+        limit: int = USUAL_LIMIT,
+        is_open: bool | None = None,
+        tag: str | None = None,
+    ) -> list[Json]:
+        """With the columns of `tdn score --trends`: the last `limit` that overlap the period."""
+        number = None if name is None else self.find(name).id
+        with self._store.reading() as db:
+            return [trend_form(x) for x in trends.find(db, number, start, end, limit, is_open, tag)]
 
     def events(
         self,

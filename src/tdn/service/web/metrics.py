@@ -12,6 +12,7 @@ from starlette.responses import Response
 
 from tdn.monitoring.scores import NO_DATA, STATES
 from tdn.service.engine import Engine
+from tdn.service.store import trends
 from tdn.service.views import Json
 from tdn.tables.table import SECOND
 
@@ -32,6 +33,7 @@ class _Service(Collector):
     def collect(self) -> Iterator[Metric]:
         yield from _of_assets(self._engine)
         yield from _of_messages(self._engine)
+        yield from _of_trends(self._engine)
         yield from _of_sources(self._engine)
         yield from _of_targets(self._targets)
         waiting, size = len(self._engine.inbox), _store_size(self._engine.store.path)
@@ -75,6 +77,21 @@ def _of_messages(engine: Engine) -> list[Metric]:
         for tag, _ in asset.messages.lost:
             lost.add_metric([name, tag], 1)
     return [counts, lost]
+
+
+def _of_trends(engine: Engine) -> list[Metric]:
+    labels = ["asset", "tag"]
+    sizes = Gauge("tdn_asset_trend_size", "An open trend's size in its tag's units.", labels=labels)
+    name = "tdn_asset_trend_limit_timestamp_seconds"
+    dates = Gauge(name, "When an open trend is to reach its limit.", labels=labels)
+    with engine.store.reading() as db:
+        found = {(x.asset, x.record["tag"]): x.record for x in trends.find(db, is_open=True)}
+    for (asset, tag), record in found.items():
+        if asset in engine.assets:
+            sizes.add_metric([asset, tag], record["size"])
+            if record["reaches"] is not None:
+                dates.add_metric([asset, tag], record["reaches"] / SECOND)
+    return [sizes, dates]
 
 
 def _of_sources(engine: Engine) -> list[Metric]:

@@ -11,6 +11,7 @@ from tdn.monitoring.messages.message import SEVERITIES
 from tdn.service.actions import Actions
 from tdn.service.engine import Engine
 from tdn.service.notifications.notifier import Notifier
+from tdn.service.store.summaries import FIGURES
 from tdn.service.views import USUAL_LIMIT, NotFound, Views
 from tdn.service.web.answers import Refusal, download, static_file
 from tdn.service.web.inputs import Given
@@ -21,8 +22,9 @@ MOST_SCORES = 100_000
 MOST_READINGS = 20_000
 MOST_EVENTS = 20_000
 MOST_MESSAGES = 20_000
+MOST_TRENDS = 20_000
 MOST_CELLS = 2_000_000
-OTHER_SCORE_COLUMNS = 7  # Besides one for each tag.
+OTHER_SCORE_COLUMNS = 8  # Besides one for each tag.
 OTHER_READING_COLUMNS = 4  # Besides two for each tag.
 
 
@@ -58,9 +60,11 @@ class Routes:
             Endpoint("GET", asset, [], lambda call: views.asset(call.name)),
             Endpoint("GET", f"{asset}/scores", [*rows, "first"], self._scores),
             Endpoint("GET", f"{asset}/readings", rows, self._readings),
+            Endpoint("GET", f"{asset}/summaries", rows, self._summaries),
             Endpoint("GET", f"{asset}/monitor", ["version"], self._monitor),
             Endpoint("GET", "/api/events", ["asset", *rows, "open"], self._events),
             Endpoint("GET", "/api/messages", ["asset", *rows, "severity"], self._messages),
+            Endpoint("GET", "/api/trends", ["asset", *rows, "open", "tag"], self._trends),
             Endpoint("GET", "/api/sources", [], lambda _: views.sources()),
             Endpoint("GET", "/api/notifications", [], lambda _: self._targets()),
             Endpoint("GET", "/api/session", [], lambda call: {"user": call.user}),
@@ -89,6 +93,18 @@ class Routes:
         columns = 2 * len(self._views.find(call.name).monitor.tags) + OTHER_READING_COLUMNS
         limit = min(call.given.count("limit", USUAL_LIMIT, MOST_READINGS), MOST_CELLS // columns)
         return self._views.readings(call.name, *call.given.period(), limit)
+
+    def _summaries(self, call: Call) -> Any:
+        columns = len(FIGURES) * len(self._views.find(call.name).monitor.tags)
+        limit = min(call.given.count("limit", USUAL_LIMIT, MOST_READINGS), MOST_CELLS // columns)
+        return self._views.summaries(call.name, *call.given.period(), limit)
+
+    def _trends(self, call: Call) -> Any:
+        given = call.given
+        name, tag = (given.text(key) if given.has(key) else None for key in ("asset", "tag"))
+        limit = given.count("limit", USUAL_LIMIT, MOST_TRENDS)
+        is_open = given.flag("open") if given.has("open") else None
+        return self._views.trends(name, *given.period(), limit, is_open, tag)
 
     def _monitor(self, call: Call) -> Any:
         version = call.given.count("version") if call.given.has("version") else None
