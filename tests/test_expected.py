@@ -189,7 +189,7 @@ def test_the_command_gives_them_for_files_feeds_and_fleets(monitor, tmp_path):
     for source in (["rows.csv"], ["-"], ["units.csv", "--by", "unit"]):
         name = f"{len(source[0])}.csv"
         tdn_command("score", "p1.tdn", *source, "--expected", "-o", name, input=rows.to_csv())
-        written = pd.read_csv(name).iloc[:, -6:]
+        written = pd.read_csv(name).iloc[:, -7:-1]
         assert list(written) == [f"expected:{tag}" for tag in rows]
         np.testing.assert_allclose(written, expected(monitor, rows), atol=1e-9)
 

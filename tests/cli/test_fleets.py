@@ -60,7 +60,7 @@ def test_each_asset_is_scored_as_it_is_alone(capsys):
     main(["score", "f", "later.csv", "-o", "s.csv", "--events", "e.csv", "--intervals"])
     assert "new was not scored: It has no monitor" in capsys.readouterr().err
     scores, events = pd.read_csv("s.csv"), pd.read_csv("e.csv")
-    assert scores.columns[-1] == events.columns[-2] == "asset"
+    assert scores.columns[-2] == events.columns[-2] == "asset"
     assert set(scores.asset) == set(events.asset) == {"a", f"'{ODD}"}
     for asset, normal in assets(0).items():
         alone = tdn.fit(normal, model="hotelling").score(assets(5)[asset])

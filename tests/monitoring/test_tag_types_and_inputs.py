@@ -84,7 +84,7 @@ def test_a_stop_and_its_settling_are_off(monitor):
     scores = monitor.score(plant(1000, 1))
     assert np.flatnonzero(scores.state == "off").tolist() == list(range(700, 805))
     assert scores.score[700:805].isna().all() and scores.alarm.mean() < 0.02
-    assert scores.columns[-1] == "state" and ((scores.state == "alarm") == scores.alarm).all()
+    assert scores.columns[-2] == "state" and ((scores.state == "alarm") == scores.alarm).all()
     np.testing.assert_allclose(scores.score[805:], monitor.score(plant(1000, 1)[805:]).score)
 
 
