@@ -87,7 +87,7 @@ def test_a_fleet_names_each_assets_own_tag():
     for name, rows in ("normal.csv", NORMAL), ("rows.csv", ROWS):
         first = rows[TAGS[:2] + TAGS[3:]].assign(pump="p1")
         pd.concat([first, rows[TAGS[1:]].assign(pump="p2")]).to_csv(name)
-    main(["fit", "normal.csv", "--by", "pump", "--model", "hotelling", "-o", "pumps"])
+    main(["fit", "normal.csv", "--by", "pump", "-o", "pumps"])
     main(["score", "pumps", "rows.csv", *OUTPUTS])
     trends, scores = pd.read_csv("trends.csv"), pd.read_csv("scores.csv")
     assert trends[["tag", "asset"]].iloc[-1].tolist() == [TAGS[2], "p2"]

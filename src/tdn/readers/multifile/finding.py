@@ -22,6 +22,7 @@ _SURELY_TABLE = re.compile(r"\.(?:csv|tsv|xlsx|parquet)(?:\.gz)?$", re.IGNORECAS
 _OUR_HEADERS = (
     b"time,score,threshold,",
     b"time,reason,severity,",
+    b"tag,since,noticed,end,",
     b"start,end,",
     b"start,end\n",
     b"start,end\r",
