@@ -18,12 +18,13 @@ from tdn.monitoring.trends.trend import Trend
 from tdn.tables.table import DAY, SECOND
 
 LASTING_BLOCKS, LASTING_HOURS = 6, 8  # A trend is told once it has been open for both,
-CLEAR = 1.75  # and has this strength,
+CLEAR = 1.5  # and has this strength,
 HABIT = 1.5  # and this many times that of any on its tag that went away by itself.
 GROWN = 3  # It is told again at this many times the size,
 FASTER, FASTER_GROWN = 3, 2  # or at this many times the rate and this many times the size.
 STAGES = ((DAY, CRITICAL), (7 * DAY, WARNING), (30 * DAY, ADVISORY))  # The time left to a limit.
 AWAY = 3  # It has ended once it has been away for this many times as long as it had to last.
+REPAIR_ROWS = 10  # After a repair, its story ends with this many quiet rows.
 SWAY = 1.5  # A trend explains this many times its size, for wear shows more at some loads.
 
 
@@ -81,6 +82,8 @@ class Advisor:
             self._latest = trends
             for advice in self._updated(trends or (), row):
                 yield from self._of_block(advice, row, time, values, clock, story)
+            if story is not None and self._is_overhauled(story, trends or ()):
+                story.patience = REPAIR_ROWS
             self.is_waiting = self._is_any_away()
         if self.is_waiting:
             yield from self._of_endings(row, time, values, clock)
@@ -107,9 +110,21 @@ class Advisor:
         return mask
 
     def note_told(self, tag: int, departure: float) -> None:
-        """A story has just told of this, so the tag's trend need not."""
-        if (advice := self._advice.get(self._tags[tag])) and advice.known_size:
-            advice.known_size = float(np.fmax(abs(departure), abs(advice.trend.size)))
+        """A story has just told of this, so what has grown with it is no news."""
+        for advice in self._advice.values():
+            if advice.known_size and advice.away is None:
+                _note_known(advice)
+                if advice.trend.tag == tag:
+                    advice.known_size = float(np.fmax(abs(departure), advice.known_size))
+
+    def _is_overhauled(self, story: Story, trends: tuple[Trend, ...]) -> bool:
+        """Wear that has been repaired will not soon be back, so its story need not wait for it."""
+        return any(
+            x.is_repaired
+            and (x.is_joint or x.tag in story.tags)
+            and x.time - x.since >= self._lasting_time
+            for x in trends
+        )
 
     def _is_any_away(self) -> bool:
         return any(advice.away is not None for advice in self._advice.values())
@@ -140,7 +155,7 @@ class Advisor:
         if row - advice.row < self._lasting or trend.time - trend.since < self._lasting_time:
             return
         ahead = self._forecast(trend)
-        if not advice.known_size and story is not None and self._covers(story, trend):
+        if not advice.known_size and story is not None and self._covers(story, advice):
             _note_known(advice)
         if (stage := self._new_stage(advice, ahead, values[trend.tag], clock)) is not None:
             advice.stage, reason, least = stage, "limit", stage
@@ -156,8 +171,11 @@ class Advisor:
         text = self._writer.of_trend(trend, values, ahead, [x.trend for x in others], clock)
         yield self._message(time, reason, advice, text)
 
-    def _covers(self, story: Story, trend: Trend) -> bool:
-        """The story names its tag, or began with it."""
+    def _covers(self, story: Story, advice: Advice) -> bool:
+        """The story was told in the trend's time, and names its tag or began with it."""
+        trend = advice.trend
+        if story.told_row < advice.row - self._lasting:
+            return False
         began_with = any(0 <= trend.noticed - x <= self._lasting_time for x in story.since)
         return trend.is_joint or trend.tag in story.tags or began_with
 
