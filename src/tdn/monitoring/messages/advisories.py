@@ -20,11 +20,15 @@ from tdn.tables.table import DAY, SECOND
 LASTING_BLOCKS, LASTING_HOURS = 6, 8  # A trend is told once it has been open for both,
 CLEAR = 1.5  # and has this strength,
 HABIT = 1.5  # and this many times that of any on its tag that went away by itself.
+BESIDE = 2  # While another trend is known, it needs this many times the strength.
+# A joint trend has the evidence of many tags. It needs this strength, and this share of the time.
+JOINT_CLEAR, JOINT_LASTING = 1.2, 0.5
 GROWN = 3  # It is told again at this many times the size,
 FASTER, FASTER_GROWN = 3, 2  # or at this many times the rate and this many times the size.
 STAGES = ((DAY, CRITICAL), (7 * DAY, WARNING), (30 * DAY, ADVISORY))  # The time left to a limit.
 AWAY = 3  # It has ended once it has been away for this many times as long as it had to last.
-REPAIR_ROWS = 10  # After a repair, its story ends with this many quiet rows.
+QUIET_ROWS = 3  # A repair ends a story that has been quiet for this many rows.
+GRADUAL = 0.5  # Wear is a trend whose latest rate accounts for this share of its size.
 SWAY = 1.5  # A trend explains this many times its size, for wear shows more at some loads.
 
 
@@ -44,10 +48,11 @@ class Advice(Part, kind="advice"):
 
 @dataclass(eq=False)
 class AdviceMemory(Part, kind="advice memory"):
-    """Both have an entry for each tag at most, by its name."""
+    """The tables have an entry for each tag at most, by its name."""
 
     advice: dict[str, Advice] = field(default_factory=dict)
     habits: dict[str, float] = field(default_factory=dict)  # A trend this strong went by itself.
+    told_row: int | None = None  # A trend was last told in this watched row.
 
 
 class Advisor:
@@ -57,7 +62,7 @@ class Advisor:
         self, monitor: Pipeline, yardstick: Yardstick, writer: TrendWriter, memory: AdviceMemory
     ) -> None:
         self._tags, self._yardstick, self._writer = monitor.tags, yardstick, writer
-        self._advice, self._habits = memory.advice, memory.habits
+        self._memory, self._advice, self._habits = memory, memory.advice, memory.habits
         model, period = monitor.trend_model, monitor.period or 0
         block = model.block_rows * model.stride if model else 1
         self._lasting = max(LASTING_BLOCKS * block, 3600 * LASTING_HOURS / (period or math.inf))
@@ -83,7 +88,7 @@ class Advisor:
             for advice in self._updated(trends or (), row):
                 yield from self._of_block(advice, row, time, values, clock, story)
             if story is not None and self._is_overhauled(story, trends or ()):
-                story.patience = REPAIR_ROWS
+                story.patience = story.quiet
             self.is_waiting = self._is_any_away()
         if self.is_waiting:
             yield from self._of_endings(row, time, values, clock)
@@ -119,12 +124,16 @@ class Advisor:
 
     def _is_overhauled(self, story: Story, trends: tuple[Trend, ...]) -> bool:
         """Wear that has been repaired will not soon be back, so its story need not wait for it."""
-        return any(
-            x.is_repaired
-            and (x.is_joint or x.tag in story.tags)
-            and x.time - x.since >= self._lasting_time
-            for x in trends
-        )
+        if story.quiet < QUIET_ROWS or any(x.end is None for x in trends):
+            return False
+        return any(self._was_wear(x) and (x.is_joint or x.tag in story.tags) for x in trends)
+
+    def _was_wear(self, trend: Trend) -> bool:
+        """It grew for a good while, and then went at once."""
+        seconds = (trend.time - trend.since) / SECOND
+        has_grown = trend.is_joint or trend.rate * seconds / trend.size > GRADUAL
+        is_sudden = trend.is_repaired or trend.is_joint
+        return is_sudden and seconds * SECOND >= self._lasting_time and has_grown
 
     def _is_any_away(self) -> bool:
         return any(advice.away is not None for advice in self._advice.values())
@@ -152,24 +161,35 @@ class Advisor:
         self, advice: Advice, row: int, time: int, values: Array, clock: str, story: Story | None
     ) -> Iterator[Message]:
         trend, yardstick = advice.trend, self._yardstick
-        if row - advice.row < self._lasting or trend.time - trend.since < self._lasting_time:
+        if (
+            row - advice.row < self._lasting * (JOINT_LASTING if trend.is_joint else 1)
+            or trend.time - trend.since < self._lasting_time
+        ):
             return
         ahead = self._forecast(trend)
         if not advice.known_size and story is not None and self._covers(story, advice):
             _note_known(advice)
         if (stage := self._new_stage(advice, ahead, values[trend.tag], clock)) is not None:
             advice.stage, reason, least = stage, "limit", stage
-        elif (level := self._news(advice)) is not None:
+        elif not self._is_hushed(row, story) and (level := self._news(advice)) is not None:
             reason, least = "trend", level
         else:
             return
         severity = yardstick.severity(trend.tag, trend.size if advice.known_size else 0, least)
         advice.severity = max(severity, advice.severity or ADVISORY)
+        self._memory.told_row = row
         others = [x for x in self._advice.values() if x is not advice and x.away is None]
         for each in advice, *others:
             _note_known(each)
         text = self._writer.of_trend(trend, values, ahead, [x.trend for x in others], clock)
         yield self._message(time, reason, advice, text)
+
+    def _is_hushed(self, row: int, story: Story | None) -> bool:
+        """People have only just been told to look at something that goes on."""
+        told = [story.told_row] if story else []
+        if any(x.severity is not None and x.away is None for x in self._advice.values()):
+            told.append(self._memory.told_row or 0)
+        return any(row - x < AWAY * self._lasting for x in told)
 
     def _covers(self, story: Story, advice: Advice) -> bool:
         """The story was told in the trend's time, and names its tag or began with it."""
@@ -196,7 +216,7 @@ class Advisor:
     def _news(self, advice: Advice) -> int | None:
         """The least severity with which the trend is to be told now, or None."""
         trend = advice.trend
-        if trend.strength < max(CLEAR, HABIT * self._habits.get(self._tags[trend.tag], 0)):
+        if trend.strength < self._bar(advice):
             return None
         if not self._yardstick.matters(np.full(len(self._tags), trend.size))[trend.tag]:
             return None
@@ -208,6 +228,14 @@ class Advisor:
             return None
         return ADVISORY if advice.severity is None else WARNING
 
+    def _bar(self, advice: Advice) -> float:
+        """The strength that a trend needs. On a plant that is known to drift, it needs more."""
+        clear = JOINT_CLEAR if advice.trend.is_joint else CLEAR
+        if any(x.known_size and x is not advice for x in self._advice.values()):
+            clear *= BESIDE
+        habit = HABIT * self._habits.get(self._tags[advice.trend.tag], 0)
+        return max(clear, habit)
+
     def _of_endings(self, row: int, time: int, values: Array, clock: str) -> Iterator[Message]:
         for name, advice in list(self._advice.items()):
             trend = advice.trend
@@ -217,7 +245,7 @@ class Advisor:
                 continue
             del self._advice[name]
             self.is_waiting = self._is_any_away()
-            if advice.away - advice.row >= self._lasting and trend.is_repaired:
+            if self._was_wear(trend):
                 self._habits.pop(name, None)
             elif advice.away - advice.row >= self._lasting and trend.end is not None:
                 self._habits[name] = max(self._habits.get(name, 0), advice.peak)

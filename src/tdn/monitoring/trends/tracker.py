@@ -177,7 +177,9 @@ class Tracker:
         trend = next((x for x in memory.trends if x.is_joint), None)
         white = window.views[:, model.width :]
         now = np.linalg.norm(white[-REPAIR_BLOCKS:].mean(axis=0)) / model.joint_limit
-        if trend is None and (is_explained or memory.age < model.window - 1 or min(strength, now) <= 1):
+        if trend is None and (
+            is_explained or memory.age < model.window - 1 or min(strength, now) <= 1
+        ):
             return []
         # Where the plant moves between conditions, wear shows only against the other tags.
         precision = np.square(model.whitener).sum(axis=1)

@@ -30,7 +30,9 @@ class Trend(Part, kind="trend"):
     is_joint: bool = False  # It shows on many tags together, and on this one most.
     end: int | None = None
     is_repaired: bool = False  # It ended at once, and did not fade.
-    is_relative: bool = False  # A joint trend's size is against the other tags, not the normal mean.
+    is_relative: bool = (
+        False  # A joint trend's size is against the other tags, not the normal mean.
+    )
 
     def extended(self, time: int, size: float, strength: float, point: Array) -> "Trend":
         course = np.vstack([self.course, point])
