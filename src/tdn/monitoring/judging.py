@@ -30,7 +30,7 @@ def assess(pipeline: Pipeline, values: Array, starts: Mask, memory: Memory) -> S
     scaling = pipeline.scaling
     holes = has_holes(values)
     missing = np.isnan(values).sum(axis=1) if holes else np.zeros(len(values), np.int64)
-    z, unfamiliar = pipeline.scale(values, starts, memory.inputs)
+    z, unfamiliar, slow = pipeline.see(values, starts, memory.inputs)
     holes = holes or unfamiliar is not None
 
     (score, faults, suspicion, margins), known, evidence = judge(
@@ -62,7 +62,7 @@ def assess(pipeline: Pipeline, values: Array, starts: Mask, memory: Memory) -> S
     if unfamiliar is not None:
         states[unfamiliar] = UNFAMILIAR
     over = score > pipeline.detector.threshold
-    return Scores(score, over, missing, top, faults, margins, starts, states, None, known, z)
+    return Scores(score, over, missing, top, faults, margins, starts, states, None, known, slow)
 
 
 def offset_of_state(pipeline: Pipeline, values: Array, starts: Mask) -> Array:

@@ -113,21 +113,39 @@ class Pipeline(Part):
     def scale(
         self, values: Array, starts: Mask, memory: InputMemory | None = None
     ) -> tuple[Array, Mask | None]:
-        """What the model sees of these rows, and which are unfamiliar, if any may be.
+        """What the model sees of these rows, and which are unfamiliar, if any may be."""
+        return self.see(values, starts, memory)[:2]
+
+    def see(
+        self, values: Array, starts: Mask, memory: InputMemory | None
+    ) -> tuple[Array, Mask | None, Array]:
+        """The same, and then what the trends see.
 
         While an input is missing or far out, its effect on a tag is in doubt. The tag then counts
-        as missing and its row as unfamiliar, unless it is further off than the doubt can explain.
-        Without `memory`, nothing is known of earlier rows.
+        as missing and its row as unfamiliar, unless it is further off than the doubt can explain,
+        or stands clear of what the other tags say of the input.
+        Trends do not see the latter: only large values are picked so, which would bias them.
         """
         scaling, regression = self.scaling, self.regression
         if regression is None:
-            return scaling.scale(values), None
-        explained = regression.explain(values, starts, memory or regression.terms.start())
+            z = scaling.scale(values)
+            return z, None, z
+        terms = regression.terms
+        expansion = terms.expand(values, starts, memory or terms.start())
+        explained = regression.explain_by(values, expansion)
         z = scaling.scale(explained.values)
         if not (explained.doubt.any() or explained.unfamiliar.any()):
-            return z, None
+            return z, None, z
         doubt = explained.doubt[:, scaling.varying] / scaling.spread[scaling.varying]
         has_data = ~np.isnan(z).all(axis=1)
         withheld = (doubt > 0) & (np.abs(z) < doubt + GROSS)
-        z[withheld] = np.nan
-        return z, withheld.any(axis=1) | (explained.unfamiliar & has_data)
+        unfamiliar = withheld.any(axis=1) | (explained.unfamiliar & has_data)
+        judged = certain = np.where(withheld, np.nan, z)
+        if regression.cross_check and expansion.doubts[:, : len(terms.columns)].any():
+            offsets = [state.offset for state in self.known_states]
+            rows, tags, corrected = regression.cross_check.culprits(
+                z, expansion, terms, regression.coefficients, scaling, offsets
+            )
+            judged = certain.copy()
+            judged[rows, tags] = np.where(withheld[rows, tags], corrected, z[rows, tags])
+        return judged, unfamiliar, certain

@@ -159,7 +159,8 @@ class Messenger:
         """A tag that is missing or withheld may be as bad as ever."""
         assert self.story is not None
         faults = row.scores.faults[row.at]
-        if row.scores.state[row.at] != OK and np.isnan(faults[self.story.tags[0]]):
+        is_partial = row.scores.state[row.at] != OK or row.scores.missing[row.at]
+        if is_partial and np.isnan(faults[self.story.tags[0]]):
             return False
         is_seen = not row.scores.missing[row.at] or not np.isnan(row.values[self.story.tags[0]])
         return is_seen and not (row.scores.alarm[row.at] and self._blamed(row))

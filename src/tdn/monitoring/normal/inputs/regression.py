@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tdn.arrays import Array, Mask
-from tdn.monitoring.normal.inputs.terms import InputMemory, Terms
-from tdn.monitoring.storage.parts import Part, require_shape
+from tdn.monitoring.normal.inputs.cross_check import CrossCheck
+from tdn.monitoring.normal.inputs.terms import Expansion, InputMemory, Terms
+from tdn.monitoring.storage.parts import Part, added, require_shape
 
 NEGLIGIBLE = 0.5  # Of a tag's noise. The doubts are bounds, so the error is mostly far smaller.
 
@@ -25,6 +26,7 @@ class Regression(Part, kind="input regression"):
     coefficients: Array  # (terms, tags). Zero for a tag that is not explained.
     usual: Array  # By tag, the mean effect. Leaving it in keeps a reading at its own size.
     noise: Array  # By tag, the standard deviation of what is new in each row.
+    cross_check: CrossCheck | None = added()
 
     def __post_init__(self) -> None:
         require_shape(self.coefficients, self.terms.count, len(self.usual))
@@ -32,7 +34,9 @@ class Regression(Part, kind="input regression"):
         self._sizes = np.abs(self.coefficients)
 
     def explain(self, values: Array, starts: Mask, memory: InputMemory) -> Explained:
-        expansion = self.terms.expand(values, starts, memory)
+        return self.explain_by(values, self.terms.expand(values, starts, memory))
+
+    def explain_by(self, values: Array, expansion: Expansion) -> Explained:
         effect = expansion.terms @ self.coefficients - self.usual
         doubt = expansion.doubts @ self._sizes
         doubt[doubt <= NEGLIGIBLE * self.noise] = 0

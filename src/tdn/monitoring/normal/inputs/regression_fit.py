@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
+from tdn.monitoring.normal.inputs.cross_check import CrossCheck
 from tdn.monitoring.normal.inputs.regression import Regression, usual_range
-from tdn.monitoring.normal.inputs.terms import SPAN, Terms
+from tdn.monitoring.normal.inputs.terms import LAG_WEIGHTS, SPAN, Terms
 from tdn.monitoring.statistics.folds import FOLDS, blocks
 
 MOST_ROWS = 20_000  # Ample for some tens of coefficients.
@@ -18,6 +19,8 @@ MOST_SWITCHES = 5  # For one tag.
 CAUCHY = 2.385  # Standard deviations. The weights are then 95 % efficient on Gaussian noise.
 REWEIGHTINGS = 8
 RIDGE = 1e-8  # Only so that twin inputs can be solved for.
+HELD_ROWS = 50  # An input is held for this long at a time, to see what that does to the tags.
+PATTERNS = 6  # For each input: about one for each of its linear, curved and lagged terms.
 
 
 def fit_regression(
@@ -31,6 +34,7 @@ def fit_regression(
     trusted = ~expansion.unfamiliar & ~np.isnan(values[:, inputs]).any(axis=1)
     coefficients = np.zeros((terms.count, values.shape[1]))
     usual, noise = np.zeros((2, values.shape[1]))
+    slope_errors = np.zeros((len(inputs), values.shape[1]))
     for tag in targets:
         rows = np.flatnonzero(trusted & ~np.isnan(values[:, tag]))
         rows = rows[:: 1 + len(rows) // MOST_ROWS]
@@ -41,12 +45,45 @@ def fit_regression(
         chosen = _choose(design, target, terms)
         if len(chosen) == 1:
             continue
-        solution, _ = _robust_fit(design[:, chosen], target)
+        solution, weights = _robust_fit(design[:, chosen], target)
+        slope_errors[:, tag] = _slope_errors(_Trial(design, target, weights), chosen, terms)
         coefficients[chosen[1:], tag] = solution[1:]
         effect = expansion.terms @ coefficients[:, tag]
         usual[tag] = effect[rows].mean()
         noise[tag] = _spread(np.diff(values[:, tag] - effect)) / np.sqrt(2)
-    return _without_idle_switches(Regression(terms, coefficients, usual, noise))
+    regression = _without_idle_switches(Regression(terms, coefficients, usual, noise))
+    if regression is None or not len(inputs):
+        return regression
+    patterns = _patterns(regression, values[trusted], starts[trusted])
+    slope_errors = np.pad(slope_errors, [(0, len(patterns) - len(inputs)), (0, 0)])
+    return dataclasses.replace(regression, cross_check=CrossCheck(patterns, slope_errors))
+
+
+def _slope_errors(trial: "_Trial", chosen: list[int], terms: Terms) -> Array:
+    """For each declared input, by a jackknife over blocks, since a tag's errors wander."""
+    solutions = np.zeros((FOLDS, terms.count + 1))
+    solutions[:, chosen] = trial.solutions(chosen)
+    lags = solutions[:, terms.lagged].reshape(FOLDS, len(LAG_WEIGHTS), terms.declared)
+    return (solutions[:, : terms.declared] + lags.sum(axis=1)).std(axis=0) * np.sqrt(FOLDS - 1)
+
+
+def _patterns(regression: Regression, values: Array, starts: Mask) -> Array:
+    """The principal components of the tags' errors, when each input is held at another row's."""
+    terms = regression.terms
+    patterns = np.zeros((len(terms.columns), PATTERNS, values.shape[1]))
+    if not len(values):
+        return patterns
+    true = terms.expand(values, starts, terms.start()).terms
+    others = np.random.default_rng(0).permutation(len(values))[np.arange(len(values)) // HELD_ROWS]
+    sizes = np.where(regression.noise > 0, regression.noise, 1)
+    for j, column in enumerate(terms.columns):
+        held = values.copy()
+        held[:, column] = values[others, column]
+        errors = terms.expand(held, starts, terms.start()).terms - true
+        root = np.linalg.qr(errors, mode="r") / np.sqrt(len(values))
+        _, amounts, shapes = np.linalg.svd(root @ regression.coefficients / sizes, False)
+        patterns[j, : len(amounts)] = (amounts[:, None] * shapes * sizes)[:PATTERNS]
+    return patterns
 
 
 def _terms(values: Array, starts: Mask, columns: Indices, declared: int) -> Terms:
@@ -75,6 +112,10 @@ def _choose(design: Array, target: Array, terms: Terms) -> list[int]:
         if not worthy:
             break
         chosen = min((chosen + x for x in worthy), key=lambda x: trial.errors(x).sum())
+    for curve in terms.curves():  # One that is there by chance would mislead beyond the range.
+        rest = [x for x in chosen if x not in curve]
+        if len(rest) < len(chosen) and not trial.gains(rest, curve, GAIN):
+            chosen = rest
     return chosen
 
 
@@ -104,6 +145,11 @@ class _Trial:
             contrasts = _contrasts(held_out.sum(axis=0) - held_out)
             self._errors[key] = np.einsum("bi,bij,bj->b", contrasts, held_out, contrasts)
         return self._errors[key]
+
+    def solutions(self, columns: Sequence[int]) -> Array:
+        """The coefficients without each block in turn."""
+        held_out = _select(self._blocks, columns)
+        return -_contrasts(held_out.sum(axis=0) - held_out)[:, :-1]
 
     def roughness(self, columns: Sequence[int]) -> float:
         """The residual's squared steps. A switch must not put jumps into a smooth tag."""

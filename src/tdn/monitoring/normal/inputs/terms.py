@@ -99,6 +99,19 @@ class Terms(Part, kind="input terms"):
         product_doubts = doubts.take(left, 1) + doubts.take(right, 1)
         return [products, cubes], [product_doubts, 3 * doubts]
 
+    def bends(self, inputs: Array, beyond: Array) -> Array:
+        """How far each curved term would have left its tangent, so far beyond the known range."""
+        inputs, beyond = np.abs(inputs[:, : self.declared]), beyond[:, : self.declared]
+        products = beyond.take(self._left, 1) * beyond.take(self._right, 1)
+        return np.concatenate([products, beyond**2 * (3 * inputs - 2 * beyond)], axis=1)
+
+    def curves(self) -> list[list[int]]:
+        """The curved terms in groups: each product of two inputs, and each input's own powers."""
+        products, cubes = np.split(self.curved, [len(self._left)])
+        is_square = self._left == self._right
+        powers = np.column_stack([products[is_square], cubes])
+        return [*products[~is_square, None].tolist(), *powers.tolist()]
+
     def _lags(
         self, inputs: Array, doubts: Array, fresh: bool, memory: InputMemory
     ) -> tuple[Array, Array]:
