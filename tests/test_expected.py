@@ -45,7 +45,7 @@ def rms(errors):
 def test_the_columns_come_last_and_change_no_other(monitor):
     rows = plant(50, 1)
     plain, more = monitor.score(rows), monitor.score(rows, expected=True)
-    assert list(more) == [*plain, *(f"expected:{tag}" for tag in rows)]
+    assert list(more) == [*plain.columns[:-1], *(f"expected:{tag}" for tag in rows), "trend"]
     pd.testing.assert_frame_equal(more[plain.columns], plain)
 
 

@@ -14,6 +14,7 @@ from helpers.shortcuts import correlated
 import tdn
 from tdn.cli.main import main
 from tdn.cli.score_lines import without_trend
+from tdn.fleets.folder import Fleet
 from tdn.monitoring.storage.file import load_part, save_part
 from tdn.monitoring.stream.state import State
 from tdn.monitoring.trends.log import TIMES
@@ -84,10 +85,12 @@ def test_a_file_that_was_begun_without_the_column_goes_on(score, capsys):
 
 
 def test_a_fleet_names_each_assets_own_tag():
-    for name, rows in ("normal.csv", NORMAL), ("rows.csv", ROWS):
-        first = rows[TAGS[:2] + TAGS[3:]].assign(pump="p1")
-        pd.concat([first, rows[TAGS[1:]].assign(pump="p2")]).to_csv(name)
-    main(["fit", "normal.csv", "--by", "pump", "-o", "pumps"])
+    own = {"p1": TAGS[:2] + TAGS[3:], "p2": TAGS[1:]}
+    (folder := Path("pumps")).mkdir()
+    for pump, tags in own.items():
+        tdn.fit(NORMAL[tags], model="hotelling").save(folder / f"{pump}.tdn")
+    Fleet("pump", {pump: f"{pump}.tdn" for pump in own}, {}).save(folder)
+    pd.concat([ROWS[tags].assign(pump=pump) for pump, tags in own.items()]).to_csv("rows.csv")
     main(["score", "pumps", "rows.csv", *OUTPUTS])
     trends, scores = pd.read_csv("trends.csv"), pd.read_csv("scores.csv")
     assert trends[["tag", "asset"]].iloc[-1].tolist() == [TAGS[2], "p2"]

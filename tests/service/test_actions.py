@@ -33,7 +33,9 @@ def test_an_accepted_change_is_quiet_survives_a_restart_and_can_be_undone(tmp_pa
     with Rig(tmp_path) as rig:
         rig.feed(CHANGED[900:1100])
         accepted = plant_monitor().accept(CHANGED[250:599])
-        assert_same_table(rig.views.scores("c1", limit=400), accepted.score(CHANGED)[700:1100])
+        listed = rig.views.scores("c1", limit=400)
+        assert_same_table(listed, accepted.score(CHANGED)[700:1100].drop(columns="trend"))
+        assert not any(x["trend"] for x in listed[-100:]), "The accepted change's trend has ended."
         assert alarms(rig, 400) < 0.05
         assert not any(x["open"] for x in rig.views.events() if x["alarms"] > 100)
         rig.actions.undo("c1", rig.views.asset("c1")["version"], "")

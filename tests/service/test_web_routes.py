@@ -62,7 +62,8 @@ def test_wide_assets_are_bounded_in_cells(rig, monkeypatch):
     readings = rig.client.get("/api/assets/c1/readings?limit=20000").json()
     assert readings["tags"][0]["reading"] == list(FRAME["TI-201"][-100:])
     scores = rig.client.get("/api/assets/c1/scores").json()
-    assert 1600 - len(scores[0]) < len(scores) * len(scores[0]) <= 1600
+    counted = len(scores[0].keys() - {"trend"})
+    assert 1600 - counted < len(scores) * counted <= 1600
     assert_refused(rig.client.get("/api/assets/c1/scores?limit=124"), 400, "1 to 123")
 
 
