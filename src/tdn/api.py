@@ -3,9 +3,11 @@
 import dataclasses
 import json
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from tdn.errors import TdnError
+from tdn.files import write_atomically
 from tdn.monitoring.monitor import Monitor
 from tdn.readers.options import ReadOptions
 
@@ -20,6 +22,8 @@ def fit(
     inputs: Sequence[str] = (),
     running: str | None = None,
     settle: str | float | None = None,
+    keep: Sequence[str] = (),
+    report: str | Path | None = None,
     overrides: Sequence[str] = (),
     **options: Any,
 ) -> Monitor:
@@ -31,6 +35,9 @@ def fit(
     `tags`, `exclude` and `inputs` take names or patterns such as "TI-*". Inputs explain the other
     tags and are never blamed. `running` is a condition such as "power > 50", and `settle` a time
     such as "30min" that must pass after each start. A period is a pair of start and end.
+
+    Spikes and incidents are left out and wear is corrected, except in the tags of `keep`.
+    `report` names an HTML page to write, which draws the history with all that.
 
     `options` say how to read the data (`date_order`, `timezone`, ...), or set a config key
     (`far=0.01`, `model="tdn_d2"`). `overrides` are config keys as train.py takes them.
@@ -55,6 +62,7 @@ def fit(
         "periods": periods,
         "exclude_periods": exclude_periods,
         "inputs": inputs,
+        "keep": keep,
     }
     given: dict[str, Any] = {
         key: value for key, value in chosen.items() if value is not None and len(value)
@@ -66,6 +74,10 @@ def fit(
     ).splits()
     with threadpool_limits(config["threads"]):
         prepared = prepare_as_configured(split, config)
+        if report is not None:
+            from tdn.reporting.history.page import HistoryPage
+
+            write_atomically(report, HistoryPage(prepared).html())
         split.train.clear()  # A long history need not stay in memory beside its sample.
         (monitor,) = fit_prepared(prepared, LazyTraining(config)).values()
     assert monitor is not None

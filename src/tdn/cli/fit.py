@@ -29,6 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="X.tdn",
         help="where to save the monitor; with --by, a folder",
     )
+    add("--report", metavar="HTML", help="draw the history, with what was left out or corrected")
     add("--by", metavar="COLUMN", help="fit a monitor for each asset that this column names")
     add("--far", type=float, help="the share of normal rows that may alarm (default: 0.005)")
     add(
@@ -53,6 +54,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--running", metavar="CONDITION", help="when the plant runs, such as 'power > 50'")
     add("--settle", metavar="TIME", help="how long a start still counts as off, such as 30min")
+    add(
+        "--keep",
+        action="append",
+        default=[],
+        metavar="TAGS",
+        help="take these tags' history as it is, with its wear, spikes and incidents",
+    )
     options.add_period(parser, "--period", "use only rows from START up to END")
     options.add_period(parser, "--exclude-period", "leave out the rows from START up to END")
     options.add_reading(parser)
@@ -79,6 +87,7 @@ def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
         "inputs": arguments.inputs,
         "running": arguments.running,
         "settle": arguments.settle,
+        "keep": arguments.keep,
     }
 
 
@@ -87,6 +96,8 @@ def _fit_fleet(arguments: argparse.Namespace, files: list[str], overrides: list[
 
     if not files:
         raise TdnError("No data was given. Give the files of the fleet's normal operation.")
+    if arguments.report is not None:
+        raise TdnError("--report draws one history. Leave it out, or fit one asset without --by.")
     reading = ReadOptions(**options.reading(arguments))
     folder = Path(arguments.output)
     fleet = fit_fleet(paths.data_of(files), folder, reading, overrides, **_settings(arguments))
@@ -97,15 +108,18 @@ def _fit_fleet(arguments: argparse.Namespace, files: list[str], overrides: list[
 def _fit_one(arguments: argparse.Namespace, files: list[str], overrides: list[str]) -> None:
     if launcher := [text for text in overrides if re.match(r"[+~]*hydra[./]launcher", text)]:
         raise TdnError(f"{launcher[0]} is for fitting a fleet. Add --by, or leave it out.")
-    paths.check_outputs([arguments.output], files)
+    paths.check_outputs([arguments.output, arguments.report], files)
     monitor = tdn.fit(
         paths.data_of(files),
+        report=arguments.report,
         overrides=["progress=true", *overrides],
         **_settings(arguments),
         **options.reading(arguments),
     )
     monitor.save(arguments.output)
     print(f"Saved {arguments.output}: a monitor of {len(monitor.tags)} tags.")
+    if arguments.report is not None:
+        print(f"Wrote {arguments.report}: the history, and what the fit made of it.")
     if monitor.choice:
         print(monitor.choice, "To choose yourself, add model=hotelling or model=tdn_plus.")
     for line in monitor.detector.advice():

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tdn.errors import TdnError, require_count, warn
-from tdn.fitting.screening import choose_tags
+from tdn.fitting.screening import choose_tags, matching_tags
 from tdn.readers.options import read_options
 from tdn.readers.reading import name_of, read_runs, read_table
 from tdn.readers.times.periods import Period, within
@@ -32,6 +32,7 @@ class TableFiles:
     inputs: Sequence[str] = ()
     running: str | None = None
     settle: str | float | None = None
+    keep: Sequence[str] = ()
 
     def splits(self) -> list[Split]:
         if self.settle is not None and self.running is None:
@@ -80,6 +81,7 @@ class TableFiles:
                 running=self.running,
                 settle=self.settle,
                 missing_codes=list(read_options(self.read).missing_codes or ()),
+                keep=matching_tags(_listed(self.keep), tags),
             )
         ]
 

@@ -1,16 +1,19 @@
 """From the normal runs as they were read to the rows that a model learns from."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
 from tdn.errors import TdnError
-from tdn.fitting.clean import without_incidents, without_sentinels
+from tdn.fitting.clean import Cleaned, without_incidents, without_sentinels
+from tdn.fitting.dirt.series import stretches
+from tdn.fitting.findings import STOP, Finding
 from tdn.fitting.normal_rows import NormalRows
 from tdn.fitting.screening import describe_outliers, describe_twins, require_sane
 from tdn.fitting.stops import find_stops
+from tdn.fitting.wear.correction import without_wear
 from tdn.monitoring.messages.lost import usual_absences
 from tdn.monitoring.normal.inputs.regression import Regression
 from tdn.monitoring.normal.inputs.regression_fit import fit_regression
@@ -56,6 +59,7 @@ class Prepared:
     regression: Regression | None = None
     is_screened: bool = False  # Whether the rows went through the steps of `_Preparation`.
     usual_absences: Array | None = None  # By tag, it is often away for this many rows.
+    findings: list[Finding] = field(default_factory=list)  # Their rows count through all runs.
 
     @classmethod
     def as_read(cls, split: Split, values: Array, starts: Mask, notes: list[str]) -> "Prepared":
@@ -102,20 +106,24 @@ class _Preparation:
         self.split, self.tags, self.robust = split, split.tags, robust
         self.inputs = np.array([split.tags.index(tag) for tag in split.inputs], np.int64)
         self.notes: list[str] = []
+        self.findings: list[Finding] = []
 
     def run(self, most_rows: int | None) -> Prepared:
         running, off = self._declared_stops()
+        self.findings += _stops(off)
         rows = self._without_sentinels(self._sample(off, most_rows))
         types = self._types(rows)
         off = off[rows.origins]
         if running is None and self.robust:
             running, off, rows = self._found_stops(rows, types)
+            self.findings += [stop.among(rows.origins) for stop in _stops(off)]
         rows = rows.only(~off)
         _require_rows(len(rows.values), len(self.tags), " while the plant is running")
         raw = Scaling.fit(rows.values)
         modelled = self._modelled(types, raw)
         self.notes += describe_twins(rows.values, self.tags, modelled)
         readings = rows.values, rows.starts
+        rows = self._without_wear(rows, types)
         regression, rows = self._explained(rows, types, raw, modelled)
         rows = self._without_incidents(rows, modelled)
         _require_rows(len(rows.values), len(modelled), " once the unusable ones are left out")
@@ -137,6 +145,7 @@ class _Preparation:
             regression=regression,
             is_screened=True,
             usual_absences=_usual_absences(self.split),
+            findings=self.findings,
         )
 
     @property
@@ -145,6 +154,10 @@ class _Preparation:
 
     def _names(self, columns: Indices) -> list[str]:
         return [self.tags[j] for j in columns]
+
+    def _record(self, cleaned: Cleaned, rows: NormalRows) -> None:
+        self.notes += cleaned.notes
+        self.findings += [finding.among(rows.origins) for finding in cleaned.findings]
 
     def _declared_stops(self) -> tuple[Running | None, Mask]:
         """Judged on all rows as they were read, just as scoring will judge them."""
@@ -173,8 +186,8 @@ class _Preparation:
 
     def _without_sentinels(self, rows: NormalRows) -> NormalRows:
         if self.robust:
-            cleaned = without_sentinels(rows.values, self.tags, rows.when)
-            self.notes += cleaned.notes
+            cleaned = without_sentinels(rows.values, self.tags, rows.when, self.split.keep)
+            self._record(cleaned, rows)
             rows = rows.with_values(cleaned.values)
         require_sane(rows.values, self.tags)
         return rows
@@ -232,6 +245,18 @@ class _Preparation:
         values[doubt > 0] = np.nan
         return regression, rows.with_values(values)
 
+    def _without_wear(self, rows: NormalRows, types: np.ndarray) -> NormalRows:
+        """It comes before the regression on the inputs, which would learn a part of the wear."""
+        if not self.robust:
+            return rows
+        analog = types == ANALOG
+        judged = np.flatnonzero(analog & self._watched & ~np.isin(self.tags, self.split.keep))
+        explaining = np.flatnonzero(analog | (types == ON_OFF))
+        period = self.split.period
+        cleaned = without_wear(rows.values, judged, explaining, period, self.tags, rows.when)
+        self._record(cleaned, rows)
+        return rows.with_values(cleaned.values)
+
     def _without_incidents(self, rows: NormalRows, modelled: Indices) -> NormalRows:
         rows = _without_empty(rows, modelled)
         _require_rows(len(rows.values), len(modelled), " in which the inputs are known")
@@ -239,8 +264,10 @@ class _Preparation:
             return rows
         everything = len(modelled) == len(self.tags)
         analog = rows.values if everything else rows.values[:, modelled]
-        cleaned = without_incidents(analog, rows.starts, self._names(modelled), rows.when)
-        self.notes += cleaned.notes
+        names = self._names(modelled)
+        cleaned = without_incidents(analog, rows.starts, names, rows.when, self.split.keep)
+        cleaned.findings = [replace(x, tags=modelled[x.tags].tolist()) for x in cleaned.findings]
+        self._record(cleaned, rows)
         if cleaned.values is analog:
             return rows
         values = cleaned.values
@@ -257,6 +284,10 @@ class _Preparation:
         columns = np.flatnonzero(constant & ~empty)
         self.notes += _constant_notes(self.tags, columns)
         return columns
+
+
+def _stops(off: Mask) -> list[Finding]:
+    return [Finding(STOP, [], first, end) for first, end in stretches(off).tolist()]
 
 
 def _without_empty(rows: NormalRows, modelled: Indices) -> NormalRows:

@@ -31,10 +31,10 @@ def choose_tags(
         for j, count in enumerate((~np.isnan(table.values)).sum(axis=0).tolist()):
             tag = places.get(j, table.tags[j])
             counts[tag] = counts.get(tag, 0) + count
-    tags = _matching(wanted, list(counts)) if wanted else list(counts)
-    inputs = _matching(inputs, list(counts))
+    tags = matching_tags(wanted, list(counts)) if wanted else list(counts)
+    inputs = matching_tags(inputs, list(counts))
     tags += [tag for tag in inputs if tag not in tags]
-    excluded = _matching(exclude, list(counts))
+    excluded = matching_tags(exclude, list(counts))
     tags = [tag for tag in tags if tag not in excluded]
     unasked = [] if wanted else [tag for tag in tags if tag not in inputs]
     labels = [tag for tag in unasked if _LABEL.fullmatch(tag_key(tag))]
@@ -56,7 +56,7 @@ def choose_tags(
     return tags, inputs
 
 
-def _matching(patterns: Sequence[str], tags: list[str]) -> list[str]:
+def matching_tags(patterns: Sequence[str], tags: list[str]) -> list[str]:
     """Each is a name, a pattern such as TI-*, or several with commas between them."""
     found: list[str] = []
     for pattern in map(str, patterns):
@@ -71,7 +71,7 @@ def _matching(patterns: Sequence[str], tags: list[str]) -> list[str]:
             near = [keys[key] for key in difflib.get_close_matches(tag_key(pattern), keys)]
             hint = f"The nearest names are: {listing(near)}" if near else f"It has: {listing(tags)}"
             raise TdnError(f"The data has no tag {pattern!r}. {hint}.")
-        found += matches or _matching(pattern.split(","), tags)
+        found += matches or matching_tags(pattern.split(","), tags)
     return list(dict.fromkeys(found))
 
 

@@ -43,6 +43,7 @@ class Split:
     running: str | None = None  # A condition that holds while the plant runs.
     settle: str | float | None = None  # How long after a start the plant still counts as off.
     missing_codes: list[str] = field(default_factory=list)  # The user's own marks for no value.
+    keep: list[str] = field(default_factory=list)  # These tags' history is taken as it is.
 
 
 def join(runs: Sequence[Run]) -> tuple[Array, Mask]:

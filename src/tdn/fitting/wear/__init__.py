@@ -1,0 +1,1 @@
+"""Wear in the normal data: finding it, and taking the clean state as normal."""
