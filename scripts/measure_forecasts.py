@@ -53,7 +53,7 @@ def simulated(shape: str) -> Iterator[Outcome]:
         normal, later = creeping(seed, shape)
         limit = normal["bearing"].max() + 12
         later = later.iloc[: (later["bearing"] > limit).argmax() + 1]
-        yield from outcomes(tdn.fit(normal, inputs=INPUTS), later, {"bearing": limit})
+        yield from outcomes(tdn.fit(normal, inputs=INPUTS, model="hotelling"), later, {"bearing": limit})
 
 
 def recorded(case: Path) -> tuple[Monitor, pd.DataFrame, pd.DataFrame]:

@@ -124,8 +124,8 @@ class Report:
 
     def _headline(self) -> str:
         parts = ["The plant departed from normal operation."] if self._has_departed() else []
-        if tags := [x.tag for x in self.wearing]:
-            parts.append(f"{listed(tags)} {'are' if tags[1:] else 'is'} drifting from normal.")
+        if tags := list(dict.fromkeys(x.tag for x in self.wearing)):
+            parts.append(f"{listed(tags)} {'have' if tags[1:] else 'has'} drifted from normal.")
         return " ".join(parts) or "A slow trend is open, of a size or direction that is tuned out."
 
     def _doubts(self) -> list[str]:

@@ -8,13 +8,14 @@ from tdn.monitoring.messages.severity import Yardstick
 from tdn.monitoring.messages.tuning import TagTuning
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import Scores
-from tdn.monitoring.trends.forecast import Forecast, forecast
+from tdn.monitoring.trends.forecast import LEAST_POINTS, Forecast, forecast
 from tdn.monitoring.trends.log import TrendLog
 from tdn.monitoring.trends.trend import Trend
 from tdn.tables.phrases import figure, point_in_time
 from tdn.tables.table import DAY, SECOND
 from tdn.tables.wording import duration
 
+STEADY = 0.05  # A rate that would not have changed its size by this share is not worth giving.
 DAYS_FROM = 7 * DAY  # The times of a trend that is this long are given without the time of day.
 
 
@@ -79,13 +80,15 @@ class ToldTrend:
 
     def _rate(self) -> str:
         trend = self.trend
-        if not trend.rate:
-            return "with no rate yet"
+        if len(trend.course) <= LEAST_POINTS:
+            return "for too short a time to give a rate"
+        if abs(trend.rate) * (trend.time - trend.noticed) / SECOND <= STEADY * abs(trend.size):
+            return "and that gap is about steady"
         span, name = {"row": (100, "in 100 rows"), "number": (SECOND, "per unit of time")}.get(
             self.clock, (DAY, "a day") if trend.time - trend.since > DAY else (DAY // 24, "an hour")
         )
         way = "growing" if trend.rate * trend.size > 0 else "shrinking"
-        return f"lately {way} by {self._amount(abs(trend.rate) * span / SECOND)} {name}"
+        return f"and that gap is {way} by {self._amount(abs(trend.rate) * span / SECOND)} {name}"
 
     def _amount(self, number: float, digits: int = 2) -> str:
         return f"{figure(number, digits)} {self.monitor.units.get(self.tag, '')}".strip()
@@ -119,5 +122,5 @@ def told_trends(monitor: Pipeline, scores: Scores, clock: str) -> list[ToldTrend
 
 def _urgency(told: ToldTrend) -> tuple[bool, bool, float, float]:
     trend = told.trend
-    weight = trend.strength if told.is_open else trend.strength * (trend.time - trend.since)
+    weight = trend.strength if told.is_open else trend.strength * (trend.time - trend.noticed)
     return not told.is_open, not told.matters, told.ahead.reaches or np.inf, -weight
