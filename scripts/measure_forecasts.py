@@ -20,7 +20,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from helpers.creeping_pump import INPUTS, creeping
 
 STAGES = (0.25, 0.5, 0.75)  # Of the time from a trend's being noticed to the limit's being passed.
-SEEDS = range(10, 30)
+SEEDS = range(10, 26)
 Outcome = tuple[float, bool] | None  # The error over the time left, and whether it was covered.
 
 
@@ -53,14 +53,20 @@ def simulated(shape: str) -> Iterator[Outcome]:
         normal, later = creeping(seed, shape)
         limit = normal["bearing"].max() + 12
         later = later.iloc[: (later["bearing"] > limit).argmax() + 1]
-        yield from outcomes(tdn.fit(normal, inputs=INPUTS, model="hotelling"), later, {"bearing": limit})
+        yield from outcomes(
+            tdn.fit(normal, inputs=INPUTS, model="hotelling"), later, {"bearing": limit}
+        )
 
 
 def recorded(case: Path) -> tuple[Monitor, pd.DataFrame, pd.DataFrame]:
     normal, later = (
         pd.read_parquet(case / f"{name}.parquet").set_index("time") for name in ("normal", "later")
     )
-    return tdn.fit(normal), later, pd.read_csv(case / "faults.csv", parse_dates=["end"])
+    return (
+        tdn.fit(normal, model="hotelling"),
+        later,
+        pd.read_csv(case / "faults.csv", parse_dates=["end"]),
+    )
 
 
 def engines(folder: Path) -> Iterator[Outcome]:

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers.creeping_pump import INPUTS, creeping
+from helpers.seasonal_pump import two_years_and_later
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -32,7 +33,7 @@ def noise(seed, size=0.05):
 )
 def test_the_date_is_that_of_the_closed_form(sizes, day):
     ahead = forecast(trend_of(sizes + noise(0)), 80, None)
-    assert ahead.reaches / DAY == pytest.approx(day, abs=0.5)
+    assert ahead.reaches / DAY == pytest.approx(day, abs=1)  # The points are a day apart.
     assert forecast(trend_of(-sizes - noise(0)), None, -80)[1:] == ahead[1:]
 
 
@@ -73,15 +74,18 @@ def test_the_times_are_in_order(wobbles, rate):
 def test_a_pump_is_dated_to_a_third_of_the_time_left():
     errors, inside = [], 0
     for seed in range(5):
-        normal, later = creeping(seed, "straight")
-        high = normal["bearing"].max() + 12
-        passed = later.index[(later["bearing"] > high).argmax()]
-        now = passed - pd.Timedelta("25D")
+        normal, later = two_years_and_later(seed)
+        later["bearing_de"] += 0.3 * np.maximum(
+            (later.index - pd.Timestamp("2025-05-20")) / pd.Timedelta("1D"), 0
+        )
+        now, passed = pd.Timestamp("2025-06-29"), later.index[(later["bearing_de"] > 95).argmax()]
         monitor = tdn.fit(normal, inputs=INPUTS, model="hotelling")
-        trends = monitor.tune({"bearing": {"high": high}}).trends(later[:now])
-        trend = trends.query("tag == 'bearing'").iloc[-1]
+        trends = monitor.tune({"bearing_de": {"high": 95}}).trends(later["2025-05-01":now])
+        trend = trends.query("tag == 'bearing_de'").iloc[-1]
         errors.append(abs(trend.reaches - passed) / (passed - now))
-        inside += trend.reaches_earliest <= passed <= trend.reaches_latest
+        inside += (
+            trend.reaches_earliest <= passed <= trend.reaches_latest < now + 3 * (passed - now)
+        )
     assert np.median(errors) < 1 / 3 and inside >= 4, (errors, inside)
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from helpers.creeping_pump import INPUTS, creeping
 from helpers.shortcuts import correlated, fitted, tdn_command
 from hypothesis import given
 from hypothesis import strategies as st
@@ -178,3 +179,19 @@ def test_a_lasting_alarm_points_to_accept(monitor):
     report = report_of(tdn.load(monitor), rows)
     assert report.accept_command() == "tdn accept X.tdn FILE --period 600 1000 -o X-2.tdn"
     assert report.accept_command() in report.html("file", "monitor")
+
+
+def test_the_page_opens_with_what_is_wearing():
+    normal, later = (x.rename(columns={"bearing": TAGS[0]}) for x in creeping(0, "straight"))
+    later = later[: 60 * 24]
+    later.to_csv("worn.csv")
+    high = round(later[TAGS[0]].max() + 6)
+    monitor = tdn.fit(normal, inputs=INPUTS, model="hotelling")
+    monitor.tune({TAGS[0]: {"high": high}}).save("pump.tdn")
+    assert not tdn_command("report", "pump.tdn", "worn.csv", "-o", "wear.html").returncode
+    with browsed("wear.html") as page:
+        assert page.locator("h2").first.inner_text() == "What is wearing"
+        assert not page.locator("#accept").count()
+        text = page.locator("#wearing").text_content()
+    assert f"{TAGS[0]} reads" in text and f"should first pass its high limit of {high} on" in text
+    assert "Forecast first pass" in text

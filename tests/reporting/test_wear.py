@@ -1,10 +1,8 @@
 import dataclasses
-from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers.creeping_pump import INPUTS, creeping
-from playwright.sync_api import sync_playwright
 
 import tdn
 from tdn.reporting.evaluation.creeps import creep_lines, smallest_creeps, trend_lines
@@ -25,21 +23,6 @@ def report_of(monitor, rows):
     return Report(monitor, table, stream.score_table(table, expected=True), [], None)
 
 
-def test_the_page_opens_with_what_is_wearing(pump):
-    monitor, later = pump
-    high = round(later[TAG].max() + 6)
-    report = report_of(monitor.tune({TAG: {"high": high}}), later)
-    assert not report.accept_command()
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path="/usr/bin/chromium").new_page()
-        Path("wear.html").write_text(report.html("pump", "pump.tdn"), encoding="utf-8")
-        page.goto(Path("wear.html").resolve().as_uri())
-        page.wait_for_selector("#wearing .plot >> text=Forecast first pass")
-        assert page.locator("h2").first.inner_text() == "What is wearing"
-        text = page.inner_text("#wearing")
-    assert f"{TAG} reads" in text and f"should first pass its high limit of {high} on" in text
-
-
 @pytest.mark.parametrize(
     ("tuning", "words"),
     [({}, "no high limit"), ({"high": 10}, "passed its high"), ({"high": 9e3}, "supports no date")],
@@ -57,7 +40,7 @@ def test_an_open_trend_without_alarms_is_not_normal(pump, tuning):
 
 
 @pytest.mark.parametrize("tag", [TAG, "winding"])
-def test_injected_creeps_are_noticed_as_late_as_is_said(pump, tag):
+def test_injected_creeps_are_noticed_by_the_time_that_is_said(pump, tag):
     monitor, calm = pump[0], creeping(0, "none")[1].rename(columns={"bearing": TAG})
     creeps, lates = smallest_creeps(monitor), []
     size, rows = creeps.sizes[monitor.tags.index(tag)], 240
@@ -66,7 +49,8 @@ def test_injected_creeps_are_noticed_as_late_as_is_said(pump, tag):
         part[tag] += (-1) ** k * size * np.arange(len(part)) / rows
         trends = monitor.trends(part)
         lates.append(part.index.get_loc(trends.loc[trends["tag"] == tag, "noticed"].min()))
-    assert np.median(lates) == pytest.approx(rows + creeps.late_rows, rel=0.25)
+    said = rows + creeps.late_rows
+    assert sum(late <= said for late in lates) >= 6 and np.median(lates) > said / 2, lates
 
 
 def test_an_evaluation_lists_trends_or_says_that_there_can_be_none(pump):

@@ -14,14 +14,13 @@ from tdn.arrays import Array
 from tdn.monitoring.trends.trend import BLOCKS, HIGHEST, LOWEST, SIZE, TIME, Trend
 from tdn.tables.table import DAY, SECOND
 
-LEAST_POINTS = 12
+LEAST_POINTS = 8
 HORIZON = 3650 * DAY / SECOND  # No date lies further ahead than this,
 MOST_SPANS = 10  # or than this many times the length of the course.
 SIGNIFICANT = 3  # The rate must be this many standard errors from zero.
 # Over the length of the course, a curve's rate grows by e to this power. The fourth is straight.
 BENDS = np.array([-8, -3, -1, 1e-6, 0.5, 1, 2, 3, 5, 8, 16])
 PRIOR = np.array([1, 1, 1, 16, 3, 3, 3, 2, 2, 1, 1])
-PEAKS = 16  # This many of the highest peaks are taken to recur.
 FUTURES = 200
 QUANTILES = [FUTURES // 2, FUTURES // 20, FUTURES - 1 - FUTURES // 20]  # A 90 % interval.
 # The draws never change, so that a course always gives the same dates.
@@ -77,15 +76,16 @@ def forecast(trend: Trend, high: float | None, low: float | None) -> Forecast:
     span = course[-1, TIME] - course[0, TIME]
     if span <= 0:
         return Forecast(limit)
-    growth = _growth((course[:, TIME] - course[-1, TIME]) / span, sizes, course[:, BLOCKS])
+    times = (course[:, TIME] - course[-1, TIME]) / span
+    growth = _growth(times, sizes, course[:, BLOCKS])
     if not growth.is_significant or sign * trend.rate <= 0:
         return Forecast(limit)
-    left = np.sort(_first_passages(growth, peaks))[QUANTILES] * span
+    left = np.sort(_first_passages(growth, times, peaks))[QUANTILES] * span
     horizon = min(HORIZON, MOST_SPANS * span)
     if left[0] > horizon:
         return Forecast(limit)
-    times = (trend.time + max(round(x * SECOND), 1) if x <= horizon else None for x in left)
-    return Forecast(limit, *times)
+    dates = (trend.time + max(round(x * SECOND), 1) if x <= horizon else None for x in left)
+    return Forecast(limit, *dates)
 
 
 def _growth(times: Array, sizes: Array, blocks: Array) -> Growth:
@@ -109,14 +109,14 @@ def _growth(times: Array, sizes: Array, blocks: Array) -> Growth:
     return Growth(size, rate, BENDS[drawn], math.sqrt(errors[best]), is_significant)
 
 
-def _first_passages(growth: Growth, peaks: Array) -> Array:
+def _first_passages(growth: Growth, times: Array, peaks: Array) -> Array:
     """The time left in each future.
 
     Once the trend has brought a peak within reach of the limit, that peak is a chance to pass it
     which comes at random. The chances add up, and a future ends when they equal its wait.
     """
     scatter, independent = peaks.std(), _independent(peaks - peaks.mean())
-    highest = np.sort(peaks)[::-1][:PEAKS]
+    highest = np.sort(_at_present_level(times, peaks))[::-1]
     needed = -highest - growth.size[:, None]
     # Load and weather stray the further from what the course has seen, the further we look.
     ahead = min(float(np.median(growth.time_to_grow(needed[:, :1]))), MOST_SPANS)
@@ -124,6 +124,15 @@ def _first_passages(growth: Growth, peaks: Array) -> Array:
     in_reach = growth.time_to_grow(needed + doubt * _LEVEL_ERRORS[:, None])
     waits = _WAITS[:, None] * math.sqrt(len(peaks) / independent)  # High peaks come in clusters.
     return ((in_reach.cumsum(axis=1) + waits) / np.arange(1, len(highest) + 1)).min(axis=1)
+
+
+def _at_present_level(times: Array, peaks: Array) -> Array:
+    """The peaks without their own slope, such as a season's, as far as it exceeds its error."""
+    centred = times - times.mean()
+    slope = centred @ peaks / (centred @ centred)
+    rest = peaks - peaks.mean() - slope * centred
+    variance = rest.var() / centred.var() / _independent(rest)
+    return peaks - slope * max(1 - variance / (slope**2 + 1e-200), 0) * times
 
 
 def _independent(deviations: Array) -> float:

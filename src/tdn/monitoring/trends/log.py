@@ -8,7 +8,7 @@ import numpy as np
 from tdn.monitoring.messages.tuning import TagTuning
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import Scores, time_column
-from tdn.monitoring.trends.forecast import forecast
+from tdn.monitoring.trends.forecast import Forecast, forecast
 from tdn.monitoring.trends.trend import Trend
 from tdn.monitoring.trends.watch import changes_in
 from tdn.tables.table import DAY, NO_TIME, SECOND
@@ -59,5 +59,8 @@ def record(monitor: Pipeline, trend: Trend, clock: str) -> dict[str, Any]:
     tuning = (monitor.tuning or {}).get(tag, TagTuning())
     ahead = forecast(trend, tuning.high, tuning.low)
     rate = trend.rate * DAY / SECOND if clock in ("local", "utc") else math.nan
+    if clock in ("local", "utc"):  # A date is rounded up to the second.
+        dates = (None if x is None else x + -x % SECOND for x in ahead[1:])
+        ahead = Forecast(ahead.limit, *dates)
     cells = (tag, trend.since, trend.noticed, trend.end, trend.size, monitor.units.get(tag, ""))
     return dict(zip(COLUMNS, (*cells, rate, *ahead), strict=True))

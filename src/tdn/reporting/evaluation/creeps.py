@@ -59,10 +59,10 @@ def creep_lines(monitor: Pipeline, table: Table) -> Iterator[str]:
 
     yield (
         "Method: from the limits of the trends, not by trial. However slow a creep is, it is "
-        f"noticed about {length(creeps.late_rows)} of running after it reaches the size below."
+        f"usually noticed within {length(creeps.late_rows)} of running after it reaches the size below."
     )
-    yield "A tag's own scatter makes that sooner or later; load beyond the normal range, later."
-    lines = [["tag", "size", f"a creep, in {length(example_rows)}, of", "is noticed after"]]
+    yield "A tag's own scatter often makes that sooner; load beyond the normal range, later."
+    lines = [["tag", "size", f"a creep, in {length(example_rows)}, of", "is noticed within"]]
     for j, size in creeps.sizes.items():
         tag, spread = monitor.tags[j], float(monitor.scaling.spread[j])
         unit = monitor.units.get(tag) or table.units.get(tag, "")
