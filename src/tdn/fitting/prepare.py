@@ -250,10 +250,10 @@ class _Preparation:
         if not self.robust:
             return rows
         analog = types == ANALOG
-        judged = np.flatnonzero(analog & self._watched & ~np.isin(self.tags, self.split.keep))
+        judged = np.flatnonzero(analog & self._watched)
         explaining = np.flatnonzero(analog | (types == ON_OFF))
-        period = self.split.period
-        cleaned = without_wear(rows.values, judged, explaining, period, self.tags, rows.when)
+        period, keep = self.split.period, self.split.keep
+        cleaned = without_wear(rows.values, judged, explaining, period, self.tags, rows.when, keep)
         self._record(cleaned, rows)
         return rows.with_values(cleaned.values)
 

@@ -1,6 +1,6 @@
 """Takes wear out of the normal rows, so that the clean state is what a monitor learns."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from tdn.arrays import Array, Indices
 from tdn.fitting.clean import MOST_LISTED, Cleaned, When
 from tdn.fitting.findings import WEAR, Finding
-from tdn.fitting.wear.search import Wear, find_wear
+from tdn.fitting.wear.search import Wear, find_wear, terms_of
 from tdn.fitting.wear.teeth import Tooth
 from tdn.monitoring.trends.model import block_means
 from tdn.tables.phrases import figure
@@ -17,6 +17,8 @@ from tdn.tables.tags import listing
 LEAST_BLOCKS, MOST_BLOCKS = 60, 400
 LEAST_BLOCK_SECONDS = 6 * 3600  # What rises and falls within days is a batch or a tank, not wear.
 UNTIMED_BLOCK_ROWS, LEAST_BLOCK_ROWS = 50, 2
+SPIKE = 10  # Times a tag's median move from block to block.
+LEAST_GAIN = 0.1
 
 
 def without_wear(
@@ -26,6 +28,7 @@ def without_wear(
     period: float | None,
     tags: Sequence[str],
     when: When,
+    keep: Collection[str] = (),
 ) -> Cleaned:
     """The `judged` columns are corrected, by what the `explaining` ones imply, which hold them."""
     least = round(LEAST_BLOCK_SECONDS / period) if period else UNTIMED_BLOCK_ROWS
@@ -34,11 +37,13 @@ def without_wear(
         return Cleaned(values)
     means = block_means(values, size)[:, explaining]
     usable = (np.isnan(means).mean(axis=0) < 0.5) & (np.fmax.reduce(means) > np.fmin.reduce(means))
-    columns, means = explaining[usable], _bridged(means[:, usable])
+    columns, means = explaining[usable], _without_spikes(_bridged(means[:, usable]))
     if not len(places := np.flatnonzero(np.isin(columns, judged))):
         return Cleaned(values)
-    blocks = _Blocks(size, columns, means, means.mean(axis=0), means.std(axis=0))
-    if not (worn := find_wear((means - blocks.mean) / blocks.spread, places)):
+    blocks = _Blocks(size, columns, means, means.mean(axis=0), means.std(axis=0) + 1e-30)
+    # A kept tag is searched too, or its wear would be blamed on those that it explains.
+    worn = find_wear((means - blocks.mean) / blocks.spread, places)
+    if not (worn := [wear for wear in worn if tags[columns[wear.tag]] not in keep]):
         return Cleaned(values)
     cleaned, items = Cleaned(values.copy()), []
     for wear in worn:
@@ -63,6 +68,17 @@ def _bridged(means: Array) -> Array:
     return means
 
 
+def _without_spikes(means: Array) -> Array:
+    """One wild reading would outweigh all other blocks in a regression."""
+    before, after = means[:-2], means[2:]
+    middle = np.clip(means[1:-1], np.minimum(before, after), np.maximum(before, after))
+    reach = SPIKE * np.median(np.abs(np.diff(means, axis=0)), axis=0)
+    means[1:-1] = np.where(
+        (np.abs(means[1:-1] - middle) > reach) & (reach > 0), middle, means[1:-1]
+    )
+    return means
+
+
 @dataclass
 class _Blocks:
     size: int
@@ -83,7 +99,7 @@ class _Blocks:
             findings.append(Finding(WEAR, [column], first, end, float(amount[end - 1])))
             first = end
         level = self._level_of_gain(wear)
-        if level is None or (amount / level).min() < -0.9:
+        if level is None or (1 + amount / level).min() < LEAST_GAIN:
             values[:, column] -= amount
         else:
             values[:, column] /= 1 + amount / level
@@ -108,10 +124,12 @@ class _Blocks:
 
     def _level_of_gain(self, wear: Wear) -> float | None:
         """The clean level, if the wear grows with the reading, as a filter's pressure drop does."""
-        expected = self._expected(wear, self.means[:, wear.neighbours])
-        if expected.min() <= 0:
+        readings, amount = self.means[:, wear.tag], wear.amount * self.spread[wear.tag]
+        level = float((readings - amount).mean())
+        if readings.min() <= 0 or level <= 0 or (gains := 1 + amount / level).min() < LEAST_GAIN:
             return None
-        level, amount = float(expected.mean()), wear.amount * self.spread[wear.tag]
-        terms = np.column_stack([np.ones(len(amount)), expected, amount, amount * expected / level])
-        by_offset, by_gain = np.linalg.lstsq(terms, self.means[:, wear.tag])[0][2:]
-        return level if by_gain > by_offset else None
+        near = wear.neighbours
+        terms = terms_of((self.means[:, near] - self.mean[near]) / self.spread[near])
+        clean = np.column_stack([readings - amount, readings / gains])
+        by_offset, by_gain = (clean - terms @ np.linalg.lstsq(terms, clean)[0]).T
+        return level if (by_gain * gains).std() < by_offset.std() else None

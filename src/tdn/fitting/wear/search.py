@@ -36,7 +36,7 @@ class Wear:
 
     def expected(self, z: Array) -> Array:
         """The tag's clean value, from rows that hold its neighbours alone."""
-        return _terms(z) @ self.weights
+        return terms_of(z) @ self.weights
 
 
 def find_wear(blocks: Array, judged: Indices) -> list[Wear]:
@@ -85,7 +85,7 @@ def _relations(blocks: Array) -> tuple[Indices, Array]:
     return near, contrasts
 
 
-def _terms(z: Array) -> Array:
+def terms_of(z: Array) -> Array:
     return np.column_stack([z, np.square(z[:, :CURVED]), np.ones(len(z))])
 
 
@@ -94,7 +94,7 @@ def _wear(blocks: Array, tag: int, sign: int, neighbours: Indices, guess: Array)
     for leniency in LENIENCY, 1:
         if not (teeth := find_teeth(sign * departure, leniency)):
             return None
-        terms = _terms(blocks[:, neighbours])
+        terms = terms_of(blocks[:, neighbours])
         amount = sign * np.sum([tooth.over(len(series)) for tooth in teeth], axis=0)
         *weights, share = np.linalg.lstsq(np.column_stack([terms, amount]), series)[0]
         departure = series - terms @ weights

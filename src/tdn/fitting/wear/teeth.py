@@ -35,7 +35,9 @@ class Tooth:
 
     def over(self, count: int) -> Array:
         wear = np.zeros(count)
-        wear[self.first : self.end] = self.at(np.arange(self.first, self.end) + 0.5)
+        wear[self.first : self.end] = self.at(
+            np.arange(self.first + 0.5, self.end, dtype=np.float64)
+        )
         return wear
 
 
