@@ -41,10 +41,10 @@ def test_a_runaway_is_critical_by_its_second_row_and_its_trip_is_no_recovery(pum
     assert "rising" in sent.text[0]
 
 
-def test_a_gap_neither_ends_a_fault_nor_tells_it_anew(pump_monitor, rows):
-    rows = add(rows, "bearing_de", 100, None, 60)[:200]
-    reasons = list(told(pump_monitor, rows.drop(rows.index[150:155])).reason)
-    assert reasons.count("opened") == 1 and "ended" not in reasons
+@pytest.mark.parametrize("hours", [5, 500])
+def test_a_gap_neither_ends_a_fault_nor_tells_it_anew(pump_monitor, years, hours):
+    rows = add(years[1][: 200 + hours].copy(), "bearing_de", 100, None, 60)
+    assert list(told(pump_monitor, rows.drop(rows.index[150 : 150 + hours])).reason) == ["opened"]
 
 
 def test_a_story_is_told_again_when_it_spreads_and_when_it_gets_worse(pump_monitor, rows):
@@ -69,12 +69,40 @@ def test_a_clean_fault_ends_soon_after(pump_monitor, rows, size):
     assert list(sent.reason) == ["opened", "ended"] and 200 < sent.row[1] < 280
 
 
-STILL_TOLD = pytest.mark.xfail(strict=True, reason="its jump back is taken for a second alarm")
+def test_each_life_of_an_overhauled_machine_has_its_own_story(pump_monitor, years):
+    rows = years[1][:1000].copy()
+    for last in range(200, 1001, 200):
+        add(rows, "bearing_de", last - 60, last, np.linspace(0, 6, 60))
+    rows.index += pd.to_timedelta(np.arange(1000) // 200 * 21, "D")
+    sent = told(pump_monitor, rows)
+    assert list(sent.query("reason == 'opened'").row // 200) == [0, 1, 2, 3, 4]
+    assert all(sent.query("reason == 'ended'").row % 200 >= 59)
 
 
-@pytest.mark.parametrize(
-    "tag", ["bearing_de", pytest.param("flow", marks=STILL_TOLD), "ambient", "speed"]
-)
+def test_a_return_at_the_same_size_is_never_worse(pump_monitor, years):
+    rows = years[1][:2000].copy()
+    for first in range(100, 2000, 350):
+        add(rows, "bearing_de", first, first + 15, 6)
+    reasons = list(told(pump_monitor, rows).reason)
+    assert set(reasons[::2]) == {"opened"} and set(reasons[1::2]) == {"ended"} and len(reasons) > 4
+
+
+def test_a_second_fault_soon_after_a_message_is_told_when_the_onset_is_over(pump_monitor, rows):
+    add(add(rows, "bearing_de", 100, None, 60), "p_out", 120, None, 1)
+    sent = told(pump_monitor, rows[:200])[["row", "reason", "tag"]]
+    assert sent.values.tolist() == [[101, "opened", "bearing_de"], [142, "spread", "p_out"]]
+
+
+def test_fast_rows_keep_their_times():
+    times = pd.date_range("2025-01-01", periods=4300, freq="100ms")
+    rows = pd.DataFrame(plant(4300), times, TAGS)
+    later = add(rows[4000:].copy(), "flow", 103, None, 9)
+    later.iloc[157:, TAGS.index("flow")] = np.nan
+    opened, lost = tdn.fit(rows[:4000]).messages(later).text
+    assert "00:06:50.3" in opened and "00:06:55.7" in lost
+
+
+@pytest.mark.parametrize("tag", ["bearing_de", "flow", "ambient", "speed"])
 def test_one_wild_reading_is_silent_unless_it_passes_a_limit(pump_monitor, rows, tag):
     add(rows, tag, 100, 101, 900)
     assert told(pump_monitor, rows).empty

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tdn.arrays import Array, Mask
-from tdn.monitoring.messages.message import SEVERITIES, WARNING, Message, whole_seconds
+from tdn.monitoring.messages.message import SEVERITIES, WARNING, Message
 from tdn.monitoring.messages.severity import Yardstick
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.storage.parts import Part
@@ -46,7 +46,7 @@ def usual_absences(values: Array) -> Array:
 class LostWatch:
     def __init__(self, pipeline: Pipeline, yardstick: Yardstick, memory: Absences) -> None:
         self._tags, self._yardstick, self._memory = pipeline.tags, yardstick, memory
-        usual = pipeline.usual_absences
+        self._period, usual = pipeline.period, pipeline.usual_absences
         usual = np.zeros(len(self._tags)) if usual is None else usual
         self._patience = [*np.maximum(2 * usual, LEAST_ROWS).tolist(), LEAST_ROWS]
         self.strangers: Sequence[str] = ()  # These tags arrive, but the monitor does not know them.
@@ -104,7 +104,7 @@ class LostWatch:
     def _text(self, reason: str, group: list[Absence], time: int, clock: str) -> str:
         names = listing([self._name(x.tag) or "The feed" for x in group])
         has, it_is = ("have", "they are") if len(group) > 1 else ("has", "it is")
-        since = stretch_of_time(whole_seconds(min(x.since for x in group), clock), None, clock)
+        since = stretch_of_time(min(x.since for x in group), None, clock, self._period)
         if reason == "ended":
             return f"{names} {has} values again, after none {since}."
         unwatched = "nothing is" if group[0].tag == FEED else f"{it_is} not"

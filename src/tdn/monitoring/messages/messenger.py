@@ -142,6 +142,7 @@ class Messenger:
         if state == NO_DATA and not is_beyond:
             return
         memory.rows += 1
+        self._teller.note_row(memory.rows, row.time, bool(scores.starts[at]))
         if self.story is not None and not is_beyond and self._shows_story_normal(row):
             yield from self._of_quiet_row(row)
         if is_beyond:
@@ -186,8 +187,10 @@ class Messenger:
             self._memory.step = None
         if holds and step.has_lasted:
             severity = self._yardstick.severity(step.tag, step.size)
-            alarm = Alarm(self._memory.rows, step.time, step.tag, step.ratio, severity, {}, True)
-            if (news := self._teller.hear(alarm)) and self.story:
+            size = float(abs(step.size) / self._yardstick.healthy_range[step.tag])
+            alarm = Alarm(self._memory.rows, step.time, step.tag, step.ratio, severity, size, {})
+            if (news := self._teller.hear(alarm._replace(is_step=True))) and self.story:
+                yield from self._of_pause(row, news.ends)
                 text = self._writer.of_step(step, reading, self.story, row.table.clock)
                 yield self._message(row, news, text)
 
@@ -206,10 +209,19 @@ class Messenger:
                 alarm = alarm._replace(severity=self._yardstick.severity(alarm.tag, 0))
             if news := self._teller.hear(alarm):
                 self._advisor.note_told(news.tag, row.scores.faults[row.at, news.tag])
+                yield from self._of_pause(row, news.ends)
                 yield self._told(row, news)
 
+    def _of_pause(self, row: _Row, story: Story | None) -> Iterator[Message]:
+        if story is not None:
+            text = self._writer.of_pause(story, row.table.clock)
+            yield self._message(row, News("ended", story.severity, story.tags[0]), text)
+
     def _is_return(self, row: _Row) -> bool:
-        """One wild reading can alarm twice: as the tag jumps, and as it jumps back."""
+        """One wild reading can alarm twice: as the tag jumps, and as it jumps back.
+
+        Several tags that do so together are an event, unless the scores blame one alone.
+        """
         stories = self._memory.stories
         if stories.row != self._memory.rows - 1 or stories.recent[-1][1]:
             return False  # Only the second of a run of alarms is in doubt.
@@ -221,7 +233,8 @@ class Messenger:
         is_back = np.abs(now - before) < RETURN * jumps
         sizes = jumps / self._yardstick.healthy_jump
         is_wild = is_back & (sizes > max(1, sizes[tag] / 100))
-        return bool(is_back[tag] and not np.delete(is_wild, tag).any())  # Several are an event.
+        is_alone = set(stories.others) <= {tag} and not row.scores.faults[row.at].any()
+        return bool(is_back[tag] and (is_alone or not np.delete(is_wild, tag).any()))
 
     def _blamed(self, row: _Row) -> Alarm | None:
         """The alarm as it is once the departures that do not matter are set aside."""
@@ -242,7 +255,8 @@ class Messenger:
         severity = yardstick.severity(
             tag, faults[tag], WARNING if ratio > rules.grave else ADVISORY
         )
-        return Alarm(self._memory.rows, row.time, tag, float(ratio), severity, others)
+        size = float(sizes[tag])
+        return Alarm(self._memory.rows, row.time, tag, float(ratio), severity, size, others)
 
     def _look_for_step(self, row: _Row, tag: int) -> None:
         is_after_data = row.at > 0 and row.scores.state[row.at - 1] != NO_DATA

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from tdn.monitoring.explain.event_rows import EventRows
 from tdn.monitoring.messages.message import ADVISORY, CRITICAL, WARNING
 from tdn.monitoring.storage.parts import Part
+from tdn.tables.table import SECOND
 
 
 @dataclass(frozen=True)
@@ -26,13 +27,18 @@ class StoryRules:
     clear: float = 2.0  # A row at this ratio weighs one, and a marginal one far less,
     longest_hours: float = 16  # though an alarm that stands for this long is always news,
     longest_rows: int = 1000  # as is one that stands for this many rows.
+    heaviest: float = 1.5  # No row weighs more than this,
     leak: float = 0.1  # and each quiet row takes this share off the count.
     much_worse: float = 10  # A score is a square, so this is about three times the size.
+    larger: float = 1.25  # A tag is only called worse at this many times the size that is known,
+    settling: float = 0.05  # and each smaller alarm moves that this share of the way to its own.
     spread: float = 1.5  # Another tag is news when it is off by this many healthy ranges.
-    one_onset: int = 40  # What happens within this many rows of a message belongs to it.
+    one_onset: int = 40  # What happens within this many rows of a message belongs to it,
+    second_fault: float = 3  # unless a tag joins late, and then stays off by this many ranges.
     patience: int = 60  # A story ends after this many quiet rows,
     pauses: float = 4  # or this many times the longest pause after which it came back,
     most_patience: int = 1500  # up to this many rows.
+    overhaul_hours: float = 168  # After this long unwatched, the plant's old habits are forgotten.
 
 
 class Alarm(NamedTuple):
@@ -43,15 +49,21 @@ class Alarm(NamedTuple):
     tag: int
     ratio: float
     severity: int
+    size: float  # The tag is off by this many healthy ranges.
     others: dict[int, tuple[float, int]]  # These tags are off: by how many ranges, how severely.
     is_step: bool = False
     is_return: bool = False  # The tag has only jumped back from one wild reading.
+
+    @property
+    def sizes(self) -> dict[int, float]:
+        return {tag: size for tag, (size, _) in self.others.items()} | {self.tag: self.size}
 
 
 class News(NamedTuple):
     reason: str
     severity: int
     tag: int
+    ends: "Story | None" = None  # This story had paused, and is to be told as ended first.
 
 
 @dataclass(eq=False)
@@ -69,6 +81,9 @@ class Story(Part, kind="story"):
     beyond_limit: list[int] = field(default_factory=list)
     seen: dict[str, int] = field(default_factory=dict)  # Each tag was last off in this row.
     lead: EventRows | None = None  # These rows led up to it.
+    sizes: dict[str, float] = field(default_factory=dict)  # Each tag is known to be this far off.
+    latecomers: list[int] = field(default_factory=list)  # These joined after the latest message.
+    resumed: int = 0  # Its latest clear pause ended in this row.
 
 
 @dataclass(eq=False)
@@ -85,6 +100,8 @@ class StoryMemory(Part, kind="story memory"):
     peak: float = 0  # The alarms before those reached this ratio, as faded by `row`.
     tag_peaks: dict[str, list[float]] = field(default_factory=dict)  # Each is a row and a ratio.
     ended: list[int] = field(default_factory=list)  # The last story's last row, and then its tags.
+    heard: list[int] = field(default_factory=list)  # The latest row that was taken, and its time.
+    restart: int = -1000  # The rows last started anew in this one, after a gap or a stop.
 
 
 class Storyteller:
@@ -110,18 +127,25 @@ class Storyteller:
         else:
             self._remember(alarm, ratio)
             news = self._of_alarm(alarm, ratio, severity, others)
+        if news is not None and news.reason == "worse":
+            news = self._in_true_words(news, alarm, severity)
         if news is not None:
-            is_own_onset = story is None and not alarm.is_step
+            is_own_onset = memory.story is None and not alarm.is_step
             story = self.tell(news, alarm.row, memory.began if is_own_onset else alarm.time)
         if story is not None and (news or ratio):
             self.keep_open(alarm.row)
+            self._note_sizes(story, alarm)
             for tag in alarm.tag, *alarm.others:
                 if not self._is_new(tag, alarm.row):
                     story.seen[str(tag)] = alarm.row
             if alarm.row - story.told_row <= self.rules.one_onset:
                 story.told_ratio = max(story.told_ratio, ratio)
                 for tag in alarm.tag, *others:
+                    if tag not in story.tags and alarm.row - story.told_row > self.rules.peak_lag:
+                        story.latecomers.append(tag)
                     self._include(story, tag, alarm.row, alarm.time)
+            else:
+                story.latecomers = []
             if alarm.tag in story.tags:  # Its peak stays fresh while it keeps alarming as much.
                 earlier = memory.tag_peaks.get(str(alarm.tag), (0, 0))[1]
                 is_onset = alarm.row - story.told_row <= self.rules.one_onset
@@ -138,8 +162,23 @@ class Storyteller:
                 self._allow_for_pause(memory.story, row - memory.ended[0])
         story = memory.story
         story.told_row, story.severity = row, max(story.severity, news.severity)
+        story.latecomers = []
         self._include(story, news.tag, row, since)
         return story
+
+    def note_row(self, row: int, time: int, is_restart: bool) -> None:
+        """A machine that was long away may have been overhauled, so its past excuses nothing.
+
+        That ends no story, which still takes quiet rows.
+        """
+        memory, rules = self.memory, self.rules
+        last_row, last_time = memory.heard or (row, time)
+        memory.heard, memory.restart = [row, time], row if is_restart else memory.restart
+        unwatched = (time - last_time) / SECOND / 3600 - (row - last_row) * self._hours
+        if self._hours and unwatched > max(rules.overhaul_hours, rules.patience * self._hours):
+            memory.ended, memory.tag_peaks = [], {}
+            if memory.story is not None:
+                memory.story.patience, memory.story.quiet = rules.patience, 0
 
     def reason_for(self, tag: int) -> str:
         story = self.memory.story
@@ -149,17 +188,55 @@ class Storyteller:
         """The problem shows in this row."""
         if story := self.memory.story:
             self._allow_for_pause(story, story.quiet)
+            if story.quiet >= self.rules.patience:
+                story.resumed = row
             story.last_row, story.quiet = row, 0
 
     def count_quiet_row(self) -> Story | None:
         """Gives the story if this row ends it."""
-        memory, story = self.memory, self.memory.story
+        story = self.memory.story
         assert story is not None
         story.quiet += 1
-        if story.quiet < story.patience:
-            return None
+        return self._end(story) if story.quiet >= story.patience else None
+
+    def _end(self, story: Story) -> Story:
+        memory = self.memory
         memory.story, memory.ended, memory.count = None, [story.last_row, *story.tags], 0
         return story
+
+    def _in_true_words(self, news: News, alarm: Alarm, severity: int) -> News | None:
+        """Only a larger fault is worse. A return after a clear pause is a new story."""
+        story, rules = self.memory.story, self.rules
+        assert story is not None
+        has_resumed = story.resumed > max(story.told_row, alarm.row - rules.one_onset)
+        if story.quiet >= rules.patience or has_resumed:
+            return News("opened", alarm.severity, alarm.tag, ends=self._end(story))
+        if severity == CRITICAL > story.severity:
+            return news
+        if alarm.size < 1:  # No one tag carries this alarm, so its size is its ratio.
+            known = self.memory.peak if self.memory.peak > 1 else story.told_ratio
+            return news if alarm.ratio > rules.larger * known else None
+        grown = [
+            tag
+            for tag, size in alarm.sizes.items()
+            if size > rules.larger * story.sizes.get(str(tag), 0)
+        ]
+        if alarm.tag in grown:
+            return news
+        if not grown:
+            return None
+        tag = max(grown, key=alarm.sizes.__getitem__)
+        return News(self.reason_for(tag), alarm.others[tag][1], tag)
+
+    def _note_sizes(self, story: Story, alarm: Alarm) -> None:
+        """A tag is known at the size that was told, or at the lower level it has kept since."""
+        is_told = alarm.row - story.told_row <= self.rules.peak_lag
+        for tag, size in (dict.fromkeys(story.tags, 0.0) | alarm.sizes).items():
+            known = story.sizes.get(str(tag), 0.0)
+            if is_told:
+                story.sizes[str(tag)] = max(known, size)
+            elif size < known:
+                story.sizes[str(tag)] = known + self.rules.settling * (size - known)
 
     def _remember(self, alarm: Alarm, ratio: float) -> None:
         memory, rules = self.memory, self.rules
@@ -191,7 +268,9 @@ class Storyteller:
             )
         news = news._replace(severity=max(alarm.severity, min(story.severity, WARNING)))
         is_onset = alarm.row - story.told_row <= rules.one_onset
-        if not is_onset and (spread := self._spread(alarm, others)):
+        # Just after a restart some tags cannot be judged, and a large fault spills into others.
+        is_settled = alarm.row - memory.restart >= rules.peak_lag
+        if not is_onset and is_settled and (spread := self._spread(alarm, others)):
             return spread
         if severity == CRITICAL > story.severity:
             return news
@@ -206,6 +285,12 @@ class Storyteller:
             for tag, level in levels.items()
             if self._is_new(tag, alarm.row)
             and (tag in well_off or self.memory.tag_counts[str(tag)][1] >= self.rules.lasting)
+        ]
+        assert self.memory.story is not None
+        new += [
+            (levels[tag], tag)
+            for tag in self.memory.story.latecomers
+            if tag in well_off and alarm.others[tag][0] > self.rules.second_fault
         ]
         return News("spread", *max(new)) if new else None
 
@@ -251,7 +336,7 @@ class Storyteller:
         """Healthy running often lingers just over the limit, so such rows count for little."""
         rules = self.rules
         least = rules.lasting * max(self._hours / rules.longest_hours, 1 / rules.longest_rows)
-        return min(max(((ratio - 1) / (rules.clear - 1)) ** 3, least), 1.5)
+        return min(max(((ratio - 1) / (rules.clear - 1)) ** 3, least), rules.heaviest)
 
     def _count_by_tag(self, alarm: Alarm) -> None:
         counts, rules = self.memory.tag_counts, self.rules

@@ -10,7 +10,6 @@ from tdn.monitoring.checks.stuck import StuckSensors
 from tdn.monitoring.explain.event_rows import EventRows
 from tdn.monitoring.explain.expected.expecter import Expecter
 from tdn.monitoring.judging import assess
-from tdn.monitoring.messages.message import whole_seconds
 from tdn.monitoring.messages.severity import Yardstick
 from tdn.monitoring.messages.steps import Step
 from tdn.monitoring.messages.story import Story
@@ -31,10 +30,8 @@ class Writer:
 
     def of_alarm(self, tag: int, rows: EventRows, story: Story, clock: str) -> str:
         readings, since = rows.values[:, tag], story.since[story.tags.index(tag)]
-        when, opening = (
-            stretch_of_time(whole_seconds(since, clock), None, clock),
-            self._reads(tag, readings[-1]),
-        )
+        when = stretch_of_time(since, None, clock, self._pipeline.period)
+        opening = self._reads(tag, readings[-1])
         if self._pipeline.types[tag] == COUNTER:
             return f"{opening}, which counting cannot explain, {when}.{self._rest(story, tag)}"
         if self._is_stuck(tag, readings):
@@ -43,10 +40,8 @@ class Writer:
         return f"{', '.join(clauses)}. It has been abnormal {when}.{self._rest(story, tag)}"
 
     def of_step(self, step: Step, reading: float, story: Story, clock: str) -> str:
-        way, when = (
-            "up" if step.size > 0 else "down",
-            point_in_time(whole_seconds(step.time, clock), clock),
-        )
+        way = "up" if step.size > 0 else "down"
+        when = point_in_time(step.time, clock, self._pipeline.period)
         return (
             f"{self._reads(step.tag, reading)}. It stepped {way} from "
             f"{self.amount(step.tag, step.before)} {when}, and has stayed there."
@@ -59,8 +54,14 @@ class Writer:
         return f"{self._reads(tag, reading)}, and was always {usual} in the normal data."
 
     def of_ending(self, story: Story, readings: Array, clock: str) -> str:
-        tag, began = story.tags[0], point_in_time(whole_seconds(story.since[0], clock), clock)
+        tag, began = story.tags[0], point_in_time(story.since[0], clock, self._pipeline.period)
         return f"{self._reads(tag, readings[tag])}. The alarm that began {began} has cleared."
+
+    def of_pause(self, story: Story, clock: str) -> str:
+        """It gives no reading, since the row that brings this ending opens another story."""
+        began = point_in_time(story.since[0], clock, self._pipeline.period)
+        tag = self._pipeline.tags[story.tags[0]]
+        return f"The alarm on {tag} that began {began} had cleared. A new one follows."
 
     def amount(self, tag: int, reading: float) -> str:
         """With as many digits as it takes to show a departure that matters, and three at least."""
