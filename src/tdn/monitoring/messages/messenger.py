@@ -142,7 +142,8 @@ class Messenger:
         if state == NO_DATA and not is_beyond:
             return
         memory.rows += 1
-        self._teller.note_row(memory.rows, row.time, bool(scores.starts[at]))
+        if self.story or memory.step or is_beyond or scores.alarm[at]:
+            self._teller.note_row(memory.rows, row.time, bool(scores.starts[at]))
         if self.story is not None and not is_beyond and self._shows_story_normal(row):
             yield from self._of_quiet_row(row)
         if is_beyond:

@@ -27,7 +27,6 @@ class StoryRules:
     clear: float = 2.0  # A row at this ratio weighs one, and a marginal one far less,
     longest_hours: float = 16  # though an alarm that stands for this long is always news,
     longest_rows: int = 1000  # as is one that stands for this many rows.
-    heaviest: float = 1.5  # No row weighs more than this,
     leak: float = 0.1  # and each quiet row takes this share off the count.
     much_worse: float = 10  # A score is a square, so this is about three times the size.
     larger: float = 1.25  # A tag is only called worse at this many times the size that is known,
@@ -173,7 +172,9 @@ class Storyteller:
         """
         memory, rules = self.memory, self.rules
         last_row, last_time = memory.heard or (row, time)
-        memory.heard, memory.restart = [row, time], row if is_restart else memory.restart
+        memory.heard = [row, time]
+        if is_restart and row - memory.restart > 2 * rules.one_onset:
+            memory.restart = row  # Frequent restarts must not keep another tag untold for good.
         unwatched = (time - last_time) / SECOND / 3600 - (row - last_row) * self._hours
         if self._hours and unwatched > max(rules.overhaul_hours, rules.patience * self._hours):
             memory.ended, memory.tag_peaks = [], {}
@@ -268,8 +269,8 @@ class Storyteller:
             )
         news = news._replace(severity=max(alarm.severity, min(story.severity, WARNING)))
         is_onset = alarm.row - story.told_row <= rules.one_onset
-        # Just after a restart some tags cannot be judged, and a large fault spills into others.
-        is_settled = alarm.row - memory.restart >= rules.peak_lag
+        # Just after a restart some tags cannot be judged, and a huge fault spills into others.
+        is_settled = story.severity < CRITICAL or alarm.row - memory.restart > rules.one_onset
         if not is_onset and is_settled and (spread := self._spread(alarm, others)):
             return spread
         if severity == CRITICAL > story.severity:
@@ -336,7 +337,7 @@ class Storyteller:
         """Healthy running often lingers just over the limit, so such rows count for little."""
         rules = self.rules
         least = rules.lasting * max(self._hours / rules.longest_hours, 1 / rules.longest_rows)
-        return min(max(((ratio - 1) / (rules.clear - 1)) ** 3, least), rules.heaviest)
+        return min(max(((ratio - 1) / (rules.clear - 1)) ** 3, least), 1.5)
 
     def _count_by_tag(self, alarm: Alarm) -> None:
         counts, rules = self.memory.tag_counts, self.rules
