@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
-from tdn.monitoring.normal.inputs.terms import MARGIN, SPAN, Expansion, Terms
+from tdn.monitoring.normal.inputs.terms import SPAN, Expansion, Terms
 from tdn.monitoring.normal.scaling import Scaling
 from tdn.monitoring.storage.parts import Part, require_shape
 
 CLEAR = 3.5  # Standard deviations, doubts included, at which a tag's own departure counts.
 INCREDIBLE = 3 * SPAN  # A reading that is this far beyond its range says nothing of the input.
+UNSEEN_BEND = 0.05  # Of a tag's slope: how much it may change beyond the range, for that tag alone.
 HOPELESS = 100  # With an input's error of this size, rounding would decide.
 
 
@@ -43,13 +44,13 @@ class CrossCheck(Part, kind="input cross-check"):
         inputs, doubts = expansion.terms[:, :width], expansion.doubts[:, :width]
         rows = np.flatnonzero(doubts.any(axis=1) & (doubts.max(axis=1) < HOPELESS))
         inputs, z = inputs[rows], z[rows]
-        beyond = np.maximum(terms.low - inputs, inputs - terms.high)
-        beyond *= beyond > MARGIN
+        beyond = terms.beyond(inputs)
         sizes = _input_errors(terms, expansion.doubts[rows], beyond)
         columns, spread = scaling.varying, scaling.spread[scaling.varying]
         shared = sizes[:, :, None, None] * (self.patterns[..., columns] / spread)
         shared = shared.reshape(len(rows), width * self.patterns.shape[1], len(columns))
         own = (inputs**2 * (beyond > 0)) @ self.slope_errors**2
+        own += beyond**2 @ (UNSEEN_BEND * terms.slopes(coefficients)) ** 2
         own += (terms.bends(inputs, beyond) @ np.abs(coefficients[terms.curved])) ** 2
         weights = ~np.isnan(z) / (1 + own[:, columns] / spread**2)
 

@@ -12,6 +12,7 @@ from tdn.monitoring.normal.inputs.terms import Expansion, InputMemory, Terms
 from tdn.monitoring.storage.parts import Part, added, require_shape
 
 NEGLIGIBLE = 0.5  # Of a tag's noise. The doubts are bounds, so the error is mostly far smaller.
+LASTING = 0.2  # The same for an error that may last a whole season, which the checks would add up.
 
 
 class Explained(NamedTuple):
@@ -40,6 +41,12 @@ class Regression(Part, kind="input regression"):
         effect = expansion.terms @ self.coefficients - self.usual
         doubt = expansion.doubts @ self._sizes
         doubt[doubt <= NEGLIGIBLE * self.noise] = 0
+        if self.cross_check and expansion.unfamiliar.any():
+            # A slight slope may be there by chance, and then its whole effect is an error.
+            inputs = expansion.terms[:, : len(self.terms.columns)]
+            far = np.abs(inputs) * (self.terms.beyond(inputs) > 0)
+            carried = far @ np.abs(self.terms.slopes(self.coefficients))
+            doubt = np.where((doubt == 0) & (carried > LASTING * self.noise), carried, doubt)
         return Explained(values - effect, doubt, expansion.unfamiliar)
 
     def widened(self, values: Array) -> "Regression":

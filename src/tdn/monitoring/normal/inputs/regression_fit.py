@@ -8,7 +8,7 @@ import numpy as np
 from tdn.arrays import Array, Indices, Mask
 from tdn.monitoring.normal.inputs.cross_check import CrossCheck
 from tdn.monitoring.normal.inputs.regression import Regression, usual_range
-from tdn.monitoring.normal.inputs.terms import LAG_WEIGHTS, SPAN, Terms
+from tdn.monitoring.normal.inputs.terms import SPAN, Terms
 from tdn.monitoring.statistics.folds import FOLDS, blocks
 
 MOST_ROWS = 20_000  # Ample for some tens of coefficients.
@@ -63,8 +63,7 @@ def _slope_errors(trial: "_Trial", chosen: list[int], terms: Terms) -> Array:
     """For each declared input, by a jackknife over blocks, since a tag's errors wander."""
     solutions = np.zeros((FOLDS, terms.count + 1))
     solutions[:, chosen] = trial.solutions(chosen)
-    lags = solutions[:, terms.lagged].reshape(FOLDS, len(LAG_WEIGHTS), terms.declared)
-    return (solutions[:, : terms.declared] + lags.sum(axis=1)).std(axis=0) * np.sqrt(FOLDS - 1)
+    return terms.slopes(solutions.T)[: terms.declared].std(axis=1) * np.sqrt(FOLDS - 1)
 
 
 def _patterns(regression: Regression, values: Array, starts: Mask) -> Array:

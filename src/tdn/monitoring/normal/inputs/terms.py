@@ -99,6 +99,18 @@ class Terms(Part, kind="input terms"):
         product_doubts = doubts.take(left, 1) + doubts.take(right, 1)
         return [products, cubes], [product_doubts, 3 * doubts]
 
+    def beyond(self, inputs: Array) -> Array:
+        """How far each scaled input is beyond its known range, or zero if it is familiar."""
+        beyond = np.maximum(self.low - inputs, inputs - self.high)
+        return beyond * (beyond > MARGIN)
+
+    def slopes(self, coefficients: Array) -> Array:
+        """By input and tag, the linear effect once the lags have caught up."""
+        slopes = coefficients[: len(self.columns)].copy()
+        lagged = self.lagged.reshape(len(LAG_WEIGHTS), self.declared)
+        slopes[: self.declared] += coefficients[lagged].sum(axis=0)
+        return slopes
+
     def bends(self, inputs: Array, beyond: Array) -> Array:
         """How far each curved term would have left its tangent, so far beyond the known range."""
         inputs, beyond = np.abs(inputs[:, : self.declared]), beyond[:, : self.declared]
