@@ -67,3 +67,8 @@ def pump(seed, days=1185, minutes=60):
 def two_years_and_later(seed):
     rows = pump(seed)
     return rows[:"2024-12-31"].copy(), rows["2025-01-01":].copy()
+
+
+def days_since(rows, start):
+    """Zero before `start`."""
+    return np.maximum(((rows.index - pd.Timestamp(start)) / pd.Timedelta("1D")).to_numpy(), 0)

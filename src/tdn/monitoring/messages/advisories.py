@@ -22,7 +22,7 @@ CLEAR = 1.5  # and has this strength,
 HABIT = 1.5  # and this many times that of any on its tag that went away by itself.
 BESIDE = 2  # While another trend is known, it needs this many times the strength.
 # A joint trend has the evidence of many tags. It needs this strength, and this share of the time.
-JOINT_CLEAR, JOINT_LASTING = 1.2, 0.5
+JOINT_CLEAR, JOINT_LASTING = 1.2, 1 / 3
 GROWN = 3  # It is told again at this many times the size,
 FASTER, FASTER_GROWN = 3, 2  # or at this many times the rate and this many times the size.
 STAGES = ((DAY, CRITICAL), (7 * DAY, WARNING), (30 * DAY, ADVISORY))  # The time left to a limit.

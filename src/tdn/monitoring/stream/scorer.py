@@ -55,9 +55,9 @@ class Scorer:
             time = state.rows if times is None else times.item()
             return watch.follow_row(scaled, values, time, is_timed, memory)
         times = state.rows + np.arange(len(values)) if times is None else times
-        if (scored := ~np.isnan(scores.score)).all():
+        if not np.count_nonzero(unscored := np.isnan(scores.score)):
             return watch.follow(scaled, values, times, is_timed, memory)
-        return watch.follow_among(scored, scaled, values, times, is_timed, memory)
+        return watch.follow_among(~unscored, scaled, values, times, is_timed, memory)
 
     def _with_stops(
         self, values: Array, times: Indices | None, starts: Mask, breaks: Mask, state: State

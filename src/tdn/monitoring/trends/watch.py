@@ -51,6 +51,11 @@ class TrendWatch:
         taken = self._taken(times, is_timed, memory)
         trends = None if memory.open is None else _filled(len(times), memory.open)
         rows, count = self._model.block_rows, memory.count
+        if count + len(taken) < rows:  # A few live rows seldom end a block.
+            memory.count += len(taken)
+            memory.scaled[count : memory.count] = scaled[taken]
+            memory.readings[count : memory.count] = readings[taken]
+            return trends
         scaled = np.concatenate([memory.scaled[:count], scaled[taken]])
         readings = np.concatenate([memory.readings[:count], readings[taken]])
         whole, memory.count = len(scaled) // rows * rows, len(scaled) % rows
@@ -58,8 +63,6 @@ class TrendWatch:
             scaled[whole:],
             readings[whole:],
         )
-        if not whole:
-            return trends
         ends = taken[rows - 1 - count :: rows]
         cut = readings[:whole].reshape(len(ends), rows, -1)
         extremes = (f.reduce(cut, axis=1)[:, self._scaling.varying] for f in (np.fmax, np.fmin))
@@ -114,9 +117,10 @@ class TrendWatch:
     def _taken(self, times: Indices, is_timed: bool, memory: TrendMemory) -> Indices:
         """The first row of each slot, so that a block spans as long however fast rows come."""
         slots = times // (self._model.slot if is_timed else self._model.stride)
-        is_new = np.append(memory.slot != slots[0], slots[1:] != slots[:-1])
-        memory.slot = int(slots[-1])
-        return np.flatnonzero(is_new)
+        is_new = np.empty(len(slots), bool)
+        is_new[0], is_new[1:] = memory.slot != slots.item(0), slots[1:] != slots[:-1]
+        memory.slot = slots.item(-1)
+        return is_new.nonzero()[0]
 
 
 def _filled(rows: int, trends: tuple[Trend, ...] | None) -> Trends:
