@@ -39,7 +39,7 @@ def fit_seconds(rows: pd.DataFrame, with_trends: bool) -> float:
     fit = fit_trends if with_trends else lambda *_: None
     with mock.patch("tdn.fitting.assemble.fit_trends", fit):
         start = time.process_time()
-        tdn.fit(rows)
+        tdn.fit(rows, model="hotelling")  # The quickest fit shows the cost most.
         return time.process_time() - start
 
 
@@ -56,7 +56,7 @@ def follow_microseconds(monitor: tdn.Monitor, live: pd.DataFrame, count: int) ->
 
 def trend_ratios(rows: pd.DataFrame) -> list[float]:
     normal, live = rows[:NORMAL_ROWS], rows[NORMAL_ROWS:]
-    monitor = tdn.fit(normal)
+    monitor = tdn.fit(normal, model="hotelling")
     monitors = dataclasses.replace(monitor, trend_model=None), monitor
     timings = [
         [[microseconds(x, live, False) for x in monitors] for _ in range(TURNS)],

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 
 @pytest.fixture(scope="module")
 def monitor():
-    return tdn.fit(two_years_and_later(1)[0], inputs=INPUTS)
+    return tdn.fit(two_years_and_later(1)[0], inputs=INPUTS, model="hotelling")
 
 
 @pytest.fixture
@@ -66,5 +66,5 @@ def test_a_sudden_fault_on_top_of_a_trend_is_told_at_once(monitor, rows, tag, si
 
 def test_a_healthy_pump_has_no_trend_to_tell():
     rows = pump(0, 500)
-    sent = tdn.fit(rows[: 365 * 24], inputs=INPUTS).messages(rows[365 * 24 :])
+    sent = tdn.fit(rows[: 365 * 24], inputs=INPUTS, model="hotelling").messages(rows[365 * 24 :])
     assert not {"trend", "limit"} & set(sent.reason)
