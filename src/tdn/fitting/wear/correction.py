@@ -90,7 +90,8 @@ class _Blocks:
     def correct(self, values: Array, wear: Wear) -> list[Finding]:
         """In place. There is a finding for each tooth."""
         column, spread = int(self.columns[wear.tag]), wear.sign * self.spread[wear.tag]
-        amount, findings, first = np.zeros(len(values)), [], 0
+        amount, first = np.zeros(len(values)), 0
+        findings: list[Finding] = []
         for tooth in wear.teeth:
             follows = bool(findings) and abs(tooth.first * self.size - first) <= self.size
             first = first if follows else max(first, tooth.first * self.size)
