@@ -101,7 +101,7 @@ def test_an_old_creep_is_named_and_does_not_hide_the_next(length):
     normal, later = two_years_and_later(1)
     normal["bearing_de"] += creep(normal, 0.05, length)
     later["bearing_de"] += 0.05 * days(later, "2025-04-01")
-    monitor = tdn.fit(normal, inputs=INPUTS)
+    monitor = tdn.fit(normal, inputs=INPUTS, model="hotelling")
     assert any("wear" in note and "bearing_de" in note for note in monitor.notes)
     sent = monitor.messages(later["2025-03-01":"2025-05-31"]).query("tag == 'bearing_de'")
     assert (sent.time >= "2025-04-01").any()
@@ -112,7 +112,7 @@ def test_a_filter_is_followed_through_each_cycle_and_hides_no_bearing():
     for rows in normal, later:
         rows["strainer_dp"] *= 1 + days(rows, "2023-01-01") % 90 / 90
     later["bearing_de"] += 0.05 * days(later, "2025-04-01")
-    monitor = tdn.fit(normal, inputs=INPUTS)
+    monitor = tdn.fit(normal, inputs=INPUTS, model="hotelling")
     sent, cycles = monitor.messages(later), monitor.trends(later).query("tag == 'strainer_dp'")
     assert 4 <= len(cycles) <= 7
     assert (cycles.rate_per_day > 0).mean() > 0.7
