@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tdn.arrays import Array, Indices
+from tdn.arrays import Array, Indices, Mask
 from tdn.monitoring.storage.parts import Part
 from tdn.monitoring.trends.model import TrendModel, smoothed
 from tdn.monitoring.trends.trend import SIZE, Trend
@@ -78,10 +78,10 @@ class Tracker:
         while done < len(blocks.times):
             if not memory.trends:
                 done += self._skip_usual(
-                    Blocks(*(x[done : done + LOOK_AHEAD] for x in blocks)), memory
+                    Blocks._make(x[done : done + LOOK_AHEAD] for x in blocks), memory
                 )
             if done < len(blocks.times):
-                if trends := self._examine(Blocks(*(x[done] for x in blocks)), memory):
+                if trends := self._examine(Blocks._make(x[done] for x in blocks), memory):
                     yield done, trends
                 done += 1
 
@@ -229,7 +229,7 @@ class Tracker:
         return None
 
     def _blamed(
-        self, smooth: Array, latest: Array, limits: Array, free: list[int], barred: Array
+        self, smooth: Array, latest: Array, limits: Array, free: list[int], barred: Mask
     ) -> list[int]:
         """`free`, and one tag after another that is over its limit once those are set free."""
         spill = self._model.spill
