@@ -138,6 +138,6 @@ def _at_present_level(times: Array, peaks: Array) -> Array:
 def _independent(deviations: Array) -> float:
     """How many independent values these are worth, as a first-order autoregression."""
     count = len(deviations)
-    alike = deviations[1:] @ deviations[:-1] / (deviations @ deviations + 1e-200)
+    alike = float(deviations[1:] @ deviations[:-1] / (deviations @ deviations + 1e-200))
     alike = min(max(alike + (2 + 4 * alike) / count, 0), 1)  # A short series understates it.
     return max(float(count * (1 - alike) / (1 + alike)), 1)
