@@ -113,7 +113,7 @@ def test_stops_are_counted_and_only_modelled_tags_get_a_size(capsys):
     }
     assert all(line_with(f"Not tried for {x}", text).endswith(f": {kinds[x]}") for x in kinds)
     for tag, sensor in SENSORS.items():
-        noticed = float(line_with(f"  {tag} ", text).split()[1])
+        noticed = float(line_with(f"  {tag} ", text.split("Smallest bias")[1]).split()[1])
         assert sensor.noise / 4 < noticed < 10 * sensor.noise
 
 
@@ -199,7 +199,7 @@ def test_estimates_are_marked_and_can_be_refused(later, evaluate, monkeypatch):
     monkeypatch.setattr(many_tags, "MOST_TAGS", 3)
     monkeypatch.setattr(many_tags, "REFERENCES", 2)
     text = evaluate(later[:800])
-    ways = [line_with(f"  {tag} ", text).split()[-1] for tag in TAGS]
+    ways = [line_with(f"  {tag} ", text.split("Smallest bias")[1]).split()[-1] for tag in TAGS]
     assert set(ways) == {"searched", "estimated"}
     assert f"Of these 6 tags, {ways.count('searched')} were searched" in text
     assert "estimated" not in evaluate(later[:800], "--search-all")
