@@ -196,7 +196,7 @@ def test_the_figures_are_those_of_the_chart(pump_monitor, rows, tag, size, onset
     expected = pump_monitor.score(rows, expected=True)
     sent = told(pump_monitor, rows)
     assert tag in set(sent.tag) and not sent.text.str.contains(r":\d\d\.\d{4}").any()
-    for message in sent.itertuples():
+    for message in sent[sent.reason != "trend"].itertuples():  # A trend's size is an average.
         pattern = r"reads ([\d.]+), ([\d.]+) (above|below) expected"
         reading, off, way = re.search(pattern, message.text).groups()
         true = rows[message.tag].iloc[message.row]

@@ -32,7 +32,9 @@ class SlowTerms(Part, kind="slow terms"):
         if self.is_curved:
             terms.append(np.square(np.minimum(np.maximum(blocks, self.low), self.high)) / 3)
         if self._averages is not None:
-            earlier = np.concatenate([lags[None].copy(), self._averages(blocks, lags)[:-1]])
+            margin = (self.high - self.low) / 4  # One wild reading must not linger in the lags.
+            tame = np.minimum(np.maximum(blocks, self.low - margin), self.high + margin)
+            earlier = np.concatenate([lags[None].copy(), self._averages(tame, lags)[:-1]])
             terms.append(earlier.reshape(len(blocks), -1))
         return np.concatenate(terms, axis=1)
 
