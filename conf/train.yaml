@@ -22,6 +22,7 @@ epochs: 15
 far: 0.005
 robust: auto # find tag types and stops, and leave dirt out of the fit; auto: with monitor=dynamic
 
+window: null # the consecutive rows that a plain LightningModule sees at once; null for single rows
 batch_size: 16
 epoch_rows: null # at most this many rows an epoch, drawn anew each time; null for all
 fit_rows: null # of longer normal data, fit on this many rows, in evenly spaced stretches

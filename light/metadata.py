@@ -18,3 +18,4 @@ class Light(MetadataHookInterface):
             metadata[key] = full[key]
         kept = [x for x in full["dependencies"] if Requirement(x).name not in ONLY_FOR_TRAINING]
         metadata["dependencies"] = kept + full["optional-dependencies"]["serve"]
+        metadata["optional-dependencies"] = {"onnx": full["optional-dependencies"]["onnx"]}

@@ -1,7 +1,7 @@
 """Every model with both monitors, beside PyOD and BibMon, on the same splits. Prints Markdown.
 
 "paper" is monitor=paper with estimator=paper; "dynamic" is monitor=dynamic with
-estimator=tracking. Needs the `bench` extra.
+estimator=tracking. Needs the `bench` and `onnx` extras.
 """
 
 import argparse
@@ -18,12 +18,12 @@ from tdn.experiment.config import build, compose_config
 from tdn.experiment.evaluation import evaluate, summarise
 from tdn.experiment.fitting import fit_monitors
 from tdn.experiment.training import Training
-from tdn.monitoring.stages import Normal
+from tdn.fitting.assemble import in_sample
 from tdn.tables.runs import Run, join
 
 DATA = ["numerical", "three_tank", "tep", "skab", "roaming"]
 STAGES = {"paper": [], "dynamic": ["monitor=dynamic", "estimator=tracking"]}
-MAIN = ["hotelling", "tdn_d2", "tdn_plus", "auto"]
+MAIN = ["hotelling", "tdn_d2", "tdn_plus", "auto", "lstm_ae"]
 OTHERS = ["tdn_d1", "tdn_d3", "tl_fcnn_d1", "vae", "dae", "aae", "kvae", "pca"]
 DIGITS = {"F1": 3, "ARMSE": 3, "delay": 0, "clears in": 0}
 HEADS = {
@@ -108,9 +108,7 @@ def pairs(monitor, split):
 def with_stages(monitor, split, config):
     """The same trained model under other stages, on the rows as they are."""
     values, starts = join(split.train)
-    normal = Normal(
-        monitor.model, monitor.model(monitor.scaling.scale(values)), starts, monitor.far
-    )
+    normal = in_sample(monitor.model, monitor.scaling.scale(values), starts, monitor.far)
     scaling = monitor.scaling
     normal.readings = np.abs(scaling.mean[scaling.varying]) / scaling.spread[scaling.varying]
     detector, estimator = (build(config[stage], normal) for stage in ("monitor", "estimator"))

@@ -1,6 +1,7 @@
 """What an install may lack, and how to get it."""
 
 import importlib.util
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -54,3 +55,16 @@ def require_serving() -> None:
             f"tdn serve needs the extra serve, and {missing[0]} is missing here. "
             "Install it with: scripts/setup serve, or: pip install '.[serve]'"
         )
+
+
+def require_onnx() -> None:
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # A monitor reports to nobody.
+    for name in ("onnx", "onnxruntime"):
+        try:
+            importlib.import_module(name)
+        except ImportError:
+            raise TdnError(
+                f"This model is kept as an ONNX graph, which needs the extra onnx, and {name} is "
+                "missing here. Install it with: pip install '.[onnx]', or for the light install: "
+                "pip install './light[onnx]'"
+            ) from None

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from lightning.pytorch import LightningDataModule
+from lightning.pytorch import LightningDataModule, LightningModule
 from torch import Tensor
 
 from tdn.arrays import Array
 from tdn.data.faults import RandomFaults
+from tdn.data.windows import Windows
 from tdn.errors import TdnError
 from tdn.seeding import random_stream
 
@@ -138,6 +139,32 @@ class Drawn(InBlocks):
     def __iter__(self) -> Iterator[Any]:
         assert self.trainer is not None
         yield self.draw(self.trainer.current_epoch)
+
+
+class WindowBatches:
+    """Batches for a plain LightningModule. With a `seed` they are shuffled anew in each epoch."""
+
+    def __init__(
+        self,
+        windows: Windows,
+        module: LightningModule,
+        batch_size: int,
+        seed: int | None = None,
+        epoch_rows: int | None = None,
+    ) -> None:
+        self.windows, self.module, self.batch_size, self.seed = windows, module, batch_size, seed
+        self.count = min(epoch_rows or len(windows), len(windows))
+
+    def __len__(self) -> int:
+        return -(-self.count // self.batch_size)
+
+    def __iter__(self) -> Iterator[Tensor]:
+        order = np.arange(len(self.windows))
+        if self.seed is not None:
+            random_stream(self.seed, "windows", self.module.current_epoch).shuffle(order)
+        for first in range(0, self.count, self.batch_size):
+            picks = order[first : min(first + self.batch_size, self.count)]
+            yield torch.from_numpy(self.windows[picks]).to(self.module.dtype)
 
 
 def _by_step(rows: Array, batch_size: int, dtype: torch.dtype) -> Tensor:

@@ -13,7 +13,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from tdn.errors import TdnError, require_count, require_number, warn
-from tdn.experiment.options import warn_of_idle_options, with_optimizer
+from tdn.experiment.options import usable_window, warn_of_idle_options, with_optimizer
 from tdn.installs import needing_training
 
 
@@ -78,6 +78,9 @@ def resolve(config: DictConfig) -> dict[str, Any]:
     for name, least in [("epoch_rows", 1), ("fit_rows", 1000), ("validation_rows", 1)]:
         if plain.setdefault(name, None) is not None:
             require_count(name, plain[name], least)
+    if plain.setdefault("window", None) is not None:
+        require_count("window", plain["window"])
+        plain["window"] = usable_window(plain)
     require_number("lr", plain["lr"], 1e-12)
     require_number("far (a fraction: 0.01 is 1 %)", plain["far"], 1e-9, 0.499)
     for name in ("compile", "robust"):

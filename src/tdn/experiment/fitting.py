@@ -3,26 +3,28 @@
 import dataclasses
 import math
 import warnings
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tdn.arrays import Array
+from tdn.data.windows import Windows
 from tdn.errors import TdnError, TdnWarning, warn
 from tdn.experiment.config import build
-from tdn.experiment.options import is_closed_form
+from tdn.experiment.options import is_closed_form, is_plain_module
 from tdn.fitting.assemble import Settings, assemble, in_sample, out_of_sample
 from tdn.fitting.capacity import require_capacity
 from tdn.fitting.choose import choose
 from tdn.fitting.prepare import Prepared, prepare, stretches_in
-from tdn.installs import can_train
+from tdn.installs import can_train, require_training
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.normal.gaussian import Gaussian
 from tdn.monitoring.stages import Model
 from tdn.monitoring.statistics.folds import sampled
 from tdn.progress import progress, showing_progress
-from tdn.tables.runs import Run, Split
+from tdn.tables.runs import Run, Split, join
 
 if TYPE_CHECKING:
     from tdn.experiment.training import Training
@@ -40,13 +42,13 @@ class LazyTraining:
     config: Config
 
     @cached_property
-    def _training(self) -> "Training":
+    def loaded(self) -> "Training":
         from tdn.experiment.training import Training
 
         return Training(self.config)
 
     def fit(self, module: "Phase", z: Array, unseen: Array | None = None) -> None:
-        self._training.fit(module, z, unseen)
+        self.loaded.fit(module, z, unseen)
 
 
 def fit_monitors(split: Split, training: "Training | LazyTraining") -> Monitors:
@@ -76,16 +78,26 @@ def fit_prepared(prepared: Prepared, training: "Training | LazyTraining") -> Mon
         values, starts = sampled(prepared.values, prepared.starts, most, stretches_in(most))
         prepared = dataclasses.replace(prepared, values=values, starts=starts)
     seeds = [config["seed"] + repeat for repeat in range(config["repeats"])]
-    method: Method = build(node, variables=len(prepared.scaling.varying), seeds=seeds)
+    method: Method | None = None
+    if is_plain_module(node):
+        models = _trained_plain(node, prepared, training, seeds)
+    else:
+        with _seeded(node, seeds[0]):
+            method = build(node, variables=len(prepared.scaling.varying), seeds=seeds)
+            models = _trained(method, prepared, training, seeds)
+    if not models:
+        raise TdnError("The loss diverged. Lower lr, or check the data for gross outliers.")
+    for seed in sorted(set(seeds) - set(models)):
+        warn(f"The repeat with seed {seed} diverged and is left out of the means.")
     settings = settings_for(method, config, choice)
     monitors: Monitors = dict.fromkeys(seeds)
-    for seed, model in _trained(method, prepared, training, seeds).items():
+    for seed, model in models.items():
         with progress("Setting the limits"):
             monitors[seed] = assemble(prepared, model, settings)
     return monitors
 
 
-def settings_for(method: "Method", config: Config, choice: str = "") -> Settings:
+def settings_for(method: "Method | None", config: Config, choice: str = "") -> Settings:
     held_out = getattr(method, "held_out", None)  # This hook is optional: see docs/extending.md.
     return Settings(
         far=config["far"],
@@ -107,19 +119,43 @@ def _trained(
     for phase in method.phases():
         training.fit(phase, z if phase.takes_holes else filled, unseen)
         diverged |= phase.diverged()
-    if diverged.all():
-        raise TdnError("The loss diverged. Lower lr, or check the data for gross outliers.")
-    for repeat in np.flatnonzero(diverged):
-        warn(f"The repeat with seed {seeds[repeat]} diverged and is left out of the means.")
     return {seed: method.export(i, filled) for i, seed in enumerate(seeds) if not diverged[i]}
+
+
+def _seeded(node: Config, seed: int) -> AbstractContextManager[None]:
+    if is_closed_form(node) or not can_train():
+        return nullcontext()
+    from tdn.experiment.torch_seeds import seeded_torch
+
+    return seeded_torch(seed)
+
+
+def _trained_plain(
+    node: Config, prepared: Prepared, training: "Training | LazyTraining", seeds: list[int]
+) -> dict[int, Model]:
+    require_training()
+    from tdn.experiment.plain_modules import train_repeats
+
+    scale, window = prepared.scaling.scale, training.config.get("window")
+    normal = Gaussian.fit(z := scale(prepared.values))
+    windows, unseen = Windows.of(z, prepared.starts, window, normal).required("normal"), None
+    if _has_unseen_runs(prepared):
+        values, starts = join(prepared.split.normal)
+        unseen = Windows.of(scale(values), starts, window, normal)
+    loaded = training.loaded if isinstance(training, LazyTraining) else training
+    return train_repeats(node, loaded, seeds, normal, windows, unseen)
+
+
+def _has_unseen_runs(prepared: Prepared) -> bool:
+    split = prepared.split
+    return bool(split.normal) and prepared.regression is None and split.running is None
 
 
 def _unseen_rows(prepared: Prepared) -> Array | None:
     """Whole, scaled rows of the normal runs that are never fitted on, if they can validate."""
-    split = prepared.split
-    if not split.normal or prepared.regression is not None or split.running is not None:
+    if not _has_unseen_runs(prepared):
         return None
-    z = prepared.scaling.scale(np.vstack([run.values for run in split.normal]))
+    z = prepared.scaling.scale(np.vstack([run.values for run in prepared.split.normal]))
     whole = z[np.isfinite(z).all(axis=1)]
     return whole if len(whole) else None
 

@@ -1,10 +1,15 @@
 """Which training options reach the chosen model, and a word about those that cannot."""
 
+import inspect
 import re
 from collections.abc import Sequence
 from typing import Any
 
-from tdn.errors import warn
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from hydra.utils import get_object
+
+from tdn.errors import TdnError, warn
 
 TRAINING = ("optimizer", "scheduler", "scheduler_interval", "callbacks", "trainer", "lr")
 SCHEDULE = ("epochs", "batch_size", "epoch_rows", "validation_rows", "compile")
@@ -13,6 +18,38 @@ SCHEDULE = ("epochs", "batch_size", "epoch_rows", "validation_rows", "compile")
 def is_closed_form(model: dict[str, Any]) -> bool:
     """Whether a model's config names one that is computed directly, and so needs no torch."""
     return str(model.get("_target_")).startswith("tdn.models.closed_form.")
+
+
+def is_plain_module(model: dict[str, Any]) -> bool:
+    """Whether a model's config names something that knows nothing of phases and seeds."""
+    name = str(model.get("_target_"))
+    if "_target_" not in model or name.startswith("tdn."):
+        return name.startswith("tdn.models.lstm_ae.")  # This spares importing torch.
+    try:
+        target = get_object(name)
+        takes = inspect.signature(target).parameters
+    except Exception:  # Building it will say what is wrong.
+        return False
+    if inspect.isclass(target):
+        return not hasattr(target, "phases") and "seeds" not in takes
+    return "seeds" not in takes and all(each.kind != each.VAR_KEYWORD for each in takes.values())
+
+
+def usable_window(config: dict[str, Any]) -> int | None:
+    """A model of single rows refuses `window`, except in a sweep, where others may need it."""
+    model, window = config["model"], config["window"]
+    if window is None or any(map(is_plain_module, model.get("candidates", {"": model}).values())):
+        return window
+    if "_target_" in model and not model["_target_"].startswith("tdn."):
+        try:
+            get_object(model["_target_"])
+        except Exception:  # That is the real mistake, and building it will say so.
+            return window
+    reason = f"model={config['choices']['model']} sees one row at a time"
+    if not (HydraConfig.initialized() and HydraConfig.get().mode == RunMode.MULTIRUN):
+        raise TdnError(f"window={window} is refused: {reason}. Drop it, or try model=lstm_ae.")
+    _warn(["window"], reason)
+    return None
 
 
 def with_optimizer(node: Any, optimizer: dict[str, Any]) -> Any:
@@ -32,6 +69,13 @@ def warn_of_idle_options(
     model, name = config["model"], config["choices"]["model"]
     if is_closed_form(model):
         _warn(_given(overrides, [*TRAINING, *also]), f"model={name} trains nothing")
+        return
+    if is_plain_module(model):
+        read = list(model.values())
+        idle = ["scheduler", "scheduler_interval", "compile"]
+        if config["optimizer"] not in read:
+            idle += ["optimizer"] if config["lr"] in read else ["optimizer", "lr"]
+        _warn(_given(overrides, idle), f"{model['_target_']} configures its own training")
         return
     if config["scheduler"] is None:
         _warn(_given(overrides, ["scheduler_interval"]), "there is no scheduler")

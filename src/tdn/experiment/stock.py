@@ -1,13 +1,16 @@
 """The two ends of training under a stock Trainer: data by its config name, and then a Monitor."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
+
+from lightning.pytorch import LightningModule
 
 from tdn.data.modules import PlantData
 from tdn.errors import TdnError
 from tdn.experiment.config import build, compose_config
 from tdn.experiment.fitting import settings_for
 from tdn.fitting.assemble import assemble
+from tdn.models.exporting import export_module
 from tdn.models.phase import Method
 from tdn.monitoring.monitor import Monitor
 
@@ -22,11 +25,23 @@ def plant_data(name: str, overrides: Sequence[str] = (), **options: Any) -> Plan
 
 
 def monitor_of(
-    module: Method, data: PlantData, overrides: Sequence[str] = (), repeat: int = 0
+    module: Method | LightningModule,
+    data: PlantData,
+    overrides: Sequence[str] = (),
+    repeat: int = 0,
 ) -> Monitor:
     """One repeat of a module trained on `data`, with limits set on the training rows."""
     _require_keys(overrides, MONITOR_KEYS)
     config = compose_config(overrides)
+    if not hasattr(module, "phases"):
+        if repeat != 0:
+            raise TdnError(f"repeat is {repeat}, and a plain module is one repeat. Leave it out.")
+        windows = data.windows(data.values, data.starts).required("training")
+        network = export_module(module, windows, data.gaussian)
+        return assemble(data.prepared, network, settings_for(None, config))
+    module = cast(Method, module)
+    if data.window is not None:
+        raise TdnError(f"{type(module).__name__} sees single rows. Leave out window.")
     if not all(x[repeat].isfinite().all() for phase in module.phases() for x in phase.parameters()):
         raise TdnError("The weights are not finite: the loss diverged. Lower the learning rate.")
     model = module.export(repeat, data.scaled(data.values))

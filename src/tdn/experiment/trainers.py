@@ -23,6 +23,7 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from tdn.errors import TdnError
 from tdn.experiment.callbacks import EndOfEpoch, ShowProgress
 from tdn.experiment.config import build
+from tdn.experiment.torch_seeds import SeededEpochs
 from tdn.models.phase import Phase
 
 ONE_DEVICE = "a run is one process on one device; a sweep (-m) spreads runs over several"
@@ -52,16 +53,29 @@ def make_trainer(
     config: dict[str, Any], checkpoint: Path | None, logger: Logger | None, module: Phase
 ) -> Trainer:
     """A new Trainer with new callbacks. `checkpoint` is the file that the phase resumes from."""
+    own = [SeededEpochs(module.seeds[0], module.phase), EndOfEpoch(checkpoint)]
+    return assemble_trainer(config, checkpoint, logger, module.phase, own, ShowProgress())
+
+
+def assemble_trainer(
+    config: dict[str, Any],
+    checkpoint: Path | None,
+    logger: Logger | None,
+    name: str,
+    own: list[Callback],
+    display: Callback | None = None,
+) -> Trainer:
+    """`own` follow the config's callbacks. `display` shows progress, unless Lightning does."""
     options = dict(config["trainer"])
     _refuse_options(options)
     _try_optimizer(config["optimizer"])
-    folder = _phase_folder(config, checkpoint, module.phase)
+    folder = _phase_folder(config, checkpoint, name)
     if logger is None and checkpoint is None and options.get("logger"):
         logger = make_logger(config, folder)  # There is no run to have made it.
     try:
-        callbacks = _callbacks(config, folder)
+        callbacks = _callbacks(config, folder, display)
         arguments = {
-            "callbacks": [*callbacks, EndOfEpoch(checkpoint)],
+            "callbacks": [*callbacks, *own],
             "logger": logger or False,
             "plugins": _plugins(options.get("plugins")),
             "default_root_dir": folder,
@@ -113,6 +127,11 @@ def _refuse_options(options: dict[str, Any]) -> None:
     for name, reason in REFUSED.items():
         if name in options and name in parameters and options[name] != parameters[name].default:
             raise TdnError(f"trainer.{name} is refused: {reason}.")
+    if options.get("precision") == "16-true":
+        raise TdnError(
+            "trainer.precision=16-true is refused: an optimizer's small numbers become zero in "
+            "it. Give 32-true, or bf16-mixed."
+        )
     if options.get("max_epochs") == 0 or options.get("max_steps") == 0:
         raise TdnError("A limit of no epochs or steps is refused: nothing would be trained.")
     if options.get("limit_train_batches") == 0:
@@ -145,7 +164,7 @@ def _nodes(name: str, given: Any) -> list[dict[str, Any]]:
     return nodes
 
 
-def _callbacks(config: dict[str, Any], folder: Path) -> list[Callback]:
+def _callbacks(config: dict[str, Any], folder: Path, display: Callback | None) -> list[Callback]:
     options = config["trainer"]
     nodes = _nodes("callbacks", config.get("callbacks"))
     nodes += _nodes("trainer.callbacks", options.get("callbacks"))
@@ -159,8 +178,8 @@ def _callbacks(config: dict[str, Any], folder: Path) -> list[Callback]:
         if isinstance(callback, ModelCheckpoint):
             _place_checkpoints(callback, folder)
     lightning_has_a_bar = options.get("enable_progress_bar") or _any_of(ProgressBar, callbacks)
-    if config["progress"] and not lightning_has_a_bar:
-        callbacks.append(ShowProgress())
+    if display and config["progress"] and not lightning_has_a_bar:
+        callbacks.append(display)
     return callbacks
 
 

@@ -1,6 +1,8 @@
 """Training the phases of a model with Lightning."""
 
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -25,6 +27,7 @@ from tdn.experiment.stepping import (
     use_blocks,
     why_single_steps,
 )
+from tdn.experiment.torch_seeds import seeded_torch
 from tdn.experiment.trainers import is_watched, make_trainer, misconfigured
 from tdn.experiment.validation import ValidationBatches, can_validate, decides_anything, divide
 from tdn.files import write_atomically
@@ -47,8 +50,7 @@ class Training:
         `unseen` holds scaled normal rows to validate on, if the source has any to spare.
         """
         checkpoint = self.checkpoints and self.checkpoints / f"{module.phase}.ckpt"
-        if checkpoint and checkpoint.exists() and not _readable(checkpoint):
-            raise TdnError(f"{checkpoint} is damaged. Delete it to train that phase again.")
+        require_readable(checkpoint)
         shared = checkpoint and not is_watched(self.config)  # A callback must see the training.
         entry = cache_entry(module, z, self.config, unseen) if shared else None
         if not (checkpoint and entry):
@@ -74,7 +76,7 @@ class Training:
         module.said_not_compiled = self._said_not_compiled
         automatic = module.automatic_optimization
         try:
-            with tuned_cpu(self.config["threads"]), without_needless_notices():
+            with running_lightning(self.config), seeded_torch(module.seeds[0], module.phase):
                 trainer = make_trainer(self.config, checkpoint, self.logger, module)
                 own = module.data(z)
                 if own is None:
@@ -84,14 +86,6 @@ class Training:
                 stepping = Stepping(self.config, judges_itself=not can_validate(module, own))
                 trainer.callbacks.insert(0, stepping)  # type: ignore[attr-defined]
                 trainer.fit(module, **loaders, ckpt_path=resume, weights_only=True)
-        except MisconfigurationException as error:
-            raise misconfigured(error) from error
-        except RuntimeError as error:
-            if not str(error).startswith("Early stopping conditioned on"):
-                raise
-            raise misconfigured(error) from error  # It has no class of its own.
-        except SIGTERMException:
-            raise SystemExit(143) from None  # Lightning's own exit status would be zero.
         finally:
             module.automatic_optimization = automatic  # Another Trainer may come after this one.
         self._said_not_compiled = module.said_not_compiled
@@ -162,6 +156,27 @@ class Training:
             return bool(config["compile"])
         steps = config["epochs"] * (data.epoch_rows // data.batch_size)
         return bool(config["trainer"]["accelerator"] == "cpu" and steps >= STEPS_WORTH_COMPILING)
+
+
+@contextmanager
+def running_lightning(config: dict[str, Any]) -> Iterator[None]:
+    """Tune the process for training, and turn Lightning's refusals into one line."""
+    try:
+        with tuned_cpu(config["threads"]), without_needless_notices():
+            yield
+    except MisconfigurationException as error:
+        raise misconfigured(error) from error
+    except RuntimeError as error:
+        if not str(error).startswith("Early stopping conditioned on"):
+            raise
+        raise misconfigured(error) from error  # It has no class of its own.
+    except SIGTERMException:
+        raise SystemExit(143) from None  # Lightning's own exit status would be zero.
+
+
+def require_readable(checkpoint: Path | None) -> None:
+    if checkpoint and checkpoint.exists() and not _readable(checkpoint):
+        raise TdnError(f"{checkpoint} is damaged. Delete it to train that phase again.")
 
 
 def _require_reachable_validation(trainer: Trainer, batches: int) -> None:

@@ -8,5 +8,6 @@ import tdn.monitoring.checks.stuck
 import tdn.monitoring.explain.paper
 import tdn.monitoring.explain.tracking
 import tdn.monitoring.normal.networks.correctors
+import tdn.monitoring.normal.networks.exported
 import tdn.monitoring.normal.networks.reconstructions
 import tdn.monitoring.normal.networks.sparse  # noqa: F401

@@ -13,7 +13,7 @@ import tdn.monitoring.storage.catalogue  # noqa: F401
 from tdn.errors import TdnError
 from tdn.files import PathLike, write_atomically
 from tdn.monitoring.storage import legacy
-from tdn.monitoring.storage.parts import Part, fingerprinted, flatten, rebuild
+from tdn.monitoring.storage.parts import Part, UnknownKindError, fingerprinted, flatten, rebuild
 
 FORMAT_VERSION = 3
 MAX_BYTES = 2 * 1024**3  # Nothing in the file is compressed, so this is its unpacked size too.
@@ -62,6 +62,11 @@ def decode_part(data: bytes, path: PathLike, expected: type[P]) -> P:
         return _decode(data, path, expected)
     except TdnError:
         raise
+    except UnknownKindError as error:
+        raise TdnError(
+            f"{path} holds a part of unknown kind {error.args[0]!r}. Import the module that "
+            "defines that class before loading the file, or upgrade tdn if a newer one wrote it."
+        ) from error
     except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError,
             safetensors.SafetensorError) as error:  # fmt: skip
         raise TdnError(

@@ -10,6 +10,10 @@ import numpy as np
 Upgrade = Callable[[str, dict[str, Any]], tuple[str | None, dict[str, Any]]]
 
 
+class UnknownKindError(ValueError):
+    """A sound file names a part whose class this program has not imported."""
+
+
 class Part:
     """A dataclass of arrays, plain values and other parts.
 
@@ -86,7 +90,7 @@ def rebuild(value: Any, arrays: dict[str, np.ndarray], upgrade: Upgrade | None =
     if kind is None:
         return fields
     if kind not in Part.kinds:
-        raise ValueError(f"it holds a part of unknown kind {kind!r}")
+        raise UnknownKindError(kind)
     return Part.kinds[kind](**fields)
 
 
