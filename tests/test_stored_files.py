@@ -73,6 +73,8 @@ def test_metrics_open_and_checkpoints_resume(path):
     assert table.rows[()][table.columns.index("AMDR %")].mean == stored["amdr"]
     (folder / "metrics.json").unlink()
     resumed = train(folder, *json.loads((path / "run.json").read_text())["overrides"])
-    assert resumed["faults"] == stored["faults"]
+    assert resumed["faults"].keys() == stored["faults"].keys()
+    for name, measures in stored["faults"].items():  # Today's tdn measures more.
+        assert resumed["faults"][name].items() >= measures.items()
     for checkpoint in path.glob("checkpoints/*.ckpt"):  # Nothing was trained again.
         assert (folder / "checkpoints" / checkpoint.name).read_bytes() == checkpoint.read_bytes()

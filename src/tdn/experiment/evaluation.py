@@ -10,12 +10,21 @@ import torch
 from torchmetrics import Metric
 
 from tdn.arrays import Array
-from tdn.experiment.metrics import DetectionDelay, FalseAlarmRate, FaultRMSE, MissedDetectionRate
+from tdn.experiment.metrics import (
+    DetectionDelay,
+    FalseAlarmRate,
+    FaultRMSE,
+    MissedDetectionRate,
+    fault_delays,
+    ranking_measures,
+)
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import Scores
 from tdn.tables.runs import Run, Split, join
 
 Measures = dict[str, float | None]
+RUN_MEANS = ("isolation", "auroc", "average_precision")
+COUNTS = ("detected", "missed")  # Summed over the runs.
 
 
 @dataclass
@@ -51,7 +60,13 @@ def summarise(evaluations: Sequence[Evaluation]) -> Measures:
     """The headline figures of one repeat, over all of its splits."""
     faults = [measures for each in evaluations for measures in each.faults.values()]
     summary = {f"a{key}": mean(row[key] for row in faults) for key in ("far", "mdr", "rmse")}
-    summary |= {key: mean(row[key] for row in faults) for key in ("delay", "isolation")}
+    summary |= {key: mean(row[key] for row in faults) for key in RUN_MEANS}
+    # Each detected fault weighs the same, however many share its run.
+    delays = [(row["delay"], row["detected"]) for row in faults]
+    summary["delay"] = mean(delay for delay, count in delays for _ in range(int(count or 0)))
+    for key in COUNTS:
+        counts = [count for row in faults if (count := row.get(key)) is not None]
+        summary[key] = math.fsum(counts) if counts else None
     for key in (
         "residual_correlation",
         "residual_autocorrelation",
@@ -77,13 +92,20 @@ def mean(values: Iterable[float | None]) -> float | None:
 
 
 def _measure_run(monitor: Monitor, run: Run, scores: Scores) -> Measures:
-    measures: Measures = dict.fromkeys(("far", "mdr", "rmse", "delay", "isolation"))
+    measures: Measures = dict.fromkeys(("far", "mdr", "rmse", "delay", *RUN_MEANS, *COUNTS))
     measures["alarm_rate"] = 100 * float(scores.alarm.mean())
     if run.faulty is None:
         return measures
     measures["far"] = _compute(FalseAlarmRate(), scores.alarm, run.faulty)
     measures["mdr"] = _compute(MissedDetectionRate(), scores.alarm, run.faulty)
     measures["delay"] = _compute(DetectionDelay(), scores.alarm, run.faulty)
+    alarm, score, faulty = map(torch.from_numpy, (scores.alarm, scores.score, run.faulty))
+    found = fault_delays(alarm, faulty).isfinite()
+    measures |= {"detected": float(found.sum()), "missed": float((~found).sum())}
+    measures |= ranking_measures(score, faulty)
+    if run.causes is not None and len(rows := np.flatnonzero(run.causes.any(axis=1))):
+        top = scores.top[rows]
+        measures["isolation"] = 100 * float((run.causes[rows, top] & (top >= 0)).mean())
     if run.fault is not None:
         varying, spread = monitor.scaling.varying, monitor.scaling.spread
         estimate, truth = (x[:, varying] / spread[varying] for x in (scores.faults, run.fault))

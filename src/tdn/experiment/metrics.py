@@ -3,6 +3,30 @@
 import torch
 from torch import Tensor
 from torchmetrics import Metric
+from torchmetrics.functional.classification import binary_auroc, binary_average_precision
+
+
+def fault_delays(alarm: Tensor, faulty: Tensor) -> Tensor:
+    """The delay of each unbroken stretch of faulty rows. That of a missed one is infinite."""
+    is_onset = faulty.clone()
+    is_onset[1:] &= ~faulty[:-1]
+    onsets, hits = is_onset.nonzero()[:, 0], (alarm & faulty).nonzero()[:, 0]
+    fault = is_onset.cumsum(0)[hits] - 1
+    never = torch.full(onsets.shape, torch.inf, dtype=torch.float64)
+    return never.scatter_reduce(0, fault, (hits - onsets[fault]).double(), "amin")
+
+
+def ranking_measures(score: Tensor, faulty: Tensor) -> dict[str, float | None]:
+    """AUROC and average precision, row by row. A row without a score ranks lowest."""
+    if faulty.all() or not faulty.any():
+        return {"auroc": None, "average_precision": None}
+    # torchmetrics puts scores outside 0..1 through a sigmoid, which would tie all the large ones.
+    levels, ranks = score.masked_fill(score.isnan(), -torch.inf).unique(return_inverse=True)
+    shares, labels = ranks.double() / len(levels), faulty.long()
+    return {
+        "auroc": float(binary_auroc(shares, labels, validate_args=False)),
+        "average_precision": float(binary_average_precision(shares, labels, validate_args=False)),
+    }
 
 
 class _Ratio(Metric):
@@ -39,10 +63,11 @@ class MissedDetectionRate(_Ratio):
 
 
 class DetectionDelay(_Ratio):
-    """Rows from a fault's onset to its first alarm. Each update is one whole run."""
+    """Rows from onset to first alarm, over the detected faults. Each update is one whole run."""
 
     def update(self, alarm: Tensor, faulty: Tensor) -> None:
-        self._add((alarm & faulty).nonzero()[:1] - faulty.nonzero()[:1])
+        delays = fault_delays(alarm, faulty)
+        self._add(delays[delays.isfinite()])
 
 
 class FaultRMSE(_Ratio):

@@ -1,13 +1,35 @@
-"""What a finished run shows: its figures, and its entry in TensorBoard's table of runs."""
+"""What a finished run shows: its scores, its figures, and its entry in TensorBoard."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from lightning.pytorch.loggers import Logger, TensorBoardLogger
 
 from tdn.experiment.evaluation import Evaluation
+from tdn.experiment.folder import INCIDENTAL
 from tdn.files import replacing
+
+
+def save_scores(evaluations: Sequence[Evaluation], path: Path) -> None:
+    """Columns with one entry for each test row. `faulty` is -1 on a row without a label."""
+    parts: list[dict[str, Any]] = [
+        {
+            "run": np.full(len(run.values), run.name),
+            "row": np.arange(len(run.values)),
+            "score": scores.score,
+            "threshold": np.full(len(run.values), each.monitor.threshold),
+            "alarm": scores.alarm,
+            "faulty": np.full(len(run.values), -1 if run.faulty is None else run.faulty, np.int8),
+        }
+        for each in evaluations
+        for run, scores in each.scored
+    ]
+    if parts:
+        columns: Any = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+        with replacing(path) as scratch, scratch.open("wb") as file:
+            np.savez_compressed(file, **columns)
 
 
 def save_figures(evaluations: Sequence[Evaluation], folder: Path, logger: Logger | None) -> None:
@@ -32,11 +54,21 @@ def save_figures(evaluations: Sequence[Evaluation], folder: Path, logger: Logger
 
 def log_result(logger: Logger, config: dict[str, Any], metrics: dict[str, Any]) -> None:
     final = {f"final/{key}": value for key, value in metrics.items() if isinstance(value, float)}
-    settings = {key: value for key, value in config.items() if isinstance(value, int | float)}
-    settings |= config["choices"]
-    settings |= {f"faults.{key}": config["faults"][key] for key in ("probability", "low", "high")}
+    essential = {key: x for key, x in config.items() if key not in (*INCIDENTAL, "choices")}
+    settings = dict(_flattened(essential)) | config["choices"]
     if isinstance(logger, TensorBoardLogger):
         logger.log_hyperparams(settings, final)
     else:
         logger.log_hyperparams(settings)
         logger.log_metrics(final)
+
+
+def _flattened(node: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each setting, under the name by which the command line overrides it."""
+    for key, value in node.items():
+        if key == "checksums":
+            continue
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value if isinstance(value, int | float) else str(value)

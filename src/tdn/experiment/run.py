@@ -13,7 +13,7 @@ from tdn.experiment.evaluation import Evaluation, Measures, evaluate, mean, summ
 from tdn.experiment.fitting import fit_monitors
 from tdn.experiment.folder import RunFolder
 from tdn.experiment.injection import injected_error
-from tdn.experiment.recording import log_result, save_figures
+from tdn.experiment.recording import log_result, save_figures, save_scores
 from tdn.experiment.trainers import make_logger, misconfigured
 from tdn.experiment.training import Training
 from tdn.tables.runs import Split
@@ -33,6 +33,8 @@ def run(config: dict[str, Any], folder: RunFolder, overrides: Sequence[str] = ()
         metrics = _metrics(repeats, splits)
         first = next(evaluations for evaluations in repeats.values() if evaluations)
         first[0].monitor.save(folder.path / "monitor.tdn")
+        for seed, evaluations in repeats.items():
+            save_scores(evaluations, folder.path / "scores" / f"seed{seed}.npz")
         if config["figures"]:
             save_figures(first, folder.path / "figures", logger)
         if logger is not None:
@@ -76,11 +78,11 @@ def _summary(evaluations: Sequence[Evaluation], splits: Sequence[Split]) -> Meas
 
 def _metrics(repeats: dict[int, list[Evaluation]], splits: Sequence[Split]) -> dict[str, Any]:
     summaries = {seed: _summary(evaluations, splits) for seed, evaluations in repeats.items()}
-    by_fault = [
-        {name: measures for each in evaluations for name, measures in each.faults.items()}
-        for evaluations in repeats.values()
-        if evaluations
-    ]
+    faults = {
+        seed: {name: measures for each in evaluations for name, measures in each.faults.items()}
+        for seed, evaluations in repeats.items()
+    }
+    by_fault = [faults[seed] for seed, evaluations in repeats.items() if evaluations]
     keys = next(iter(summaries.values()))
     return {
         **{key: mean(summary[key] for summary in summaries.values()) for key in keys},
@@ -89,7 +91,7 @@ def _metrics(repeats: dict[int, list[Evaluation]], splits: Sequence[Split]) -> d
             for name, measures in by_fault[0].items()
         },
         "repeats": [
-            {"seed": seed, "diverged": not repeats[seed], **summary}
+            {"seed": seed, "diverged": not repeats[seed], **summary, "faults": faults[seed]}
             for seed, summary in summaries.items()
         ],
     }

@@ -8,6 +8,8 @@ COLUMNS = {
     "delay": "delay",
     "rmse": "RMSE",
     "alarm_rate": "alarms %",
+    "auroc": "AUROC",
+    "missed": "missed",
 }
 
 
@@ -15,6 +17,7 @@ def fault_table(metrics: dict[str, Any]) -> str:
     if not metrics["faults"]:
         return "There were no test runs to score."
     means = {key: metrics.get(f"a{key}", metrics.get(key)) for key in COLUMNS}
+    means["missed"] = (means["missed"] or 0) / len(metrics["faults"]) or None  # It is a total.
     rows = [*metrics["faults"].items(), ("mean", means)]
     shown = [key for key in COLUMNS if means[key] is not None] or ["alarm_rate"]
     width = max(len(name) for name, _ in [("fault", {}), *rows])

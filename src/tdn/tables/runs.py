@@ -19,6 +19,7 @@ class Run:
     starts: Mask | None = None  # Rows that follow a gap in time.
     times: Indices | None = None  # With `clock`, as in a Table.
     clock: str = "row"
+    causes: Mask | None = None  # (rows, variables): those at fault, where the labels name them.
 
     @property
     def clock_times(self) -> Indices | None:
