@@ -11,7 +11,7 @@ from tdn.monitoring.normal.gaussian import Gaussian
 
 @dataclass(frozen=True)
 class Windows:
-    """An item is (window, variables), or one row if `window` is None. None is stored twice."""
+    """An item is (window, variables), or one row if `window` is None."""
 
     rows: Array
     ends: Indices  # The last row of each window.

@@ -78,6 +78,11 @@ def resolve(config: DictConfig) -> dict[str, Any]:
     for name, least in [("epoch_rows", 1), ("fit_rows", 1000), ("validation_rows", 1)]:
         if plain.setdefault(name, None) is not None:
             require_count(name, plain[name], least)
+    if not {"_target_", "candidates"} & set(plain.get("model") or ()):
+        raise TdnError(
+            "The model's config has no _target_. Name its class there. If the file has the line "
+            "'# @package _global_', that must be its first."
+        )
     if plain.setdefault("window", None) is not None:
         require_count("window", plain["window"])
         plain["window"] = usable_window(plain)
