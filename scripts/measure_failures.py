@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 import tdn
+from tdn.data.cases import read_case
+from tdn.experiment.failures import count_messages, faulty_and_healthy
 
-GRACE_ROWS = 10  # A message this soon after a fault still belongs to it.
 COLUMNS = ("faults", "told", "named", "each", "false", "shown", "clear")
 
 
@@ -24,19 +25,9 @@ def monitor_for(case: Path, name: str, monitors: Path | None) -> tdn.Monitor:
 
 
 def tally(monitor: tdn.Monitor, case: Path) -> Counter:
-    later = pd.read_parquet(case / "later.parquet").set_index("time")
-    sent = monitor.messages(later).query("reason not in ('ended', 'lost')")
-    sent = sent.assign(row=later.index.searchsorted(pd.DatetimeIndex(sent["time"])))
-    counts: Counter = Counter()
-    is_faulty, is_healthy = np.zeros(len(later), bool), np.ones(len(later), bool)
-    for fault in pd.read_csv(case / "faults.csv", parse_dates=["start", "end"]).itertuples():
-        first, stop, _ = later.index.slice_indexer(fault.start, fault.end).indices(len(later))
-        is_faulty[first:stop], is_healthy[first : stop + GRACE_ROWS] = True, False
-        tags = sent["tag"][sent["row"].between(first, stop + GRACE_ROWS - 1)].tolist()
-        causes = str(getattr(fault, "cause", "")).split(";")
-        counts.update(faults=1, told=int(bool(tags)), during=len(tags))
-        counts.update(named=int(bool(tags) and tags[0] in causes))
-    counts["false"] = is_healthy[sent["row"]].sum()
+    later, faults = read_case(case)
+    counts = count_messages(monitor, later, faults)
+    is_faulty, is_healthy = faulty_and_healthy(len(later), faults)
 
     scores = monitor.score(later, keep_index=True)
     has_trend = scores["trend"].fillna("").ne("") if "trend" in scores else np.False_

@@ -24,7 +24,8 @@ def test_every_config_composes_and_builds(choice):
     if choice == "experiment=search":
         pytest.importorskip("hydra_plugins.hydra_optuna_sweeper")
     own = choice in ("data=table", "experiment=plant")
-    settings = config(choice, *(["data.train=a.csv"] if own else []))
+    needed = ["data.root=cases"] if choice == "data=cases" else []
+    settings = config(choice, *(["data.train=a.csv"] if own else needed))
     assert hasattr(build(settings["data"]), "splits")
     for model in settings["model"].get("candidates", {"": settings["model"]}).values():
         assert hasattr(build(model, variables=3, seeds=[0]), "export")

@@ -17,7 +17,7 @@ from omegaconf import DictConfig, OmegaConf
 from tdn.cli.messages import reporting_errors
 from tdn.errors import TdnError
 from tdn.experiment.config import config_dir, resolve, warn_of_unread_keys, wrong_override
-from tdn.experiment.folder import RunFolder
+from tdn.experiment.folder import FolderTakenError, RunFolder
 from tdn.experiment.options import SCHEDULE, warn_of_idle_options
 from tdn.experiment.sweep import folder_name, is_search
 from tdn.files import write_atomically
@@ -86,7 +86,13 @@ def _sweep_job(
         config.progress = False
     objective = None  # Optuna takes this for a failed trial.
     try:
-        objective = _objective(config, _run(config, folder, overrides), needed=searching)
+        try:
+            metrics = _run(config, folder, overrides)
+        except FolderTakenError as taken:
+            place = folder.set_aside()
+            outcome = f"run again, as the earlier run had {taken.change}. That one is in {place}"
+            metrics = _run(config, folder, overrides)
+        objective = _objective(config, metrics, needed=searching)
     except Exception as error:
         outcome = f"failed: {error}"
         details = "" if isinstance(error, TdnError) else traceback.format_exc()

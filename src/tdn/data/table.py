@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from tdn.data.causes import read_causes
 from tdn.errors import TdnError, require_count, warn
 from tdn.fitting.screening import choose_tags, matching_tags
 from tdn.readers.options import read_options
@@ -33,24 +34,24 @@ class TableFiles:
     running: str | None = None
     settle: str | float | None = None
     keep: Sequence[str] = ()
+    cause: str | None = None
 
     def splits(self) -> list[Split]:
         if self.settle is not None and self.running is None:
             raise TdnError("settle needs a running condition. Add one such as 'power > 50'.")
+        if self.cause is not None and self.label is None and self.onset is None:
+            raise TdnError(
+                "data.cause needs to know the faulty rows. Add data.label or data.onset."
+            )
         if not (sources := _listed(self.train)):
             raise TdnError("No data was given. Give a file or a frame of normal operation.")
         names, tables, breaks = zip(*self._normal_runs(sources), strict=True)
         if not any(len(table.times) for table in tables):
             raise TdnError("No row is left to fit on. Check the data, and the periods asked for.")
         notes = [note for table in tables for note in table.notes]
-        exclude = [
-            *_listed(self.exclude),
-            *(
-                [self.label]
-                if self.label and match_tags([self.label], tables[0].tags) != [None]
-                else []
-            ),
-        ]
+        labels = [name for name in (self.label, self.cause) if name]
+        exclude = _listed(self.exclude)
+        exclude += [name for name in labels if match_tags([name], tables[0].tags) != [None]]
         tags, inputs = choose_tags(tables, _listed(self.tags), exclude, _listed(self.inputs), notes)
         steps = [np.diff(table.times) for table in tables if table.clock != "row"]
         step = usual_step(np.concatenate([[0], *steps]).cumsum())
@@ -140,7 +141,10 @@ class TableFiles:
         stem = Path(name).stem
         starts = run_starts(table.times, None if table.clock == "row" else period)
         name = f"{stem} ({len(taken) + 1})" if stem in taken else stem
-        return Run(name, values, faulty, starts=starts, times=table.times, clock=table.clock)
+        run = Run(name, values, faulty, starts=starts, times=table.times, clock=table.clock)
+        if self.cause is not None:
+            run.causes = read_causes(source, self.cause, run, tags, read_options(self.read))
+        return run
 
 
 def _listed(items: Any) -> list[Any]:

@@ -10,6 +10,8 @@ import torch
 from torchmetrics import Metric
 
 from tdn.arrays import Array
+from tdn.data.cases import read_case
+from tdn.experiment.failures import count_messages
 from tdn.experiment.metrics import (
     DetectionDelay,
     FalseAlarmRate,
@@ -24,7 +26,7 @@ from tdn.tables.runs import Run, Split, join
 
 Measures = dict[str, float | None]
 RUN_MEANS = ("isolation", "auroc", "average_precision")
-COUNTS = ("detected", "missed")  # Summed over the runs.
+COUNTS = ("detected", "missed", "told", "false_messages")  # Summed over the runs.
 
 
 @dataclass
@@ -106,6 +108,9 @@ def _measure_run(monitor: Monitor, run: Run, scores: Scores) -> Measures:
     if run.causes is not None and len(rows := np.flatnonzero(run.causes.any(axis=1))):
         top = scores.top[rows]
         measures["isolation"] = 100 * float((run.causes[rows, top] & (top >= 0)).mean())
+    if run.case is not None:
+        counts = count_messages(monitor, *read_case(run.case))
+        measures |= {"told": float(counts["told"]), "false_messages": float(counts["false"])}
     if run.fault is not None:
         varying, spread = monitor.scaling.varying, monitor.scaling.spread
         estimate, truth = (x[:, varying] / spread[varying] for x in (scores.faults, run.fault))

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from tdn.errors import TdnError, warn
-from tdn.experiment.folder import RunFolder
+from tdn.experiment.folder import SUPERSEDED, RunFolder
 from tdn.experiment.sweep import settings_of
 
 UNRECORDED_CHOICES = {"optimizer": "paper", "scheduler": "none"}  # Of a record without them.
@@ -22,7 +22,10 @@ class Result:
 
 def collect(folder: Path) -> list[Result]:
     results = []
+    versions: dict[str, set[str]] = {}  # Of each of the user's modules.
     for path in sorted({p.parent for n in ("run.json", "failed.txt") for p in folder.rglob(n)}):
+        if SUPERSEDED in path.relative_to(folder).parts:
+            continue
         run = RunFolder(path)
         if run.failure.exists() or not run.metrics.exists():
             state = "failed" if run.failure.exists() else "is not finished"
@@ -30,6 +33,8 @@ def collect(folder: Path) -> list[Result]:
             continue
         record, metrics = run.read_record(), run.read_metrics()
         repeats = metrics["repeats"]
+        for module, digest in (record.get("code") or {}).items():
+            versions.setdefault(module, set()).add(digest)
         if diverged := sum(repeat["diverged"] for repeat in repeats):
             message = f"{path}: {diverged} of {len(repeats)} repeats diverged, and are left out."
             warn(message)
@@ -40,6 +45,10 @@ def collect(folder: Path) -> list[Result]:
         results.append(Result(path, settings, sound, metrics["faults"], objective))
     if not results:
         raise TdnError(f"{folder} holds no finished run. Give the folder of a sweep.")
+    if mixed := [module for module, digests in versions.items() if len(digests) > 1]:
+        warn(
+            f"These runs used different versions of {', '.join(mixed)}. Run the whole sweep again."
+        )
     _drop_repeated_seeds(results)
     return results
 

@@ -1,6 +1,7 @@
 """A run folder, and whether a run may use it."""
 
 import hashlib
+import itertools
 import json
 import re
 from collections.abc import Sequence
@@ -11,7 +12,8 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from tdn.aliases import is_alias
-from tdn.errors import TdnError
+from tdn.errors import TdnError, warn
+from tdn.experiment.user_code import fingerprint
 from tdn.files import write_atomically
 from tdn.tables.runs import Split
 
@@ -26,6 +28,18 @@ UNRECORDED: dict[str, Any] = {
     "callbacks": {},
     "validation_rows": None,
 }
+SUPERSEDED = "superseded"  # Where a sweep keeps the results of jobs that it ran again.
+
+
+class FolderTakenError(TdnError):
+    """The folder holds the work of a different run."""
+
+    def __init__(self, path: Path, change: str) -> None:
+        super().__init__(
+            f"{path} holds a run with {change}. Delete it, or choose another folder with "
+            "hydra.run.dir=..."
+        )
+        self.change = change
 
 
 @dataclass(frozen=True)
@@ -61,21 +75,38 @@ class RunFolder:
             old.get("overrides", [])
         )
         same = old.get("data") == digest.hexdigest() and _same(essential, old["settings"])
-        if used and (added or not same):
-            raise TdnError(
-                f"{self.path} holds a run with other settings or data. Delete it, or choose "
-                "another folder with hydra.run.dir=... (name=... for a sweep)."
-            )
+        code, details = fingerprint(essential), _details(splits)
+        if used and (added or not same or old.get("details", details) != details):
+            raise FolderTakenError(self.path, "other settings or data")
+        stored = old.get("code") if used else code
+        if stored is None and code:
+            warn(f"{self.path} has no record of your code, so an edit to it would go unnoticed.")
+        elif edited := [name for name, known in (stored or {}).items() if code.get(name) != known]:
+            raise FolderTakenError(self.path, f"other code in {', '.join(edited)}")
         record = {
             "data": digest.hexdigest(),
             "settings": essential,
             "overrides": list(overrides),
             "choices": config["choices"],
+            "details": details,
+            "code": stored,
         }
         write_atomically(self.record, json.dumps(record, indent=1))
         write_atomically(self.path / ".hydra/config.yaml", OmegaConf.to_yaml(config))
         write_atomically(self.path / ".hydra/overrides.yaml", OmegaConf.to_yaml(list(overrides)))
         self.failure.unlink(missing_ok=True)
+
+    def set_aside(self) -> Path:
+        """Move a sweep's job out of the way, whole, and return where it went."""
+        places = (
+            self.path.parent / SUPERSEDED / str(n) / self.path.name for n in itertools.count(1)
+        )
+        place = next(place for place in places if not place.exists())
+        place.parent.mkdir(parents=True, exist_ok=True)
+        self.failure.unlink(missing_ok=True)
+        self.path.rename(place)
+        self.path.mkdir()
+        return place
 
     def read_record(self) -> dict[str, Any]:
         return _read_json(self.record) if self.record.exists() else {}
@@ -89,6 +120,19 @@ class RunFolder:
     def write_metrics(self, metrics: dict[str, Any]) -> None:
         content = {"format_version": METRICS_VERSION, **metrics}
         write_atomically(self.metrics, json.dumps(content, indent=1, allow_nan=False) + "\n")
+
+
+def _details(splits: Sequence[Split]) -> str:
+    """A digest of what shapes a result besides the training and test values and their labels."""
+    digest = hashlib.sha256()
+    for split in splits:
+        digest.update(json.dumps([split.tags, split.period]).encode())
+        arrays: list[Any] = [run.values for run in split.normal]
+        for run in split.train + split.test:
+            arrays += [run.starts, run.fault, run.causes]
+        for array in arrays:
+            digest.update(b"" if array is None else array.tobytes())
+    return digest.hexdigest()
 
 
 def _same(settings: dict[str, Any], stored: dict[str, Any]) -> bool:

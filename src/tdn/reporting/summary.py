@@ -10,14 +10,18 @@ COLUMNS = {
     "alarm_rate": "alarms %",
     "auroc": "AUROC",
     "missed": "missed",
+    "told": "told",
+    "false_messages": "false",
 }
+TOTALS = ("missed", "told", "false_messages")  # metrics.json has their sums over the runs.
 
 
 def fault_table(metrics: dict[str, Any]) -> str:
     if not metrics["faults"]:
         return "There were no test runs to score."
     means = {key: metrics.get(f"a{key}", metrics.get(key)) for key in COLUMNS}
-    means["missed"] = (means["missed"] or 0) / len(metrics["faults"]) or None  # It is a total.
+    means |= {key: means[key] / len(metrics["faults"]) for key in TOTALS if means[key]}
+    means["missed"] = means["missed"] or None
     rows = [*metrics["faults"].items(), ("mean", means)]
     shown = [key for key in COLUMNS if means[key] is not None] or ["alarm_rate"]
     width = max(len(name) for name, _ in [("fault", {}), *rows])

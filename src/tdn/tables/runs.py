@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -20,6 +21,7 @@ class Run:
     times: Indices | None = None  # With `clock`, as in a Table.
     clock: str = "row"
     causes: Mask | None = None  # (rows, variables): those at fault, where the labels name them.
+    case: Path | None = None  # The folder of known failures by which to judge its messages.
 
     @property
     def clock_times(self) -> Indices | None:
