@@ -75,7 +75,7 @@ def read_case(case: Path) -> tuple[pd.DataFrame, list[KnownFault]]:
             raise ValueError("time does not hold timestamps")
     except (KeyError, OSError, ValueError) as error:
         raise TdnError(
-            f"Cannot read {case / 'later.parquet'}: {error}. It needs timestamps in a column `time`."
+            f"Cannot read {case / 'later.parquet'}: {error}. It needs a column `time` of dates."
         ) from error
     later, faults = later.sort_index(kind="stable"), []
     try:
@@ -91,7 +91,7 @@ def read_case(case: Path) -> tuple[pd.DataFrame, list[KnownFault]]:
             faults.append(KnownFault(first, stop, causes))
     except (KeyError, TypeError, ValueError) as error:
         raise TdnError(
-            f"Cannot read {case / 'faults.csv'}: {str(error).splitlines()[0]}. It needs the columns "
+            f"Cannot read {case / 'faults.csv'}: {str(error).splitlines()[0]}. It needs columns "
             "start and end, as in 2024-03-01 06:00, with a zone only if later.parquet has one."
         ) from error
     return later, faults

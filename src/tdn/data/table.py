@@ -137,7 +137,9 @@ class TableFiles:
             faulty = np.arange(len(table.values)) >= self.onset
         matcher = TagMatcher(tags, name, False, period, quiet=True)
         values = matcher.select(table).values
-        warn(*(f"{name}: {note}" for note in matcher.notes + table.notes))
+        # The reader would report the causes, which are text, as missing numbers.
+        notes = [n for n in table.notes if not (self.cause and n.startswith(f"{self.cause}: "))]
+        warn(*(f"{name}: {note}" for note in matcher.notes + notes))
         stem = Path(name).stem
         starts = run_starts(table.times, None if table.clock == "row" else period)
         name = f"{stem} ({len(taken) + 1})" if stem in taken else stem

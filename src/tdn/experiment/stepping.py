@@ -147,7 +147,7 @@ class Stepping(Callback):
         module = cast(Phase, pl_module)
         if self.judges_itself and module.history:
             self.fresh_loss = float(module.history[-1][1]["loss"].nanmean())
-            module.log("val/loss", self.fresh_loss)
+            module.log("val/loss", self.fresh_loss, logger=False)
         if module.automatic_optimization:
             _log_terms_once(trainer, module)
         self._step_scheduler()

@@ -66,7 +66,7 @@ class Training:
         if borrowed and self.logger is not None:
             log_terms(self.logger, module.phase, module.history)
             for step, figures in stepping.curves:
-                self.logger.log_metrics(figures, step)
+                self.logger.log_metrics({k: x for k, x in figures.items() if k != "val/loss"}, step)
 
     def _fit(
         self, module: Phase, z: Array, unseen: Array | None, checkpoint: Path | None

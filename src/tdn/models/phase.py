@@ -148,7 +148,8 @@ class Phase(LightningModule):
             terms = self.objective(*batch)
             estimate = self.estimate_faults(batch.faulty)
         rows = batch.normal.shape[1]
-        self.log(f"{stage}/loss", _sound_mean(terms["loss"]), batch_size=rows, prog_bar=True)
+        loss = _sound_mean(terms["loss"])  # Callbacks follow this name; curves are by phase.
+        self.log(f"{stage}/loss", loss, batch_size=rows, prog_bar=True, logger=False)
         for name, term in terms.items():
             self.log(f"{self.phase}/{stage}_{name}", _sound_mean(term), batch_size=rows)
         if estimate is not None:
