@@ -67,7 +67,8 @@ class Scores(NamedTuple):
     def put(self, rows: slice | Mask | Indices, part: "Scores") -> None:
         for whole, piece in zip(self, part, strict=True):
             if whole is not None:
-                whole[rows] = piece if piece is not None or whole.dtype == object else np.nan
+                blank: Any = None if whole.dtype == object else np.nan
+                whole[rows] = blank if piece is None else piece
 
     def take(self, rows: slice | Mask) -> "Scores":
         columns: list[Any] = [None if column is None else column[rows] for column in self]

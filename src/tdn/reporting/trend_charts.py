@@ -50,7 +50,7 @@ class TrendCharts:
         traces = [
             self._line(name, times, sizes, GREY),
             self._line(
-                "The same, during this trend", *map(np.array, zip(*stood.items(), strict=True)), RED
+                "The same, during this trend", np.array([*stood]), np.array([*stood.values()]), RED
             ),
         ]
         if len(stood) < BINS / 20:  # A line this short would not be seen.
@@ -99,7 +99,8 @@ class TrendCharts:
             kept = extremes(values, BINS)
             times, values = times[kept], values[kept]
             steps = np.diff(times)
-            gaps = np.flatnonzero(steps > GAP * np.quantile(steps, 0.75)) + 1 if len(steps) else []
+            usual = np.quantile(steps, 0.75) if len(steps) else 0
+            gaps = np.flatnonzero(steps > GAP * usual) + 1
             times, values = np.insert(times, gaps, times[gaps]), np.insert(values, gaps, np.nan)
         line = {"color": colour, "width": 1.2}
         return {

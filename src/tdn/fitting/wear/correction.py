@@ -14,7 +14,7 @@ from tdn.monitoring.trends.model import block_means
 from tdn.tables.phrases import figure
 from tdn.tables.tags import listing
 
-LEAST_BLOCKS, MOST_BLOCKS = 60, 400
+LEAST_BLOCKS, MOST_BLOCKS = 120, 400  # It takes a month to tell wear from the rhythm of weeks.
 LEAST_BLOCK_SECONDS = 6 * 3600  # What rises and falls within days is a batch or a tank, not wear.
 UNTIMED_BLOCK_ROWS, LEAST_BLOCK_ROWS = 50, 2
 SPIKE = 10  # Times a tag's median move from block to block.

@@ -20,6 +20,7 @@ from tdn.tables.table import DAY, SECOND
 LASTING_BLOCKS, LASTING_HOURS = 6, 8  # A trend is told once it has been open for both,
 CLEAR = 1.5  # and has this strength,
 HABIT = 1.5  # and this many times that of any on its tag that went away by itself.
+STANDING = 2  # An offset that is not growing needs this many times the strength.
 BESIDE = 2  # While another trend is known, it needs this many times the strength.
 # A joint trend has the evidence of many tags. It needs this strength, and this share of the time.
 JOINT_CLEAR, JOINT_LASTING = 1.2, 1 / 3
@@ -27,6 +28,7 @@ GROWN = 3  # It is told again at this many times the size,
 FASTER, FASTER_GROWN = 3, 2  # or at this many times the rate and this many times the size.
 STAGES = ((DAY, CRITICAL), (7 * DAY, WARNING), (30 * DAY, ADVISORY))  # The time left to a limit.
 AWAY = 3  # It has ended once it has been away for this many times as long as it had to last.
+MOST_DOUBLINGS = 4
 QUIET_ROWS = 3  # A repair ends a story that has been quiet for this many rows.
 GRADUAL = 0.5  # Wear is a trend whose latest rate accounts for this share of its size.
 SWAY = 1.5  # A trend explains this many times its size, for wear shows more at some loads.
@@ -131,9 +133,13 @@ class Advisor:
     def _was_wear(self, trend: Trend) -> bool:
         """It grew for a good while, and then went at once."""
         seconds = (trend.time - trend.since) / SECOND
-        has_grown = trend.is_joint or trend.rate * seconds / trend.size > GRADUAL
         is_sudden = trend.is_repaired or trend.is_joint
-        return is_sudden and seconds * SECOND >= self._lasting_time and has_grown
+        return is_sudden and seconds * SECOND >= self._lasting_time and self._is_gradual(trend)
+
+    @staticmethod
+    def _is_gradual(trend: Trend) -> bool:
+        seconds = (trend.time - trend.since) / SECOND
+        return trend.is_joint or trend.rate * seconds / trend.size > GRADUAL
 
     def _is_any_away(self) -> bool:
         return any(advice.away is not None for advice in self._advice.values())
@@ -178,6 +184,8 @@ class Advisor:
         severity = yardstick.severity(trend.tag, trend.size if advice.known_size else 0, least)
         advice.severity = max(severity, advice.severity or ADVISORY)
         self._memory.told_row = row
+        if story is not None:
+            story.additions += 1
         others = [x for x in self._advice.values() if x is not advice and x.away is None]
         for each in advice, *others:
             _note_known(each)
@@ -189,7 +197,9 @@ class Advisor:
         told = [story.told_row] if story else []
         if any(x.severity is not None and x.away is None for x in self._advice.values()):
             told.append(self._memory.told_row or 0)
-        return any(row - x < AWAY * self._lasting for x in told)
+        # On a plant that stays in trouble, each further trend adds less, and so waits longer.
+        wait = AWAY * self._lasting * 2 ** (min(story.additions, MOST_DOUBLINGS) if story else 0)
+        return any(row - x < wait for x in told)
 
     def _covers(self, story: Story, advice: Advice) -> bool:
         """The story was told in the trend's time, and names its tag or began with it."""
@@ -233,6 +243,8 @@ class Advisor:
         clear = JOINT_CLEAR if advice.trend.is_joint else CLEAR
         if any(x.known_size and x is not advice for x in self._advice.values()):
             clear *= BESIDE
+        if not self._is_gradual(advice.trend):
+            clear *= STANDING
         habit = HABIT * self._habits.get(self._tags[advice.trend.tag], 0)
         return max(clear, habit)
 

@@ -34,6 +34,7 @@ class StoryRules:
     spread: float = 1.5  # Another tag is news when it is off by this many healthy ranges.
     one_onset: int = 40  # What happens within this many rows of a message belongs to it,
     second_fault: float = 3  # unless a tag joins late, and then stays off by this many ranges.
+    backing_off: float = 3  # Each further advisory in one story waits this many times as long.
     patience: int = 60  # A story ends after this many quiet rows,
     pauses: float = 4  # or this many times the longest pause after which it came back,
     most_patience: int = 1500  # up to this many rows.
@@ -82,6 +83,7 @@ class Story(Part, kind="story"):
     lead: EventRows | None = None  # These rows led up to it.
     sizes: dict[str, float] = field(default_factory=dict)  # Each tag is known to be this far off.
     latecomers: list[int] = field(default_factory=list)  # These joined after the latest message.
+    additions: int = 0  # This many advisories have been told since it opened.
     resumed: int = 0  # Its latest clear pause ended in this row.
 
 
@@ -128,6 +130,8 @@ class Storyteller:
             news = self._of_alarm(alarm, ratio, severity, others)
         if news is not None and news.reason == "worse":
             news = self._in_true_words(news, alarm, severity)
+        if news is not None and news.reason != "opened" and news.severity == ADVISORY:
+            news = self._rationed(news, alarm)
         if news is not None:
             is_own_onset = memory.story is None and not alarm.is_step
             story = self.tell(news, alarm.row, memory.began if is_own_onset else alarm.time)
@@ -228,6 +232,16 @@ class Storyteller:
             return None
         tag = max(grown, key=alarm.sizes.__getitem__)
         return News(self.reason_for(tag), alarm.others[tag][1], tag)
+
+    def _rationed(self, news: News, alarm: Alarm) -> News | None:
+        """Each further advisory about a plant that stays in trouble waits longer than the last."""
+        story, rules = self.memory.story, self.rules
+        assert story is not None
+        wait = min(rules.one_onset * (rules.backing_off**story.additions - 1), rules.most_patience)
+        if alarm.row - story.told_row < wait:
+            return None
+        story.additions = min(story.additions + 1, 20)
+        return news
 
     def _note_sizes(self, story: Story, alarm: Alarm) -> None:
         """A tag is known at the size that was told, or at the lower level it has kept since."""
