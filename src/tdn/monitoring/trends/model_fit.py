@@ -121,20 +121,28 @@ def _without_wild_cells(means: Array, held_out: Array, floor: Array) -> Array:
 
 
 def _limits(residuals: Array, floor: Array) -> Array:
-    """A tag that swings slowly has shown little of its range, and is given more."""
-    centred = residuals - residuals.mean(axis=0)
-    alike = (centred[WINDOW:] * centred[:-WINDOW]).sum(0) / (np.square(centred).sum(0) + 1e-30)
-    independent = len(residuals) / WINDOW * (1 - alike) / (1 + np.maximum(alike, 0))
-    gaussian = DEVIATIONS * _spread(residuals, floor) * (1 + FEW / np.maximum(independent, FEW))
+    gaussian = DEVIATIONS * _spread(residuals, floor) * _caution(residuals)
     return np.maximum(gaussian, MARGIN * np.quantile(np.abs(residuals), 0.99, axis=0))
 
 
+def _caution(series: Array) -> Array:
+    """A series that swings slowly has shown little of its range, and is given more."""
+    centred = series - series.mean(axis=0)
+    alike = (centred[WINDOW:] * centred[:-WINDOW]).sum(0) / (np.square(centred).sum(0) + 1e-30)
+    independent = len(series) / WINDOW * (1 - alike) / (1 + np.maximum(alike, 0))
+    return 1 + FEW / np.maximum(independent, FEW)
+
+
 def _joint(means: Array, floor: Array) -> tuple[Array, Array]:
-    """The whitener of the levels, and the length of each held-out block's smoothed white levels."""
+    """The whitener of the levels, and the length of each held-out block's smoothed white levels.
+
+    The length is set by the slowest few of them, which is why their caution counts twice.
+    """
     moments, white = Moments(means), np.empty(means.shape)
     shrinkage = np.diag(floor**2) * max(1, 10 * means.shape[1] / len(means))
     for fold, rows in enumerate(blocks(len(means))):
         mean, covariance = moments.without(fold)
         white[rows] = (means[rows] - mean) @ whitening(covariance + shrinkage)
-    lengths = np.linalg.norm(smoothed(white, WINDOW), axis=1)
+    white = smoothed(white, WINDOW)
+    lengths = np.linalg.norm(white * _caution(white) ** 2, axis=1)
     return whitening(moments.without(None)[1] + shrinkage), lengths

@@ -59,7 +59,8 @@ def creep_lines(monitor: Pipeline, table: Table) -> Iterator[str]:
 
     yield (
         "Method: from the limits of the trends, not by trial. However slow a creep is, it is "
-        f"usually noticed within {length(creeps.late_rows)} of running after it reaches the size below."
+        f"usually noticed within {length(creeps.late_rows)} of running after it reaches the "
+        "size below."
     )
     yield "A tag's own scatter often makes that sooner; load beyond the normal range, later."
     lines = [["tag", "size", f"a creep, in {length(example_rows)}, of", "is noticed within"]]
