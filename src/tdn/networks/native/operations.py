@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from tdn.networks.native.loops import Place, elementwise, product, vector_unit
+from tdn.networks.native.loops import Place, copy, elementwise, product, vector_unit
 from tdn.networks.native.tracing import Arena, NotCompilable, Operation
 
 FORMULAS = {
@@ -45,12 +45,14 @@ VIEWS: dict[str, Callable[..., Tensor]] = {
     "diagonal_backward": torch.ops.aten.diagonal,
 }
 KNOWN = {*FORMULAS, *VIEWS, "pow", "cat", "stack", "sum", "mean", "bmm", "baddbmm"}
+TRANSPOSING = 6  # What it costs to transpose one vector, in multiply-adds of vectors.
 LAYOUT_ONLY = {"dtype", "layout", "device", "pin_memory", "memory_format"}
 
 
 class Writer:
     def __init__(self, arena: Arena, dtype: torch.dtype) -> None:
         self.arena, self.dtype = arena, dtype
+        self.lanes = vector_unit()[0] // dtype.itemsize
 
     def write(self, operation: Operation) -> str:
         name, args, kwargs, result = operation
@@ -111,25 +113,28 @@ class Writer:
         if len(result) != 1:
             raise NotCompilable("it multiplies several matrices for one repeat")
         (rows, inner), columns = left.shape[1:], right.shape[2]
-        lanes = vector_unit()[0] // self.dtype.itemsize
         c, a, b = (self.place(x[0]) for x in (result, left, right))
 
+        def vectors(length: int) -> int:
+            return -(-length // self.lanes)
+
         def cost(rows: int, columns: int, c: Place, b: Place) -> int:
-            copied = inner * (b.strides[1] != 1) + rows * (c.strides[1] != 1)
-            return rows * inner * -(-columns // lanes) + 2 * copied * columns
+            squares = vectors(inner) * (b.strides[1] != 1) + vectors(rows) * (c.strides[1] != 1)
+            return (rows * inner + TRANSPOSING * self.lanes * squares) * vectors(columns)
 
         start = None if bias is None else self.place(bias.expand(result.shape)[0])
         if cost(columns, rows, c.transposed(), a.transposed()) < cost(rows, columns, c, b):
             rows, columns, c, a, b = columns, rows, c.transposed(), b.transposed(), a.transposed()
             start = start and start.transposed()
         fused = start if start and start.strides[1] == 1 else None
-        scratch = self.arena.reserve((inner + rows) * columns)
-        packed_b = b if b.strides[1] == 1 else Place(scratch, (columns, 1))
-        packed_c = c if c.strides[1] == 1 else Place(scratch + inner * columns, (columns, 1))
-        self.arena.give_back(scratch, (inner + rows) * columns)
+        stride = vectors(columns) * self.lanes  # Rows that start on a whole vector load sooner.
+        scratch = self.arena.reserve((inner + rows) * stride)
+        packed_b = b if b.strides[1] == 1 else Place(scratch, (stride, 1))
+        packed_c = c if c.strides[1] == 1 else Place(scratch + inner * stride, (stride, 1))
+        self.arena.give_back(scratch, (inner + rows) * stride)
         return (
-            ("" if packed_b is b else elementwise("{0} = {1}", (inner, columns), [packed_b, b]))
-            + product((rows, inner, columns), packed_c, a, packed_b, fused, lanes)
-            + ("" if packed_c is c else elementwise("{0} = {1}", (rows, columns), [c, packed_c]))
+            ("" if packed_b is b else copy((inner, columns), packed_b, b))
+            + product((rows, inner, columns), packed_c, a, packed_b, fused, self.lanes)
+            + ("" if packed_c is c else copy((columns, rows), c.transposed(), packed_c.transposed()))
             + ("" if start is fused else self.assign(result, "{0} + {1}", result, bias))
         )

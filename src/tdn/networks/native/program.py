@@ -25,7 +25,11 @@ FLAGS = (
     "-fassociative-math -fno-signed-zeros -fno-trapping-math"
 )
 # Hints that not every compiler knows. They are dropped if the compiler refuses them.
-TUNING = "-fvect-cost-model=dynamic -mprefer-vector-width=512"
+# The second line leaves out work that takes a compiler long and gains these loops nothing.
+TUNING = (
+    "-fvect-cost-model=dynamic -mprefer-vector-width=512 "
+    "--param=vect-epilogues-nomask=0 -fno-tree-bit-ccp -fno-thread-jumps"
+)
 
 
 class _Layout(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from tdn.networks.native.loops import PRELUDE, vector_unit
+from tdn.networks.native.loops import prelude
 from tdn.networks.native.operations import KNOWN, Writer
 from tdn.networks.native.tracing import Arena, NotCompilable, Operation, recording, storage
 
@@ -47,7 +47,7 @@ def write_source(module: nn.Module, groups: Mapping[str, int], batch: Sequence[T
     pieces = _write_operations(writer, operations, [*state, *inputs, *gradients.values(), logged])
     for name, gradient in gradients.items():
         pieces.append(_write_update(writer, groups[name], averages[name], weights[name], gradient))
-    head = PRELUDE.format(real=TYPES[writer.dtype], width=vector_unit()[0])
+    head = prelude(TYPES[writer.dtype], writer.lanes)
     code = head + _block_function(pieces, arena, state, inputs, logged)
     return Source(code, arena.size, list(terms), list(gradients))
 

@@ -9,7 +9,7 @@ from torch.overrides import TorchFunctionMode
 
 from tdn.networks.native.torch_private import intercepting
 
-ALIGNMENT = 16  # In elements. Also the most that a vector load reads past the end of a tensor.
+ALIGNMENT = 16  # In elements. Also the most that a vector reaches past the end of a tensor.
 # These hand a tensor's values to Python, where a recording would take them for constants.
 READS = {"item", "tolist", "numpy", "__array__", "__dlpack__", "__bool__", "__float__", "__int__"}
 
@@ -96,4 +96,5 @@ class Arena:
 
 
 def _padded(elements: int) -> int:
-    return -(-elements // ALIGNMENT) * ALIGNMENT
+    """Whole vectors, and a spare one for what is stored past the end."""
+    return -(-elements // ALIGNMENT) * ALIGNMENT + ALIGNMENT
