@@ -2,19 +2,23 @@
 
 Each case runs in a process of its own, so that its peak memory is its own. Both sides are timed
 from building the model to the end of phase 2, compilation included and imports left out. Both
-validate on the same rows after each epoch.
+validate on the same rows after each epoch. With --release, ten repeats are timed beside an earlier
+release instead.
 """
 
 import argparse
 import json
 import logging
+import os
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 
 import numpy as np
+import releases
 import torch
 from lightning.pytorch import LightningModule, Trainer
 from torch import nn
@@ -101,6 +105,11 @@ def train_product(z, unseen, epochs, repeats, native):
         Training(config).fit(phase, z, unseen)
 
 
+def cpu_seconds():
+    """Of this process, and of the compiler that it has run."""
+    return sum(os.times()[:4])
+
+
 def measure(kind, variables, repeats, epochs):
     warnings.filterwarnings("ignore", module="lightning")
     logging.disable(logging.WARNING)
@@ -113,14 +122,34 @@ def measure(kind, variables, repeats, epochs):
     z /= z.std(axis=0)
     z, unseen = z[:TRAINING_ROWS], z[TRAINING_ROWS:]
     torch.optim.RMSprop([torch.zeros(1)])  # The first optimizer imports much more of torch.
-    start = time.perf_counter()
+    start, cpu_start = time.perf_counter(), cpu_seconds()
     if kind == "plain":
         train_plain(z, unseen, epochs)
     else:
         train_product(z, unseen, epochs, repeats, "auto" if kind == "tdn" else "false")
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
-    print(json.dumps([time.perf_counter() - start, peak]))
+    print(json.dumps([time.perf_counter() - start, cpu_seconds() - cpu_start, peak]))
+
+
+def cost(*case, environment=None):
+    command = [sys.executable, __file__, "--case", json.dumps(case)]
+    return releases.Cost(*json.loads(subprocess.check_output(command, env=environment)))
+
+
+def beside_release(release, widths, epochs, rounds):
+    """The versions take turns, and each keeps its least CPU time."""
+    print("| variables | release, CPU seconds | this, CPU seconds | times faster |")
+    print("| --- " * 4 + "|")
+    with tempfile.TemporaryDirectory() as scratch:
+        versions = releases.environments(release, scratch).values()
+        for variables in widths:
+            times = [
+                [cost("tdn", variables, 10, epochs, environment=v).cpu_seconds for v in versions]
+                for _ in range(rounds)
+            ]
+            old, new = np.min(times, axis=0)
+            print(f"| {variables} | {old:.1f} | {new:.1f} | {old / new:.2f} |", flush=True)
 
 
 def main():
@@ -133,18 +162,21 @@ def main():
         help="epochs timed where nothing is compiled; the time is scaled up to --epochs",
     )
     parser.add_argument("--quick", action="store_true", help="5 variables, and two rows only")
+    parser.add_argument("--release", help=releases.HELP)
+    parser.add_argument("--rounds", type=int, default=3, help="of the comparison with a release")
     parser.add_argument("--case", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.case:
         return measure(*json.loads(options.case))
+    widths = (5,) if options.quick else (5, 52)
+    if options.release:
+        return beside_release(options.release, widths, options.epochs, options.rounds)
     print("| variables | trainer | repeats | seconds | peak MB | times faster than plain runs |")
     print("| --- " * 6 + "|")
-    for variables in (5,) if options.quick else (5, 52):
+    for variables in widths:
         for kind, repeats in QUICK_CASES if options.quick else CASES:
             epochs = options.epochs if kind == "tdn" else min(options.slow_epochs, options.epochs)
-            case = json.dumps([kind, variables, repeats, epochs])
-            output = subprocess.check_output([sys.executable, __file__, "--case", case])
-            seconds, peak = json.loads(output)
+            seconds, _, peak = cost(kind, variables, repeats, epochs)
             seconds *= options.epochs / epochs
             if kind == "plain":
                 plain = seconds

@@ -24,10 +24,11 @@ static inline __attribute__((always_inline)) real exponential(real x) {{
     /* 2^n e^r with a Taylor series for e^r, which a compiler can vectorise. NaN passes through. */
     x = x < -87.0f ? -87.0f : x;
     x = x > 88.0f ? 88.0f : x;
-    int n = (int)(x * 1.44269504f + 127.5f), bits = n << 23;
-    float r = x - (n - 127) * 0.69314718f, scale;
-    memcpy(&scale, &bits, 4);
-    return scale * (1 + r * (1 + r * (1 / 2.f + r * (1 / 6.f + r * (1 / 24.f
+    const float shift = 0x1.8p23f + 127;  /* A sum this large is whole. Its low bits are 2^n's. */
+    union {{ float value; uint32_t bits; }} power = {{x * 1.44269504f + shift}};
+    float r = x - (power.value - shift) * 0.69314718f;
+    power.bits <<= 23;
+    return power.value * (1 + r * (1 + r * (1 / 2.f + r * (1 / 6.f + r * (1 / 24.f
         + r * (1 / 120.f + r * (1 / 720.f)))))));
 }}
 #define logistic(x) (1 / (1 + exponential(-(x))))
@@ -122,7 +123,8 @@ def elementwise(statement: str, shape: Sequence[int], places: Sequence[Place]) -
     ]
     heads = [f"for (long i{d} = 0; i{d} < {n}; i{d}++)\n" for d, (n, _) in enumerate(merged)]
     if merged and merged[-1][1][0] == 0:  # A sum along the inner axis is kept in a register.
-        inner = heads.pop() + statement.format("sum", *elements[1:])
+        inner = "\n#pragma omp simd reduction(+:sum)\n" + heads.pop()
+        inner += statement.format("sum", *elements[1:])
         return "".join(heads) + f"{{ real sum = 0; {inner}; {elements[0]} += sum; }}\n"
     return "".join(heads) + f"{{ {statement.format(*elements)}; }}\n"
 
@@ -163,7 +165,8 @@ def product(
 
 def _vector(corner: str, place: Place, row: int, column: int) -> str:
     """The vector that starts so far from the pointer named `corner`."""
-    return f"*(stored *)&{corner}[{row * place.strides[0] + column * place.strides[1]}]"
+    element = f"{corner}[{row * place.strides[0] + column * place.strides[1]}]"
+    return f"*(stored *)&{element}" if place.strides[1] else f"({element} - (vector){{0}})"
 
 
 def _even_share(length: int, most: int) -> int:

@@ -126,7 +126,7 @@ class Writer:
         if cost(columns, rows, c.transposed(), a.transposed()) < cost(rows, columns, c, b):
             rows, columns, c, a, b = columns, rows, c.transposed(), b.transposed(), a.transposed()
             start = start and start.transposed()
-        fused = start if start and start.strides[1] == 1 else None
+        fused = start if start and start.strides[1] <= 1 else None
         stride = vectors(columns) * self.lanes  # Rows that start on a whole vector load sooner.
         scratch = self.arena.reserve((inner + rows) * stride)
         packed_b = b if b.strides[1] == 1 else Place(scratch, (stride, 1))
@@ -135,6 +135,10 @@ class Writer:
         return (
             ("" if packed_b is b else copy((inner, columns), packed_b, b))
             + product((rows, inner, columns), packed_c, a, packed_b, fused, self.lanes)
-            + ("" if packed_c is c else copy((columns, rows), c.transposed(), packed_c.transposed()))
+            + (
+                ""
+                if packed_c is c
+                else copy((columns, rows), c.transposed(), packed_c.transposed())
+            )
             + ("" if start is fused else self.assign(result, "{0} + {1}", result, bias))
         )

@@ -19,10 +19,10 @@ from tdn.networks.native.source import TYPES, Source, write_source
 from tdn.networks.native.tracing import ALIGNMENT, NotCompilable, storage
 from tdn.networks.optimizers import FusedRMSprop
 
-# Sums may be reordered, but NaN keeps its meaning, so that divergence shows.
+# Only sums may be reordered, and NaN keeps its meaning, so that divergence shows.
 FLAGS = (
     "-shared -fPIC -march=native -O2 -ftree-vectorize -ffp-contract=fast -fno-math-errno "
-    "-fassociative-math -fno-signed-zeros -fno-trapping-math"
+    "-fopenmp-simd -fno-signed-zeros -fno-trapping-math"
 )
 # Hints that not every compiler knows. They are dropped if the compiler refuses them.
 # The second line leaves out work that takes a compiler long and gains these loops nothing.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from tdn.networks.native.loops import prelude
+from tdn.networks.native.loops import elementwise, prelude
 from tdn.networks.native.operations import KNOWN, Writer
 from tdn.networks.native.tracing import Arena, NotCompilable, Operation, recording, storage
 
@@ -30,7 +30,9 @@ def write_source(module: nn.Module, groups: Mapping[str, int], batch: Sequence[T
         for name, weight in module.named_parameters()
     }
     inputs = [x[:1].detach().clone(memory_format=torch.contiguous_format) for x in batch]
-    with torch.enable_grad(), recording(KNOWN) as operations:
+    arena = Arena()
+    writer = Writer(arena, batch[0].dtype)
+    with torch.enable_grad(), recording(KNOWN, writer.lanes) as operations:
         terms = torch.func.functional_call(module, weights, tuple(inputs))
         if any(getattr(term, "shape", None) != (1,) for term in terms.values()):
             raise NotCompilable("a term is not one number for each repeat")
@@ -39,11 +41,9 @@ def write_source(module: nn.Module, groups: Mapping[str, int], batch: Sequence[T
     averages = {name: torch.zeros_like(weights[name]) for name in gradients}
     state = [*weights.values(), *averages.values()]
 
-    arena = Arena()
     arena.reserve(len(SETTINGS) * (max(groups.values()) + 1))
     for tensor in (*state, *inputs):
         arena.add(tensor)
-    writer = Writer(arena, batch[0].dtype)
     pieces = _write_operations(writer, operations, [*state, *inputs, *gradients.values(), logged])
     for name, gradient in gradients.items():
         pieces.append(_write_update(writer, groups[name], averages[name], weights[name], gradient))
@@ -66,13 +66,9 @@ def _write_update(
         f"const real {name} = w[{index}];\n"
         for index, name in enumerate(SETTINGS, start=group * len(SETTINGS))
     )
-    square = torch.empty_like(weight)  # Apart, so that the compiler cannot reorder the product.
-    writer.arena.add(square)
-    decay = writer.assign(square, "{0} * {0}", gradient)
-    decay += writer.assign(average, "alpha * {0} + fresh * {1}", average, square)
-    writer.arena.release([storage(square)])
-    move = writer.assign(weight, "{0} - lr * {1} / (root({2}) + eps)", weight, gradient, average)
-    return settings + decay + move
+    update = "{1} = alpha * {1} + fresh * ({2} * {2}); {0} -= lr * {2} / (root({1}) + eps)"
+    places = [writer.place(x) for x in (weight, average, gradient)]
+    return settings + elementwise(update, weight.shape, places)
 
 
 def _write_operations(

@@ -34,7 +34,7 @@ def storage(tensor: Tensor) -> int:
 
 
 @contextmanager
-def recording(known: Container[str]) -> Iterator[list[Operation]]:
+def recording(known: Container[str], lanes: int) -> Iterator[list[Operation]]:
     """Lists every operation that computes something. A view only changes strides, so it does not.
 
     One that is not `known` is refused before it runs, so it draws no number and changes no tensor.
@@ -43,16 +43,33 @@ def recording(known: Container[str]) -> Iterator[list[Operation]]:
 
     def record(operator: Any, args: Any, kwargs: dict[str, Any]) -> Any:
         name = operator.overloadpacket.__name__
-        if operator.is_view or name == "_unsafe_view":
+        if name in ("view", "_unsafe_view"):
+            return reshaped(operator, *args)
+        if operator.is_view and name != "as_strided":  # That one depends on the layout.
             return operator(*args, **kwargs)
         if name not in known or "out" in kwargs:
             raise NotCompilable(f"it uses {name}")
-        result = operator(*args, **kwargs)
+        result = _filling_vectors(operator(*args, **kwargs), lanes)
         operations.append(Operation(name, args, kwargs, result))
         return result
 
+    def reshaped(view: Any, x: Tensor, shape: Any) -> Any:
+        try:
+            return view(x, shape)
+        except RuntimeError:  # The caller counted on the layout that PyTorch would have chosen.
+            by_rows = x.contiguous()
+            operations.append(Operation("clone", (x,), {}, by_rows))
+            return view(by_rows, shape)
+
     with _RefusingReads(), intercepting(record):
         yield operations
+
+
+def _filling_vectors(result: Tensor, lanes: int) -> Tensor:
+    """Lay a result out by columns if they fill whole vectors of `lanes` and its rows do not."""
+    if result.ndim < 3 or result.shape[-2] % lanes or not result.shape[-1] % lanes:
+        return result
+    return result.movedim(-1, 1).contiguous().movedim(1, -1)
 
 
 class _RefusingReads(TorchFunctionMode):
