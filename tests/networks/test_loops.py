@@ -1,5 +1,7 @@
 """The compiled loops beside PyTorch, on shapes that do and do not fill whole vectors."""
 
+from itertools import pairwise
+
 import pytest
 import torch
 from torch import nn
@@ -18,7 +20,7 @@ class Chain(nn.Module):
         stream = torch.Generator().manual_seed(0)
         draws = [
             torch.randn(REPEATS, inputs + 1, outputs, generator=stream, dtype=dtype) / inputs**0.5
-            for inputs, outputs in zip(widths, widths[1:], strict=False)
+            for inputs, outputs in pairwise(widths)
         ]
         self.weights = nn.ParameterList(x[:, 1:].clone() for x in draws)
         self.biases = nn.ParameterList(x[:, :1].clone() for x in draws)
