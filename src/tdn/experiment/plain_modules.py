@@ -106,9 +106,9 @@ def _divided(
     windows: Windows, unseen: Windows | None, config: dict[str, Any], decides: bool
 ) -> tuple[Windows, Windows]:
     """The windows to train on and to validate on. Those held out share no row with the others."""
-    kept, held = divide(
-        windows.ends, unseen.ends if unseen else None, config["validation_rows"], decides
-    )
+    spare = unseen.ends.astype(float) if unseen else None
+    parts = divide(windows.ends.astype(float), spare, config["validation_rows"], decides)
+    kept, held = (ends.astype(np.int64) for ends in parts)
     if len(kept) < len(windows):
         kept = kept[kept <= held[0] - (windows.window or 1)]
     return windows.ending_at(kept).required("training"), (unseen or windows).ending_at(held)

@@ -37,7 +37,7 @@ def monitor_of(
         if repeat != 0:
             raise TdnError(f"repeat is {repeat}, and a plain module is one repeat. Leave it out.")
         windows = data.windows(data.values, data.starts).required("training")
-        network = export_module(module, windows, data.gaussian)
+        network = export_module(cast(LightningModule, module), windows, data.gaussian)
         return assemble(data.prepared, network, settings_for(None, config))
     module = cast(Method, module)
     if data.window is not None:
