@@ -20,7 +20,7 @@ from tdn.data.batches import WindowBatches
 from tdn.data.windows import Windows
 from tdn.errors import TdnError
 from tdn.experiment.config import build
-from tdn.experiment.stepping import _start_next_epoch
+from tdn.experiment.stepping import start_next_epoch
 from tdn.experiment.torch_seeds import SeededEpochs, seeded_torch
 from tdn.experiment.trainers import assemble_trainer
 from tdn.experiment.training import Training, require_readable, running_lightning
@@ -165,7 +165,7 @@ class EndOfPlainEpoch(Checkpoint):
             checkpoint[key] = {k: x for k, x in checkpoint[key].items() if _is_plain(x)}
 
     def on_load_checkpoint(self, trainer: Trainer, _: Any, checkpoint: dict[str, Any]) -> None:
-        _start_next_epoch(checkpoint["loops"]["fit_loop"], checkpoint["global_step"])
+        start_next_epoch(checkpoint["loops"]["fit_loop"], checkpoint["global_step"])
 
 
 def _is_plain(value: Any) -> bool:

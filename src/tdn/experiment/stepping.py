@@ -169,7 +169,7 @@ class Stepping(Callback):
         step = cast(Phase, pl_module).steps  # Without our entry, `global_step` counted blocks.
         if (saved := checkpoint.get("stepping")) is not None:
             step, self.curves = checkpoint["global_step"], list(saved["curves"])
-        _start_next_epoch(checkpoint["loops"]["fit_loop"], step)
+        start_next_epoch(checkpoint["loops"]["fit_loop"], step)
 
 
 def _has_gradients(module: LightningModule) -> bool:
@@ -198,7 +198,7 @@ def _require_sound_own_step(module: Phase, returned: bool) -> None:
         )
 
 
-def _start_next_epoch(loop: dict[str, Any], step: int) -> None:
+def start_next_epoch(loop: dict[str, Any], step: int) -> None:
     """Make a checkpoint from an epoch's end go on at the next one's start, in either mode."""
     automatic = loop["epoch_loop.automatic_optimization.optim_progress"]
     automatic["optimizer"]["step"]["total"].update(ready=step, completed=step)
