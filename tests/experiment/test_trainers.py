@@ -122,6 +122,6 @@ def test_contradictions_and_mistakes_are_named(overrides, options, message):
 
 def test_only_callbacks_that_need_no_single_steps_are_marked():
     every = trainer_with("callbacks=[early_stopping,checkpoints,progress_bar]").callbacks
-    assert len(every) == 4 and all(callback.per_epoch for callback in every)
+    assert len(every) == 5 and all(callback.per_epoch for callback in every)
     by_step = trainer_with("callbacks=checkpoints", "+callbacks.checkpoints.every_n_train_steps=3")
     assert not hasattr(by_step.checkpoint_callback, "per_epoch")
