@@ -74,6 +74,7 @@ class Training:
         resume = checkpoint if checkpoint and checkpoint.exists() else None
         module.block_steps, module.program, module.compiled_batch_size = BlockSteps(), None, None
         module.said_not_compiled = self._said_not_compiled
+        module.owns_logger = False
         automatic = module.automatic_optimization
         try:
             with running_lightning(self.config), seeded_torch(module.seeds[0], module.phase):

@@ -84,7 +84,7 @@ class NormalMixture(Phase):
         z = arrays_of(given)[0]
         chosen = [sizes[i] for sizes, i in zip(self.candidates, self.choices, strict=True)]
         loss = -float(np.mean([_likelihood(z, factors) for factors in chosen]))
-        self.log(f"{stage}/loss", loss, batch_size=len(z), prog_bar=True, logger=False)
+        self.log(f"{stage}/loss", loss, batch_size=len(z), prog_bar=True, logger=self.owns_logger)
         self.log(f"{self.phase}/{stage}_loss", loss, batch_size=len(z))
 
     def require_trained(self) -> None:

@@ -42,6 +42,7 @@ class Phase(LightningModule):
     A batch is a tensor of (rows, variables), a 1-tuple of it, or a pair (normal, faulty).
     """
 
+    owns_logger = True  # If phases share one, val/loss would mix them, and only callbacks see it.
     phase: ClassVar[str]
     takes_holes: ClassVar[bool] = False  # Otherwise missing values are filled in for it.
     # A promise that `objective` reads only its arguments, the weights and values that never change.
@@ -148,8 +149,8 @@ class Phase(LightningModule):
             terms = self.objective(*batch)
             estimate = self.estimate_faults(batch.faulty)
         rows = batch.normal.shape[1]
-        loss = _sound_mean(terms["loss"])  # Callbacks follow this name; curves are by phase.
-        self.log(f"{stage}/loss", loss, batch_size=rows, prog_bar=True, logger=False)
+        loss = _sound_mean(terms["loss"])
+        self.log(f"{stage}/loss", loss, batch_size=rows, prog_bar=True, logger=self.owns_logger)
         for name, term in terms.items():
             self.log(f"{self.phase}/{stage}_{name}", _sound_mean(term), batch_size=rows)
         if estimate is not None:
