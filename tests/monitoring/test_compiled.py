@@ -13,6 +13,7 @@ from tdn.monitoring.normal.autoregression import Innovations
 from tdn.monitoring.normal.gaussian import whitening
 from tdn.monitoring.normal.holes import fill_for_filter
 from tdn.monitoring.normal.mixture import Mixture
+from tdn.monitoring.trends.watch import strongest_tags
 
 pytestmark = pytest.mark.skipif(not compiled.loops, reason="tdn was built without a C compiler")
 
@@ -20,6 +21,12 @@ pytestmark = pytest.mark.skipif(not compiled.loops, reason="tdn was built withou
 def in_numpy(function, *arguments):
     with mock.patch.object(compiled, "loops", None):
         return function(*arguments)
+
+
+def joined_numbers(parts):
+    """The columns of consecutive scores, with each row's trends given by the strongest's tag."""
+    parts = (x._replace(trends=strongest_tags(x.trends, len(x.top))) for x in parts)
+    return [np.concatenate(x) for x in zip(*parts, strict=True) if x[0] is not None]
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +46,7 @@ def test_scores_agree(monitor, seed, missing, chunk):
     def score(step):
         stream, cuts = monitor.stream(), range(step, 400, step)
         parts = map(stream.score_rows, np.split(rows, cuts), np.split(starts, cuts))
-        return [np.concatenate(x) for x in zip(*parts, strict=True) if x[0] is not None]
+        return joined_numbers(parts)
 
     for ours, twin in zip(score(400), in_numpy(score, chunk), strict=True):
         np.testing.assert_allclose(ours, twin, rtol=1e-8, atol=1e-9)
@@ -63,7 +70,7 @@ def test_held_steps_agree(wary, seed, missing, chunk, accepted):
     def score(step):
         stream, cuts = monitor.stream(), range(step, 600, step)
         parts = map(stream.score_rows, np.split(rows, cuts), np.split(starts, cuts))
-        return [np.concatenate(x) for x in zip(*parts, strict=True) if x[0] is not None]
+        return joined_numbers(parts)
 
     for ours, twin in zip(score(600), in_numpy(score, chunk), strict=True):
         np.testing.assert_allclose(ours, twin, rtol=1e-8, atol=1e-9)

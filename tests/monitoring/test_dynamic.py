@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 
 import tdn
 from tdn.monitoring.statistics.averages import Averages
+from tdn.monitoring.trends.watch import strongest_tags
 
 DYNAMIC = ("monitor=dynamic", "estimator=tracking", "far=0.01")
 
@@ -97,7 +98,9 @@ def test_it_is_causal(monitor):
     rows = correlated(400, seed=3, memory=0.8)
     changed = rows + 9.0 * (np.arange(400) >= 250)[:, None]
     for old, new in zip(scored(monitor, rows), scored(monitor, changed), strict=True):
-        if old is not None:  # No expected values were asked for.
+        if old is not None and old.dtype == object:  # These are the trends.
+            assert (strongest_tags(old, 400) == strongest_tags(new, 400))[:250].all()
+        elif old is not None:  # No expected values were asked for.
             np.testing.assert_allclose(old[:250], new[:250], atol=1e-12)
 
 

@@ -23,7 +23,7 @@ HABIT = 1.5  # and this many times that of any on its tag that went away by itse
 STANDING = 2  # An offset that is not growing needs this many times the strength.
 BESIDE = 2  # While another trend is known, it needs this many times the strength.
 # A joint trend has the evidence of many tags. It needs this strength, and this share of the time.
-JOINT_CLEAR, JOINT_LASTING = 1.2, 1 / 3
+JOINT_CLEAR, JOINT_LASTING = 1.1, 1 / 3
 GROWN = 3  # It is told again at this many times the size,
 FASTER, FASTER_GROWN = 3, 2  # or at this many times the rate and this many times the size.
 STAGES = ((DAY, CRITICAL), (7 * DAY, WARNING), (30 * DAY, ADVISORY))  # The time left to a limit.
