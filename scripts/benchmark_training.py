@@ -171,12 +171,14 @@ def main():
     widths = (5,) if options.quick else (5, 52)
     if options.release:
         return beside_release(options.release, widths, options.epochs, options.rounds)
-    print("| variables | trainer | repeats | seconds | peak MB | times faster than plain runs |")
+    print(
+        "| variables | trainer | repeats | CPU seconds | peak MB | times faster than plain runs |"
+    )
     print("| --- " * 6 + "|")
     for variables in widths:
         for kind, repeats in QUICK_CASES if options.quick else CASES:
             epochs = options.epochs if kind == "tdn" else min(options.slow_epochs, options.epochs)
-            seconds, _, peak = cost(kind, variables, repeats, epochs)
+            _, seconds, peak = cost(kind, variables, repeats, epochs)
             seconds *= options.epochs / epochs
             if kind == "plain":
                 plain = seconds
