@@ -14,6 +14,7 @@ from tdn.fitting.screening import choose_tags, matching_tags
 from tdn.readers.options import read_options
 from tdn.readers.reading import name_of, read_runs, read_table
 from tdn.readers.times.periods import Period, within
+from tdn.tables.labels import merged_labels
 from tdn.tables.runs import Run, Split
 from tdn.tables.table import SECOND, Table, run_starts, usual_step
 from tdn.tables.tags import TagMatcher, listing, match_tags
@@ -77,6 +78,7 @@ class TableFiles:
                 period=period,
                 units=units,
                 descriptions=descriptions,
+                labels=merged_labels(table.labels for table in chosen),
                 notes=notes,
                 inputs=inputs,
                 running=self.running,

@@ -38,8 +38,11 @@ class ReadOptions:
     by: str | None = None  # The column that names the asset. Each tag then starts with its asset.
     missing_codes: Sequence[str] | None = None  # Numbers, or text with commas, are taken too.
     known_tags: Sequence[str] = ()  # A monitor's tags, which decide between two readings.
+    mode_tags: Sequence[str] = ()  # Names or patterns of the tags whose text names a mode.
 
     def __post_init__(self) -> None:
+        if isinstance(self.mode_tags, str):
+            object.__setattr__(self, "mode_tags", (self.mode_tags,))
         if self.missing_codes is not None:
             object.__setattr__(self, "missing_codes", _codes(self.missing_codes))
         if self.date_order not in (None, "dmy", "mdy", "ymd"):

@@ -37,6 +37,7 @@ class Table:
     descriptions: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     unknown: Unknown | None = None
+    labels: dict[str, dict[float, str]] = field(default_factory=dict)  # The text of modes' codes.
 
     @property
     def period(self) -> float | None:

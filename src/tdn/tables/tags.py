@@ -108,6 +108,7 @@ class TagMatcher:
             units=units,
             descriptions=descriptions,
             unknown=unknown,
+            labels={names[tag]: texts for tag, texts in table.labels.items() if tag in names},
         )
 
     def _match(self, table: Table) -> list[int]:

@@ -63,7 +63,8 @@ class Converter:
         self._names = Names(self.header, roles)
         self.codes = self._names.codes
         self._search = KeySearch(self._sample, roles)
-        self._values = Values(self.options, self._semicolons, self.codes)
+        modes = [i for i, j in enumerate(roles.values) if j in roles.modes]
+        self._values = Values(self.options, self._semicolons, self.codes, modes)
         self.numbers = self._values.numbers
         self.quality = {
             j: Quality(self.header.names[q], self.options.good_quality)
@@ -137,7 +138,8 @@ class Converter:
         tags = list(self.codes)
         units = {tags[code]: unit for code, unit in self._values.units.items()}
         units = self._names.units | units
-        return Table(tags, values, times, clock, named, units, self._names.descriptions)
+        descriptions, labels = self._names.descriptions, self._values.modes.labels(tags)
+        return Table(tags, values, times, clock, named, units, descriptions, labels=labels)
 
     def all_notes(self) -> list[str]:
         own = dict.fromkeys([*self.notes, *self._names.notes])
@@ -194,7 +196,7 @@ def _as_sample(names: Sequence[str], columns: Sequence[Column], options: ReadOpt
             if not any(map(may_be_unix_time, first.tolist())):
                 column = first  # One number tells enough.
         cells.append(texts(column))
-    return Sample(names, cells, options.known_tags)
+    return Sample(names, cells, options.known_tags, options.mode_tags)
 
 
 def _filled_one(cells: Sequence[str], numeric: int) -> str:

@@ -26,6 +26,7 @@ class Roles:
     asset: int | None = None  # The key that the user gave for a fleet.
     keys: list[int] = field(default_factory=list)  # Found to tell machines or sites apart.
     labels: list[int] = field(default_factory=list)  # Not keys so far. Later rows may differ.
+    modes: list[int] = field(default_factory=list)  # Among the values, whatever they hold.
     tag: int | None = None  # In a long table. So are the next four.
     unit: int | None = None
     description: int | None = None
@@ -51,9 +52,10 @@ def assign_roles(sample: Sample, options: ReadOptions, keys: Sequence[int] = ())
     asset = sample.given(options.by, "--by")
     tag = sample.given(options.tag_column, "--tag-column")
     value = sample.given(options.value_column, "--value-column")
-    free = [j for j in range(len(sample.names)) if j not in (asset, tag, *keys)]
-    timed = _timed(sample, free)
     chosen = sample.given(options.time_column, "--time-column")
+    modes = [j for j in sample.modes if j not in (asset, tag, value, chosen)]
+    free = [j for j in range(len(sample.names)) if j not in (asset, tag, *keys, *modes)]
+    timed = _timed(sample, free)
     time = time_columns.time_columns(sample, timed) if chosen is None else [chosen]
     unknown = [j for j in free if j not in sample.monitored]
     is_long = asset is not None or tag is not None or tag_columns.looks_long(sample, unknown)
@@ -67,6 +69,7 @@ def assign_roles(sample: Sample, options: ReadOptions, keys: Sequence[int] = ())
         milliseconds=time_columns.milliseconds_column(sample, time, timed),
         asset=asset,
         keys=list(keys),
+        modes=modes,
         notes=[] if time else _unix_notes(sample, unknown),
     )
     others = [j for j in free if j not in (*time, *timed, roles.milliseconds)]
@@ -139,16 +142,19 @@ def _wide(
     may_pair: bool,
 ) -> Roles:
     """A column for each tag. With keys, each machine has such a row for each time."""
-    names = sample.names
+    names, columns = sample.names, sorted(columns + roles.modes)
     quality = paired_qualities(sample, columns)
     # A separator at the end of every line makes a last column that has no name and no values.
     last = max((j for j in columns if names[j] or sample.filled[j]), default=-1)
     values = [j for j in columns if j not in quality.values() and (j <= last or not any(names))]
     if not values:
         raise TdnError("It has no column of values. Check the --separator, and what was exported.")
-    if roles.all_keys and len(values) == 1 and roles.keys and is_named(names[values[0]], "value"):
+    plain = [j for j in values if j not in roles.modes]
+    if len(plain) == 1 and roles.keys and is_named(names[plain[0]], "value"):
         keyed = dataclasses.replace(roles, keys=roles.keys[:-1])
-        return _long(sample, keyed, roles.keys[-1], values, columns)
+        return _long(
+            sample, keyed, roles.keys[-1], plain, [j for j in columns if j not in roles.modes]
+        )
     own_times = _own_times(sample, timed, values) if may_pair and not roles.all_keys else {}
     ignored = counts + [j for j in timed if j not in roles.time and not own_times]
     notes = list(roles.notes)

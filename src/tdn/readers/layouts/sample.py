@@ -10,6 +10,7 @@ import numpy as np
 from tdn.errors import TdnError
 from tdn.readers.text.cells import is_named, kind_of
 from tdn.readers.text.numbers import quantity, readings, state_of
+from tdn.tables.labels import is_mode
 from tdn.tables.tags import listing, match_tags, tag_key
 
 Column = Sequence[str] | np.ndarray  # An array holds numbers or times, never text.
@@ -34,7 +35,11 @@ def number_text(value: float) -> str:
 
 class Sample:
     def __init__(
-        self, names: Sequence[str], cells: Sequence[Sequence[str]], known_tags: Sequence[str]
+        self,
+        names: Sequence[str],
+        cells: Sequence[Sequence[str]],
+        known_tags: Sequence[str],
+        mode_tags: Sequence[str] = (),
     ) -> None:
         self.names, self.cells = names, cells
         self.filled = [[cell.strip() for cell in column if cell.strip()] for column in cells]
@@ -42,6 +47,10 @@ class Sample:
         self.known_tags = set(map(tag_key, known_tags))
         # These columns are named as the monitor's tags, so they have no other role.
         self.monitored = {j for j, name in enumerate(names) if tag_key(name) in self.known_tags}
+        # A pattern for modes may also fit the name of the times.
+        untimed = [j for j, kind in enumerate(self.kinds) if kind != "stamp"]
+        self.modes = [j for j in untimed if mode_tags and is_mode(names[j], mode_tags)]
+        self.monitored.update(self.modes)
 
     def called(self, role: str, among: Sequence[int]) -> list[int]:
         return [j for j in among if is_named(self.names[j], role)]

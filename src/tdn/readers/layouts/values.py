@@ -9,6 +9,7 @@ import numpy as np
 from tdn.arrays import Array, Indices, Mask
 from tdn.errors import TdnError
 from tdn.readers.layouts.missing import MissingCodes, doubtful_codes
+from tdn.readers.layouts.modes import ModeCells
 from tdn.readers.layouts.sample import Column
 from tdn.readers.options import Ambiguous, ReadOptions
 from tdn.readers.text.numbers import Numbers, quantity, readings, state_of
@@ -21,10 +22,17 @@ class Values:
     `series` has the shape of the values, (columns, rows), and is negative where a row is not used.
     """
 
-    def __init__(self, options: ReadOptions, semicolons: bool, codes: dict[str, int]) -> None:
+    def __init__(
+        self,
+        options: ReadOptions,
+        semicolons: bool,
+        codes: dict[str, int],
+        mode_columns: Sequence[int] = (),
+    ) -> None:
         self.numbers = Numbers(options.decimal, semicolons)
         self.missing = MissingCodes(options.missing_codes)
         self.codes, self._known_tags = codes, set(map(tag_key, options.known_tags))
+        self.modes = ModeCells(options.mode_tags, codes, mode_columns, self.missing.words)
         self.surveyed = False
         self.units: dict[int, str] = {}
         self._measured: set[int] = set()  # Series with other numbers than 0 and 1.
@@ -37,6 +45,7 @@ class Values:
     def observe(self, columns: Sequence[Column], series: Indices) -> None:
         """Learn the decimal mark, and which series are measurements."""
         cells: list[str] = []
+        columns, _ = self.modes.split(columns, series)
         for column, codes in zip(columns, series, strict=True):
             if isinstance(column, np.ndarray):
                 continue
@@ -50,9 +59,12 @@ class Values:
         self.numbers.observe(cells, "".join(cells))
 
     def convert(self, columns: Sequence[Column], series: Indices) -> Array:
+        columns, coded = self.modes.split(columns, series)
         values = self._numbers(columns, series.shape)
         words = _words(columns, values, series)
         self._read_quantities(words, values, series)
+        for i, modes in coded.items():
+            np.copyto(values[i], modes, where=~np.isnan(modes))
         self._drop_codes(columns, values, series)
         self._find_measurements(values, series)
         for (i, row), word in words.items():

@@ -36,6 +36,7 @@ class Block:
             {tag: texts[name]} if name in texts else {} for texts in (old.units, old.descriptions)
         )
         heading = replace(old, tags=[tag], named=True, units=units, descriptions=descriptions)
+        heading.labels = {tag: texts for texts in old.labels.values()}
         return replace(self, heading=heading)
 
 
@@ -51,6 +52,7 @@ def store(source: str, table: Table, long: bool, spool: IO[bytes]) -> Block:
         table.named,
         table.units,
         table.descriptions,
+        labels=table.labels,
     )
     first, last = int(times.min()), int(times.max())
     step = usual_step(times)

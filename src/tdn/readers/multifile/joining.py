@@ -15,6 +15,7 @@ from tdn.readers.options import check_size
 from tdn.readers.row_buffer import RowBuffer
 from tdn.readers.times.ordering import Ordering
 from tdn.readers.times.zones import second_pass
+from tdn.tables.labels import merged_labels
 from tdn.tables.table import HOUR, Table
 from tdn.tables.tags import listing, match_tags, two_units
 
@@ -170,7 +171,7 @@ def _all_tags(blocks: list[Block]) -> tuple[Table, list[list[int]]]:
     tags: list[str] = []
     units: dict[str, str] = {}
     descriptions: dict[str, str] = {}
-    columns = []
+    columns, labels = [], []
     for block in blocks:
         own = block.heading
         _require_like_names(blocks[0], block)
@@ -184,11 +185,15 @@ def _all_tags(blocks: list[Block]) -> tuple[Table, list[list[int]]]:
                 units.setdefault(tags[place], own.units[tag])
             if tag in own.descriptions:
                 descriptions.setdefault(tags[place], own.descriptions[tag])
+            if tag in own.labels:
+                labels.append({tags[place]: own.labels[tag]})
         columns.append(places)
     check_size(0, len(tags))
     first = blocks[0].heading
     values = np.zeros((0, len(tags)))
-    return Table(tags, values, first.times, first.clock, first.named, units, descriptions), columns
+    heading = Table(tags, values, first.times, first.clock, first.named, units, descriptions)
+    heading.labels = merged_labels(labels)
+    return heading, columns
 
 
 def _require_like_names(first: Block, block: Block) -> None:

@@ -144,7 +144,9 @@ def _each_tag(reading: Reading, piece: Piece) -> Iterator[Table]:
         units, descriptions = (
             {tag: texts[tag]} if tag in texts else {} for texts in (whole.units, whole.descriptions)
         )
-        yield Table([tag], values, times, reading.ordering.clock, True, units, descriptions)
+        labels = {tag: whole.labels[tag]} if tag in whole.labels else {}
+        clock = reading.ordering.clock
+        yield Table([tag], values, times, clock, True, units, descriptions, labels=labels)
 
 
 def _notes(converted: dict[str, _Converted]) -> list[str]:
