@@ -71,7 +71,8 @@ def assert_as_tdn_score(service, name, frame):
         (f"/api/events?asset={name}", "events.csv", ["start", "end", "peak_time"]),
     ]:
         table = pd.read_csv(file, parse_dates=times)
-        texts = [x for x in table if x.startswith(("top_", "tag_", "unit_", "looks_"))]
+        prefixes = ("top_", "tag_", "unit_", "looks_", "trend", "began_", "followed_")
+        texts = [x for x in table if x.startswith(prefixes)]
         assert_same_table(
             service.get(path),
             table.astype(dict.fromkeys(texts, object)).fillna(dict.fromkeys(texts, "")),

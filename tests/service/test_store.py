@@ -34,6 +34,9 @@ def test_a_store_of_each_format_opens_whole_and_goes_on(tmp_path, version):
         rig.feed(rows[done + 1 :])
         assert_same_table(rig.views.scores("c1"), scores)
         found = rig.views.events()
+        if version == 1:  # That release called these plain offsets gains. The closed one stays so.
+            assert [event["kind"] for event in found] == ["gain", "unclear"]
+            events = events.drop(columns="kind")
         assert_same_table(found, events)
         assert [x["comment"] for event in found for x in event["acknowledgements"]] == ["Seen."]
         asset = rig.views.asset("c1")
