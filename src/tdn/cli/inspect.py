@@ -8,8 +8,10 @@ import numpy as np
 
 import tdn
 from tdn.cli import options, paths
+from tdn.cli.mode_notes import mode_names, mode_notes
 from tdn.cli.output import number_cells, text_line, text_output
 from tdn.errors import TdnError, warn
+from tdn.fitting.screening import matching_tags
 from tdn.fleets.folder import is_fleet, load_fleet
 from tdn.monitoring.messages.tuning import tuning_lines
 from tdn.monitoring.operation.tag_types import tag_type
@@ -27,6 +29,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--to", metavar="CSV", help="write the table here as clean UTF-8 CSV; - for stdout"
     )
+    parser.add_argument(
+        "--modes",
+        dest="mode_tags",
+        nargs="+",
+        action="extend",
+        metavar="TAG",
+        help="read these columns as a fit with --modes would",
+    )
     options.add_reading(parser)
 
 
@@ -37,7 +47,11 @@ def run(arguments: argparse.Namespace) -> None:
     if len(arguments.file) == 1 and arguments.file[0].lower().endswith(".tdn"):
         return _show_monitor(arguments)
     source = paths.data_of(arguments.file)
-    table = read_table(source, ReadOptions(**options.reading(arguments)))
+    reading = ReadOptions(**options.reading(arguments))
+    table = read_table(source, reading)
+    matching_tags(reading.mode_tags, [tag.rpartition(ASSET_MARK)[2] for tag in table.tags])
+    if arguments.to != "-":
+        table.notes += mode_notes(table, None if "-" in arguments.file else source, reading)
     table = _with_assets_shown(table)
     if arguments.to:
         with text_output(arguments.to) as file:
@@ -46,7 +60,7 @@ def run(arguments: argparse.Namespace) -> None:
                 rows = slice(start, start + 8192)
                 cells = zip(
                     time_texts(table.times[rows], table.clock),
-                    number_cells(table.values[rows], "%r"),
+                    _cells(table.take(rows)),
                     strict=True,
                 )
                 file.writelines(f"{time},{values}\n" for time, values in cells)
@@ -55,6 +69,19 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         with text_output(None) as screen:
             screen.write(_summary(table))
+
+
+def _cells(table: Table) -> list[str]:
+    """Each row's values, with modes by their names."""
+    lines = list(number_cells(table.values, "%r"))
+    named = {j: table.labels[tag] for j, tag in enumerate(table.tags) if table.labels.get(tag)}
+    for row, line in enumerate(lines if named else []):
+        cells = line.split(",")
+        for j, texts in named.items():
+            if text := texts.get(table.values[row, j]):
+                cells[j] = text_line([text]).rstrip("\n")
+        lines[row] = ",".join(cells)
+    return lines
 
 
 def _with_assets_shown(table: Table) -> Table:
@@ -68,6 +95,7 @@ def _with_assets_shown(table: Table) -> Table:
         tags=list(map(shown, table.tags)),
         units={shown(tag): unit for tag, unit in table.units.items()},
         descriptions={shown(tag): text for tag, text in table.descriptions.items()},
+        labels={shown(tag): texts for tag, texts in table.labels.items()},
         notes=list(map(shown, table.notes)),
     )
 
@@ -142,6 +170,9 @@ def _summary(table: Table) -> str:
         )
         kind = tag_type(column, starts, period) if len(known) else "no numbers"
         unit, description = table.units.get(tag, ""), table.descriptions.get(tag, "")
+        if tag in table.labels:
+            figures, kind = ["-"] * 3, "mode"
+            description = mode_names(column, table.labels[tag])
         rows.append([tag, str(len(column) - len(known)), *figures, unit, kind, description])
     return _page(lines, rows, table.notes)
 

@@ -43,7 +43,7 @@ def choose_tags(
     sparse = [tag for tag in tags if tag not in labels and 0 < counts[tag] < usual / 2]
     for dropped, reason in [
         (labels, "as labels, not measurements (--tags keeps them)"),
-        (empty, "for having no number at all"),
+        (empty, "for having no number at all (--modes takes text that names a grade or phase)"),
         (sparse, "for being mostly empty"),
     ]:
         notes += [f"Left out {reason}: {', '.join(dropped)}."] * bool(dropped)

@@ -70,6 +70,7 @@ class _Feed:
         self.recent = np.zeros(0, np.int64)  # Local times, to notice the clock being put back.
         self.pending: tuple[int, dict[int, float]] | None = None  # A long feed's unfinished row.
         self.others: set[int] = set()  # These other tags have had a value since the last row.
+        self.modes = {j: np.nan for j, tag in enumerate(tags) if tag in options.mode_tags}  # Held.
         self.late_values = self.late_in_a_row = 0
 
     def names(self) -> list[str]:
@@ -120,7 +121,12 @@ class _Feed:
         for time, (value,), code in zip(*(array.tolist() for array in piece), strict=True):  # type: ignore[union-attr]
             if code not in places and not np.isnan(value):
                 self.others.add(code)
-            if code not in places or self._is_late(time):
+            if code not in places:
+                continue
+            if places[code] in self.modes and self.pending and time < self.pending[0]:
+                self.modes[places[code]] = value  # A change of mode is not sent again.
+                continue
+            if self._is_late(time):
                 continue
             if self.pending and self.pending[0] != time:
                 yield from self.flush()
@@ -143,7 +149,10 @@ class _Feed:
     def flush(self) -> Iterator[Table]:
         if self.pending:
             (time, values), self.pending = self.pending, None
-            row = [values.get(j, np.nan) for j in range(len(self.tags))]
+            self.modes = {j: values.get(j, held) for j, held in self.modes.items()}
+            if values.keys() <= self.modes.keys():
+                return  # A change of mode makes no row of its own.
+            row = [values.get(j, self.modes.get(j, np.nan)) for j in range(len(self.tags))]
             table = self.table(np.array([time]), np.array([row]))
             if self.others:
                 names = list(self.converter.codes)
@@ -155,6 +164,10 @@ class _Feed:
     def table(self, times: np.ndarray, values: np.ndarray) -> Table:
         table = self.converter.table(times, values)
         table.tags = self.names()
+        if self.converter.long and table.labels:
+            own = list(table.labels)
+            places = zip(self.tags, match_tags(self.tags, own), strict=True)
+            table.labels = {tag: table.labels[own[at]] for tag, at in places if at is not None}
         if self.options.timezone and table.clock == "local" and len(times):
             recent = np.concatenate([self.recent, times])
             again = second_pass(recent, anywhere=True)[len(self.recent) :]

@@ -1,6 +1,7 @@
 """Single samples, as a program hands them to a stream."""
 
 import datetime
+import enum
 import math
 import numbers
 import operator
@@ -22,7 +23,13 @@ _EPOCH, _MICROSECOND = datetime.datetime(1970, 1, 1), datetime.timedelta(microse
 
 
 class SampleReader:
-    def __init__(self, tags: Sequence[str], missing_codes: Sequence[str] | None = None) -> None:
+    def __init__(
+        self,
+        tags: Sequence[str],
+        missing_codes: Sequence[str] | None = None,
+        mode_tags: Sequence[str] = (),
+    ) -> None:
+        self._modes = {j for j, tag in enumerate(tags) if tag in mode_tags}
         self.tags, self.numbers, self._codes = tags, Numbers(None), MissingCodes(missing_codes)
         self._keys: tuple[Any, ...] | None = None
         self._told: set[str] = set()
@@ -44,7 +51,8 @@ class SampleReader:
         try:
             values = np.array(row, float, ndmin=2)
         except (TypeError, ValueError):
-            values = np.array([[self.number_of(cell) for cell in np.ravel(np.array(row, object))]])
+            each = enumerate(np.ravel(np.array(row, object)))
+            values = np.array([[self.number_of(cell, place) for place, cell in each]])
         if values.shape != (1, len(self.tags)):
             raise TdnError(
                 f"The row has shape {np.shape(row)}, and the monitor has {len(self.tags)} tags. "
@@ -57,9 +65,12 @@ class SampleReader:
             values[self._codes.found(values)] = np.nan
         return values, time
 
-    def number_of(self, cell: Any) -> float:
+    def number_of(self, cell: Any, place: int) -> float:
+        """`place` is the position of the cell's tag."""
         if isinstance(cell, numbers.Number | np.bool_):
             return float(cell)  # type: ignore[arg-type]
+        if place in self._modes:
+            return math.nan if cell is None else self._codes.mode_of(_mode_text(cell))
         text = str(cell)
         if tag_key(text) in self._codes.words:
             return math.nan
@@ -92,6 +103,12 @@ class SampleReader:
                 warn(text.format(listing(new)))
         self._pick = operator.itemgetter(*(-1 if at is None else at for at in places))
         self._keys = keys
+
+
+def _mode_text(cell: Any) -> str:
+    if isinstance(cell, enum.Enum):
+        return cell.value if isinstance(cell.value, str) else cell.name
+    return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
 
 
 def is_milestone(count: int) -> bool:

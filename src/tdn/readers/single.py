@@ -147,7 +147,9 @@ class Reading:
 
     def table(self, piece: Piece) -> Table:
         converter = self.source.converter
-        table = converter.table(*self.ordering.arrange(piece, len(converter.codes)))
+        table = converter.table(
+            *self.ordering.arrange(piece, len(converter.codes), converter.modes)
+        )
         table.clock = self.ordering.clock
         return table
 

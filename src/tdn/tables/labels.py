@@ -10,7 +10,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from tdn.tables.tags import ASSET_MARK, tag_key
 
-Labels = dict[str, dict[float, str]]  # By tag, the text that each code stands for.
+# By tag, the text that each code stands for. A mode of plain numbers has an empty entry.
+Labels = dict[str, dict[float, str]]
 
 # Codes are whole numbers of 15 digits: exact in a double, and far from every missing code.
 _LEAST_CODE, _CODES = 10**14, 9 * 10**14
@@ -45,7 +46,8 @@ def is_text_code(code: float) -> bool:
 def is_mode(tag: str, mode_tags: Sequence[str]) -> bool:
     """Whether one of these names or patterns means the tag, of whichever asset."""
     key = tag_key(tag.rpartition(ASSET_MARK)[2])
-    return any(key == name or fnmatch.fnmatchcase(key, name) for name in map(tag_key, mode_tags))
+    names = [tag_key(name) for given in mode_tags for name in (given, *str(given).split(","))]
+    return any(name and (key == name or fnmatch.fnmatchcase(key, name)) for name in names)
 
 
 def merged_labels(each: Iterable[Mapping[str, Mapping[float, str]]]) -> Labels:

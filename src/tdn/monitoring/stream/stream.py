@@ -56,7 +56,8 @@ class Stream:
         self._monitor = monitor
         self._expected = expected
         self._expecter: Expecter | None = None  # Made when it is first needed.
-        self._samples = SampleReader(monitor.tags, options_for(monitor, {}).missing_codes)
+        reading = options_for(monitor, {})
+        self._samples = SampleReader(monitor.tags, reading.missing_codes, reading.mode_tags)
         k, n = k_of_n or (1, 1)
         require_count("k of k-of-n", k)
         require_count("n of k-of-n", n, k)

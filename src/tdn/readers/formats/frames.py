@@ -14,6 +14,7 @@ from tdn.readers.options import ReadOptions, check_size
 from tdn.readers.text.cells import is_named, is_time, kind_of
 from tdn.readers.text.header import Header, clean_name
 from tdn.readers.times.joined import find_in_columns, joined_columns
+from tdn.tables.labels import is_mode
 
 ROWS_AT_ONCE = 4096  # Enough to spread the cost of a call for each column, and small to copy.
 
@@ -45,7 +46,8 @@ def from_object(data: Any, options: ReadOptions) -> Columns:
         dated = len(index) > 0 and (
             index.dtype.kind in "Mm" or isinstance(index, pd.PeriodIndex) or is_time(str(index[0]))
         )
-        if dated or is_named(name, "time") or _is_key(frame.index, level, options):
+        is_wanted = dated or is_named(name, "time") or is_mode(name, options.mode_tags)
+        if is_wanted or _is_key(frame.index, level, options):
             names, series = [name, *names], [index.to_series(), *series]
     columns, zoned = [], []
     for j, column in enumerate(series):

@@ -141,6 +141,11 @@ class Converter:
         descriptions, labels = self._names.descriptions, self._values.modes.labels(tags)
         return Table(tags, values, times, clock, named, units, descriptions, labels=labels)
 
+    @property
+    def modes(self) -> set[int]:
+        """The positions of the tags that name a mode."""
+        return self._values.modes.series
+
     def all_notes(self) -> list[str]:
         own = dict.fromkeys([*self.notes, *self._names.notes])
         return [*own, *self.clock.notes, *self._values.notes()]
@@ -149,10 +154,10 @@ class Converter:
         roles = self.roles
         if not roles.other_values:
             return [columns[j] for j in roles.values]
-        typed = [*roles.values, *roles.other_values]
+        typed = [roles.values[0], *roles.other_values]
         numeric = sum(not is_named(self.header.names[j], "text value") for j in typed)
         rows = zip(*(texts(columns[j]) for j in typed), strict=True)
-        return [[_filled_one(row, numeric) for row in rows]]
+        return [[_filled_one(row, numeric) for row in rows], *(columns[j] for j in roles.modes)]
 
     def _drop_bad_quality(self, columns: Sequence[Column], values: Array, series: Indices) -> None:
         roles = self.roles

@@ -7,6 +7,7 @@ import numpy as np
 
 from tdn.arrays import Array, Mask
 from tdn.readers.text.numbers import readings
+from tdn.tables.labels import code_of
 from tdn.tables.tags import tag_key
 
 _NINES = [-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -99999.9, -999999, -9999999]
@@ -32,6 +33,11 @@ class MissingCodes:
         self._set = frozenset(self._exact.tolist())
         # A row whose sum of squares is less than this holds no code.
         self._least_square = min((code * code for code in self._set), default=np.inf)
+
+    def mode_of(self, text: str) -> float:
+        """The code of a mode's name, unless the site has given that name for no value."""
+        key = tag_key(text)
+        return math.nan if key in self.words and key != "none" else code_of(text)
 
     def may_be_among(self, row: Array, square: float) -> bool:
         """For one row and the sum of its squares, a far quicker look than `found`."""

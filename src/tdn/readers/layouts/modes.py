@@ -1,14 +1,13 @@
 """The cells of the tags that name a mode, where any text is a value."""
 
-import math
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from tdn.arrays import Array, Indices
+from tdn.readers.layouts.missing import MissingCodes
 from tdn.readers.layouts.sample import Column
-from tdn.tables.labels import Labels, code_of, is_mode, is_text_code
-from tdn.tables.tags import tag_key
+from tdn.tables.labels import Labels, is_mode, is_text_code
 
 
 class ModeCells:
@@ -19,13 +18,22 @@ class ModeCells:
         mode_tags: Sequence[str],
         codes: dict[str, int],
         columns: Collection[int],
-        missing_words: Collection[str],
+        missing: MissingCodes,
     ) -> None:
         self._mode_tags, self._codes, self._columns = mode_tags, codes, columns
-        self._missing_words = missing_words
+        self._missing = missing
         self._named = 0  # How many of the series have had their names looked at.
         self._texts: dict[int, dict[float, str]] = {}
-        self.series: set[int] = set()
+        self._series: set[int] = set()
+
+    @property
+    def series(self) -> set[int]:
+        """Those that are modes, among the series seen so far."""
+        if self._mode_tags and self._named < len(self._codes):
+            new = list(self._codes)[self._named :]
+            self._series.update(self._codes[tag] for tag in new if is_mode(tag, self._mode_tags))
+            self._named = len(self._codes)
+        return self._series
 
     def split(
         self, columns: Sequence[Column], series: Indices
@@ -33,7 +41,8 @@ class ModeCells:
         """The columns with the modes' text blanked, and by column the codes of that text."""
         if not self._mode_tags:
             return columns, {}
-        self._find_series(series)
+        for i in self._columns:  # With keys, a series has more in its name than its column has.
+            self._series.update(np.unique(series[i][series[i] >= 0]).tolist())
         rest, coded = list(columns), {}
         of_mode = np.isin(series, list(self.series))
         for i in np.flatnonzero(of_mode.any(axis=1)).tolist():
@@ -50,19 +59,9 @@ class ModeCells:
         return rest, coded
 
     def labels(self, tags: Sequence[str]) -> Labels:
-        return {tags[code]: dict(texts) for code, texts in self._texts.items()}
-
-    def _find_series(self, series: Indices) -> None:
-        for tag in list(self._codes)[self._named :]:
-            if is_mode(tag, self._mode_tags):
-                self.series.add(self._codes[tag])
-        self._named = len(self._codes)
-        for i in self._columns:  # With keys, a series has more in its name than its column has.
-            self.series.update(np.unique(series[i][series[i] >= 0]).tolist())
+        return {tags[code]: dict(self._texts.get(code, {})) for code in sorted(self.series)}
 
     def _code(self, series: int, text: str) -> float:
-        if tag_key(text) in self._missing_words and tag_key(text) != "none":
-            return math.nan
-        if is_text_code(code := code_of(text)):
+        if is_text_code(code := self._missing.mode_of(text)):
             self._texts.setdefault(series, {}).setdefault(code, " ".join(text.split()))
         return code

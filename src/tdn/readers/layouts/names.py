@@ -24,7 +24,11 @@ class Names:
         self.units: dict[str, str] = {}
         self.descriptions: dict[str, str] = {}
         self.notes: list[str] = []
-        self._columns = self._column_names() if roles.tag is None else [""]
+        self._columns = (
+            self._column_names()
+            if roles.tag is None
+            else ["", *(header.names[j] for j in roles.modes)]
+        )
         self._known: dict[tuple[str, ...], list[int]] = {}  # By the cells of the keys.
         self._in_two_units: set[int] = set()
         if not roles.all_keys:
@@ -89,7 +93,9 @@ class Names:
             "" if j is None else texts(columns[j][row : row + 1])[0].strip()
             for j in (roles.unit, roles.description)
         )
-        return [self._add(asset + " ".join(filter(None, parts)), unit, description)]
+        own = self._add(asset + " ".join(filter(None, parts)), unit, description)
+        machine = asset + "".join(f"{part} " for part in parts[:-1] if part)
+        return [own, *(self._add(machine + mode, "", "") for mode in self._columns[1:])]
 
     def _add_columns(self, prefix: str) -> list[int]:
         units, descriptions = self.header.units, self.header.descriptions

@@ -120,7 +120,7 @@ def _long(sample: Sample, roles: Roles, tag: int, values: list[int], columns: li
     return dataclasses.replace(
         roles,
         tag=tag,
-        values=values[:1],
+        values=values[:1] + roles.modes,
         other_values=values[1:],
         quality={values[0]: qualities[0]} if qualities else {},
         other_qualities=qualities[1:] + sample.called("doubt", rest),

@@ -15,7 +15,7 @@ def tag_column(
 ) -> int | None:
     """The one of `columns` that names tags. `keys` hold the time and any machine's name."""
     others = [j for j in columns if j not in values]
-    if sample.known_tags and not sample.monitored:
+    if sample.known_tags and sample.monitored.issubset(sample.modes):
         listed = [j for j in others if sample.known_tags & set(map(tag_key, sample.filled[j]))]
         if len(listed) == 1 and (values or len(measured(sample, _without(others, listed))) == 1):
             return listed[0]

@@ -32,7 +32,7 @@ class Values:
         self.numbers = Numbers(options.decimal, semicolons)
         self.missing = MissingCodes(options.missing_codes)
         self.codes, self._known_tags = codes, set(map(tag_key, options.known_tags))
-        self.modes = ModeCells(options.mode_tags, codes, mode_columns, self.missing.words)
+        self.modes = ModeCells(options.mode_tags, codes, mode_columns, self.missing)
         self.surveyed = False
         self.units: dict[int, str] = {}
         self._measured: set[int] = set()  # Series with other numbers than 0 and 1.

@@ -36,7 +36,7 @@ class Block:
             {tag: texts[name]} if name in texts else {} for texts in (old.units, old.descriptions)
         )
         heading = replace(old, tags=[tag], named=True, units=units, descriptions=descriptions)
-        heading.labels = {tag: texts for texts in old.labels.values()}
+        heading.labels = {tag: old.labels[name]} if name in old.labels else {}
         return replace(self, heading=heading)
 
 

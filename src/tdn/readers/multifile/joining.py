@@ -107,7 +107,8 @@ class Join:
         for column, indices in enumerate(holders):
             for piece in self._merged(indices, column):
                 buffer.add(Piece(piece.times, piece.values, np.full(len(piece.times), column)))
-        return Piece(*self._ordering.arrange(buffer.whole(), len(holders)))
+        modes = [j for j, tag in enumerate(self.heading.tags) if tag in self.heading.labels]
+        return Piece(*self._ordering.arrange(buffer.whole(), len(holders), modes))
 
     def _merged(self, indices: list[int], column: int | None) -> Iterator[Piece]:
         """Of one column, or of all. Rows before the next block's first can change no more."""

@@ -140,7 +140,8 @@ def _each_tag(reading: Reading, piece: Piece) -> Iterator[Table]:
     ends = np.bincount(piece.codes, minlength=len(whole.tags)).cumsum()
     groups = np.split(np.argsort(piece.codes, kind="stable"), ends[:-1])
     for tag, rows in zip(whole.tags, groups, strict=False):
-        times, values = reading.ordering.arrange(Piece(piece.times[rows], piece.values[rows]), 1)
+        own, modes = Piece(piece.times[rows], piece.values[rows]), [0] * (tag in whole.labels)
+        times, values = reading.ordering.arrange(own, 1, modes)
         units, descriptions = (
             {tag: texts[tag]} if tag in texts else {} for texts in (whole.units, whole.descriptions)
         )

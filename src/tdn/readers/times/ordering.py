@@ -1,6 +1,7 @@
 """Putting rows in time order, with one row for each time."""
 
 from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 
@@ -39,7 +40,10 @@ class Ordering:
     def notes(self) -> list[str]:
         return [NOTES[what].format(count) for what, count in self.done.items() if count]
 
-    def arrange(self, piece: Piece, tags: int) -> tuple[Indices, Array]:
+    def arrange(
+        self, piece: Piece, tags: int, modes: Collection[int] = ()
+    ) -> tuple[Indices, Array]:
+        """`modes` are the positions of the tags that name a mode."""
         times, values, codes = piece
         if self.clock == "row" or not len(times):
             return times, values if codes is None else np.zeros((0, tags))
@@ -69,10 +73,22 @@ class Ordering:
             times = times + HOUR * (np.searchsorted(turns, times, "right") + again)
             turns += HOUR * np.arange(len(turns))
         if codes is None:
-            times, values = self._merge(times, values)
+            merge = self._merge_mode if tags == 1 and modes else self._merge
+            times, values = merge(times, values)
         else:
-            times, values = self._align([self._merge(times[rows], values[rows]) for rows in groups])
+            series = [
+                (self._merge_mode if j in modes else self._merge)(times[rows], values[rows])
+                for j, rows in enumerate(groups)
+            ]
+            times, values = self._align(series, modes)
         return times - HOUR * np.searchsorted(turns, times, "right"), values
+
+    def _merge_mode(self, times: Indices, values: Array) -> tuple[Indices, Array]:
+        """A long table may repeat the mode beside every reading, which is worth no note."""
+        quiet = Ordering(self.clock, None)
+        merged = quiet._merge(times, values)
+        self.done["conflicts"] += quiet.done["conflicts"]
+        return merged
 
     def _merge(self, times: Indices, values: Array) -> tuple[Indices, Array]:
         steps = np.diff(times)
@@ -97,10 +113,13 @@ class Ordering:
         self.done["merged"] += len(repeats)
         return times[first], merged
 
-    def _align(self, series: list[tuple[Indices, Array]]) -> tuple[Indices, Array]:
+    def _align(
+        self, series: list[tuple[Indices, Array]], modes: Collection[int]
+    ) -> tuple[Indices, Array]:
         """docs/files.md states the rule."""
         lasting = logged_on_change(series)
-        self.done["on change"] = sum(lasting)
+        self.done["on change"] = sum(lasts for j, lasts in enumerate(lasting) if j not in modes)
+        lasting = [lasts or j in modes for j, lasts in enumerate(lasting)]
         polled = [times for (times, _), lasts in zip(series, lasting, strict=True) if not lasts]
         polled = polled or [times for times, _ in series]
         rows = np.unique(np.concatenate(polled))

@@ -53,12 +53,14 @@ class RowBuilder:
         self._tags, self._wait = len(monitor.tags), asset.wait
         self._step = None if asset.period is None else round(asset.period * SECOND)
         self._mode = "grid" if always_grid and asset.rows == "auto" else asset.rows
-        codes = options_for(monitor, {}).missing_codes
+        reading = options_for(monitor, {})
+        modes = [j for j, tag in enumerate(monitor.tags) if tag in reading.mode_tags]
+        self._mode_places = frozenset(modes)
         steady = [kind in (ON_OFF, CONSTANT) for kind in monitor.types]
         hold = None if asset.hold is None else round(asset.hold * SECOND)
-        self._columns = Columns(asset.source_tags, codes, asset.problems)
+        self._columns = Columns(asset.source_tags, reading.missing_codes, asset.problems, modes)
         self._gatherer = Gatherer(self._tags, self._step, asset.wait, asset.problems)
-        self._holder = Holder(steady, self._step, hold)
+        self._holder = Holder(steady, self._step, hold, modes)
         self._holds_in_rows, self._on_receipt = hold is not None, on_receipt
         self._pace, self._due_heard = _Pace(), 0.0
         self._empty = [math.nan] * self._tags  # Shared: a fleet's outage makes millions at once.
@@ -160,7 +162,8 @@ class RowBuilder:
     def _too_late(self, time: int, readings: dict[int, float], form: Form) -> None:
         if form is not Form.ROW:  # Later rows can still use them.
             self._holder.note(time, readings, form is Form.LASTING)
-        if readings:
+        self._holder.note_modes(time, readings)
+        if readings and not self._has_only_modes(readings):
             self._problems.count(
                 "repeated" if time == self._last else "late",
                 f"A message was left out: its row, at {time_text(time)}, was closed. After an "
@@ -183,14 +186,17 @@ class RowBuilder:
 
     def _place(self, group: Group) -> None:
         is_row, due = self._is_row(group), self._pace.due
+        if group.form is not Form.LASTING and self._has_only_modes(group.readings):
+            if due is not None and group.time > due:
+                self._close_due()
+            return self._holder.note_modes(group.time, group.readings)  # It makes no row.
         if due is not None:
             assert self._step is not None
             takes_its_place = is_row and group.time - due < self._step / 2
             if group.time > due and not takes_its_place:
                 self._close_due()
         if is_row and group.form is Form.ROW and not self._holds_in_rows:
-            self._holder.series.clear()
-            return self._emit(group.time, self._with_holes(group.readings))
+            return self._emit(group.time, self._holder.whole_row(group.time, group.readings))
         self._holder.note(group.time, group.readings, group.form is Form.LASTING)
         if is_row:
             return self._emit(group.time, self._holder.row(group.time, shared=True))
@@ -215,8 +221,8 @@ class RowBuilder:
             return last + step
         return -(-time // step) * step
 
-    def _with_holes(self, readings: dict[int, float]) -> list[float]:
-        return [readings.get(place, math.nan) for place in range(self._tags)]
+    def _has_only_modes(self, readings: dict[int, float]) -> bool:
+        return bool(self._mode_places and readings) and self._mode_places.issuperset(readings)
 
     def _close_due(self) -> None:
         due = self._pace.due

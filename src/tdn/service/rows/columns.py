@@ -25,10 +25,16 @@ class _Layout(NamedTuple):
 
 class Columns:
     def __init__(
-        self, tags: list[str], missing_codes: Sequence[str] | None, problems: Problems
+        self,
+        tags: list[str],
+        missing_codes: Sequence[str] | None,
+        problems: Problems,
+        modes: Sequence[int] = (),
     ) -> None:
+        """`modes` are the positions of the tags that name a mode."""
         self._tags, self._problems = tags, problems
-        self._reader, self._codes = SampleReader(tags, missing_codes), MissingCodes(missing_codes)
+        self._reader = SampleReader(tags, missing_codes, [tags[place] for place in modes])
+        self._codes = MissingCodes(missing_codes)
         self._layouts: dict[tuple[str, ...], _Layout] = {}
         self._keys: tuple[str, ...] = ()  # The latest message had these names.
         self.strangers: list[str] = []  # These names are no tags. The newest come first.
@@ -45,7 +51,7 @@ class Columns:
         try:
             numbers: Sequence[float] = layout.packer.unpack(layout.packer.pack(*cells))
         except (struct.error, OverflowError):  # Not all are numbers.
-            numbers = [self._number(*pair) for pair in zip(layout.names, cells, strict=True)]
+            numbers = list(map(self._number, layout.names, layout.places, cells))
         if keys and not cells:
             self._problems.count(
                 "unknown_tags",
@@ -70,14 +76,14 @@ class Columns:
             at for name, at in zip(before.names, before.places, strict=True) if name not in names
         ]
 
-    def _number(self, name: str, cell: Any) -> float:
+    def _number(self, name: str, place: int, cell: Any) -> float:
         if cell is None:
             return math.nan
         number = math.nan
         if isinstance(cell, float) or (isinstance(cell, int) and cell.bit_length() < 1000):
             return float(cell)
         if isinstance(cell, str) and len(cell) <= LONGEST_TEXT:
-            number = self._reader.number_of(cell)
+            number = self._reader.number_of(cell, place)
         if math.isnan(number):
             self._problems.count("bad_value", f"{name} is {reprlib.repr(cell)}, not a number.")
         return number

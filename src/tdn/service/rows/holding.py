@@ -4,6 +4,7 @@ A file is judged by all of a tag's readings. A feed is judged by its latest ones
 """
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -24,8 +25,14 @@ class Series:
 
 
 class Holder:
-    def __init__(self, steady: list[bool], step: int | None, hold: int | None) -> None:
-        """`steady` marks the on/off and constant tags. Durations are in nanoseconds."""
+    def __init__(
+        self, steady: list[bool], step: int | None, hold: int | None, modes: Collection[int] = ()
+    ) -> None:
+        """`steady` marks the on/off and constant tags. Durations are in nanoseconds.
+
+        `modes` are the positions of the tags that name a mode, which stands until the next.
+        """
+        self._modes = modes
         self._steady, self._step, self._hold = steady, step, hold
         self.series: dict[int, Series] = {}
 
@@ -39,6 +46,19 @@ class Holder:
                 series.values.append(value)
                 del series.times[:-REMEMBERED], series.values[:-REMEMBERED]
 
+    def note_modes(self, time: int, readings: dict[int, float]) -> None:
+        self.note(time, {j: readings[j] for j in self._modes if j in readings}, lasts=False)
+
+    def whole_row(self, time: int, readings: dict[int, float]) -> list[float]:
+        """Of a message that is a row by itself. The tags that it lacks are holes, except modes."""
+        if not self._modes:
+            self.series.clear()
+        else:
+            self.note_modes(time, readings)
+            self.series = {j: self.series[j] for j in self._modes if j in self.series}
+            readings = {j: series.values[-1] for j, series in self.series.items()} | readings
+        return [readings.get(place, math.nan) for place in range(len(self._steady))]
+
     def row(self, time: int, shared: bool) -> list[float]:
         """`shared` says that most tags were read at this very time, and not on their own clocks."""
         row = [math.nan] * len(self._steady)
@@ -48,7 +68,7 @@ class Holder:
         return row
 
     def _stands(self, place: int, series: Series, age: int, shared: bool) -> bool:
-        if age == 0:
+        if age == 0 or place in self._modes:
             return True
         if self._hold is not None:
             return age <= self._hold
