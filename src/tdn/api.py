@@ -20,6 +20,7 @@ def fit(
     periods: Sequence[Sequence[Any]] = (),
     exclude_periods: Sequence[Sequence[Any]] = (),
     inputs: Sequence[str] = (),
+    modes: Sequence[str] = (),
     running: str | None = None,
     settle: str | float | None = None,
     keep: Sequence[str] = (),
@@ -35,6 +36,9 @@ def fit(
     `tags`, `exclude` and `inputs` take names or patterns such as "TI-*". Inputs explain the other
     tags and are never blamed. `running` is a condition such as "power > 50", and `settle` a time
     such as "30min" that must pass after each start. A period is a pair of start and end.
+
+    `modes` are columns of text or numbers, such as a grade or a batch phase. Each mode has its own
+    normal.
 
     Spikes and incidents are left out and wear is corrected, except in the tags of `keep`.
     `report` names an HTML page to write, which draws the history with all that.
@@ -62,6 +66,7 @@ def fit(
         "periods": periods,
         "exclude_periods": exclude_periods,
         "inputs": inputs,
+        "modes": modes,
         "keep": keep,
     }
     given: dict[str, Any] = {

@@ -52,6 +52,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="TAGS",
         help="tags that explain the others and are never blamed, such as ambient or load",
     )
+    add(
+        "--modes",
+        action="append",
+        default=[],
+        metavar="TAGS",
+        help="columns of text or numbers that name a grade, a recipe or a batch phase",
+    )
     add("--running", metavar="CONDITION", help="when the plant runs, such as 'power > 50'")
     add("--settle", metavar="TIME", help="how long a start still counts as off, such as 30min")
     add(
@@ -85,6 +92,7 @@ def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
         "periods": arguments.period,
         "exclude_periods": arguments.exclude_period,
         "inputs": arguments.inputs,
+        "modes": arguments.modes,
         "running": arguments.running,
         "settle": arguments.settle,
         "keep": arguments.keep,

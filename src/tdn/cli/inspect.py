@@ -141,6 +141,7 @@ def _roles(monitor: tdn.Monitor) -> list[str]:
     if monitor.regression is not None:
         roles[monitor.regression.terms.columns] = "explains others"
     roles[monitor.inputs] = "input"
+    roles[[monitor.tags.index(tag) for tag in monitor.mode_tags]] = "names the mode"
     return list(roles)
 
 

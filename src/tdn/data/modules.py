@@ -54,8 +54,10 @@ class PlantData(LightningDataModule):
         self.window = window
         self.batch_size, self.faults, self.seed = batch_size, faults, seed
         self.split = _chosen(source.splits(), split)
-        if self.split.inputs or self.split.running is not None:
-            raise TdnError("PlantData takes no inputs or running condition. Use tdn.fit for those.")
+        if self.split.inputs or self.split.modes or self.split.running is not None:
+            raise TdnError(
+                "PlantData takes no inputs or running condition, nor modes. Use tdn.fit."
+            )
         prepared = prepare(self.split, robust=False, most_rows=None)
         warn(*prepared.notes)
         self.notes = [*self.split.notes, *prepared.notes]

@@ -14,7 +14,7 @@ from tdn.fitting.screening import choose_tags, matching_tags
 from tdn.readers.options import read_options
 from tdn.readers.reading import name_of, read_runs, read_table
 from tdn.readers.times.periods import Period, within
-from tdn.tables.labels import merged_labels
+from tdn.tables.labels import merged_labels, mode_patterns
 from tdn.tables.runs import Run, Split
 from tdn.tables.table import SECOND, Table, run_starts, usual_step
 from tdn.tables.tags import TagMatcher, listing, match_tags
@@ -36,8 +36,11 @@ class TableFiles:
     settle: str | float | None = None
     keep: Sequence[str] = ()
     cause: str | None = None
+    modes: Sequence[str] = ()
 
     def splits(self) -> list[Split]:
+        if modes := _listed(self.modes):
+            self.read = {**self.read, "mode_tags": mode_patterns(modes)}
         if self.settle is not None and self.running is None:
             raise TdnError("settle needs a running condition. Add one such as 'power > 50'.")
         if self.cause is not None and self.label is None and self.onset is None:
@@ -53,7 +56,8 @@ class TableFiles:
         labels = [name for name in (self.label, self.cause) if name]
         exclude = _listed(self.exclude)
         exclude += [name for name in labels if match_tags([name], tables[0].tags) != [None]]
-        tags, inputs = choose_tags(tables, _listed(self.tags), exclude, _listed(self.inputs), notes)
+        wanted, inputs = _listed(self.tags), _listed(self.inputs)
+        tags, inputs, modes = choose_tags(tables, wanted, exclude, inputs, modes, notes)
         steps = [np.diff(table.times) for table in tables if table.clock != "row"]
         step = usual_step(np.concatenate([[0], *steps]).cumsum())
         period, train, chosen = step and step / SECOND, [], []
@@ -81,6 +85,7 @@ class TableFiles:
                 labels=merged_labels(table.labels for table in chosen),
                 notes=notes,
                 inputs=inputs,
+                modes=modes,
                 running=self.running,
                 settle=self.settle,
                 missing_codes=list(read_options(self.read).missing_codes or ()),

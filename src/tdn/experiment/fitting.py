@@ -148,7 +148,7 @@ def _trained_plain(
 
 def _has_unseen_runs(prepared: Prepared) -> bool:
     split = prepared.split
-    return bool(split.normal) and prepared.regression is None and split.running is None
+    return bool(split.normal) and not (prepared.regression or prepared.modes or split.running)
 
 
 def _unseen_rows(prepared: Prepared) -> Array | None:

@@ -10,6 +10,7 @@ from tdn.arrays import Array, Mask
 from tdn.fitting.prepare import Prepared
 from tdn.monitoring.checks.constants import BRIEF, Constants
 from tdn.monitoring.checks.counters import Counters
+from tdn.monitoring.checks.phase_lengths import PhaseLengths
 from tdn.monitoring.checks.stuck import StuckSensors
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.stages import HEALTHY, Detector, Estimator, Model, Normal, Output
@@ -49,6 +50,7 @@ def assemble(prepared: Prepared, model: Model, settings: Settings) -> Monitor:
     moving, constants, counters = prepared.moving, prepared.constants, prepared.counters
     alarm_rows = BRIEF if prepared.is_screened else math.inf
     checks = [  # A later check has the last word on a row.
+        PhaseLengths.fit(prepared.modes.sequence, *prepared.readings) if prepared.modes else None,
         StuckSensors.fit(*prepared.readings, moving) if len(moving) else None,
         Constants.at(constants, scaling.mean, alarm_rows) if len(constants) else None,
         Counters.fit(prepared.values, prepared.starts, counters) if len(counters) else None,
@@ -60,6 +62,7 @@ def assemble(prepared: Prepared, model: Model, settings: Settings) -> Monitor:
         types=prepared.types,
         running=prepared.running,
         regression=prepared.regression,
+        modes=prepared.modes,
         scaling=scaling,
         model=model,
         detector=(detector := settings.fit_detector(normal)),
@@ -81,7 +84,10 @@ def _trend_model(prepared: Prepared, detector: Detector) -> TrendModel | None:
     if not prepared.is_screened:
         return None
     noise = detector.healthy_ranges()[1] / (HEALTHY * np.sqrt(2))
-    return fit_trends(prepared.scaling.scale(prepared.values), prepared.split.period, noise)
+    z = prepared.scaling.scale(prepared.values)
+    if prepared.gains is not None:
+        z *= prepared.gains[:, prepared.scaling.varying]
+    return fit_trends(z, prepared.split.period, noise)
 
 
 def most_rows_for_limits(width: int, far: float) -> int:

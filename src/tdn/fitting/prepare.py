@@ -7,7 +7,9 @@ import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
 from tdn.errors import TdnError
+from tdn.fitting.by_mode import ByMode, at_one_spread
 from tdn.fitting.clean import Cleaned, without_incidents, without_sentinels
+from tdn.fitting.dirt.sentinels import sentinel_cells
 from tdn.fitting.dirt.series import stretches
 from tdn.fitting.findings import STOP, Finding
 from tdn.fitting.normal_rows import NormalRows
@@ -17,12 +19,15 @@ from tdn.fitting.wear.correction import without_wear
 from tdn.monitoring.messages.lost import usual_absences
 from tdn.monitoring.normal.inputs.regression import Regression
 from tdn.monitoring.normal.inputs.regression_fit import fit_regression
+from tdn.monitoring.normal.modes.fit import FittedModes
+from tdn.monitoring.normal.modes.model import Modes
 from tdn.monitoring.normal.scaling import Scaling
 from tdn.monitoring.operation.running import Running
 from tdn.monitoring.operation.tag_types import (
     ANALOG,
     CONSTANT,
     COUNTER,
+    MODE,
     ON_OFF,
     tag_type,
     tag_types,
@@ -60,6 +65,8 @@ class Prepared:
     is_screened: bool = False  # Whether the rows went through the steps of `_Preparation`.
     usual_absences: Array | None = None  # By tag, it is often away for this many rows.
     findings: list[Finding] = field(default_factory=list)  # Their rows count through all runs.
+    modes: Modes | None = None
+    gains: Array | None = None  # The modes have divided each cell's departure by this.
 
     @classmethod
     def as_read(cls, split: Split, values: Array, starts: Mask, notes: list[str]) -> "Prepared":
@@ -72,7 +79,7 @@ class Prepared:
 def prepare(split: Split, robust: bool, most_rows: int | None) -> Prepared:
     """`robust` finds tag types and stops, and leaves dirt out. What is declared always holds."""
     _require_rows(sum(len(run.values) for run in split.train), len(split.tags), "")
-    if robust or split.inputs or split.running is not None:
+    if robust or split.inputs or split.modes or split.running is not None:
         return _Preparation(split, robust).run(most_rows)
     rows = NormalRows.of(split.train)
     require_sane(rows.values, split.tags)
@@ -105,6 +112,8 @@ class _Preparation:
     def __init__(self, split: Split, robust: bool) -> None:
         self.split, self.tags, self.robust = split, split.tags, robust
         self.inputs = np.array([split.tags.index(tag) for tag in split.inputs], np.int64)
+        self.modes = np.array([split.tags.index(tag) for tag in split.modes], np.int64)
+        self.keep = [*split.keep, *split.modes]
         self.notes: list[str] = []
         self.findings: list[Finding] = []
 
@@ -113,6 +122,7 @@ class _Preparation:
         self.findings += _stops(off)
         rows = self._without_sentinels(self._sample(off, most_rows))
         types = self._types(rows)
+        types[self.modes] = MODE
         off = off[rows.origins]
         if running is None and self.robust:
             running, off, rows = self._found_stops(rows, types)
@@ -123,11 +133,18 @@ class _Preparation:
         modelled = self._modelled(types, raw)
         self.notes += describe_twins(rows.values, self.tags, modelled)
         readings = rows.values, rows.starts
-        rows = self._without_wear(rows, types)
-        regression, rows = self._explained(rows, types, raw, modelled)
-        rows = self._without_incidents(rows, modelled)
+        fitted, moving = None, modelled
+        if len(self.modes):
+            fitted, regression, rows = self._by_mode(rows, types, raw, modelled)
+            moving = modelled[~fitted.flat[modelled]]
+        else:
+            rows = self._without_wear(rows, types)
+            regression, rows = self._explained(rows, types, raw, modelled)
+            rows = self._without_incidents(rows, modelled)
         _require_rows(len(rows.values), len(modelled), " once the unusable ones are left out")
         scaling = _scaling(rows.values, raw, modelled, regression)
+        if fitted is not None:
+            scaling = _scaling_by_mode(scaling, fitted, modelled)
         _require_modelled(scaling.varying)
         types[(types == ANALOG) & (scaling.spread == 0) & self._watched] = CONSTANT
         return Prepared(
@@ -140,17 +157,19 @@ class _Preparation:
             notes=self.notes,
             constants=self._constants(rows, types),
             counters=np.flatnonzero((types == COUNTER) & self._watched),
-            moving=modelled if self.robust else _no_columns(),
+            moving=moving if self.robust else _no_columns(),
             running=running,
             regression=regression,
             is_screened=True,
             usual_absences=_usual_absences(self.split),
             findings=self.findings,
+            modes=None if fitted is None else fitted.modes,
+            gains=None if fitted is None else fitted.gain,
         )
 
     @property
     def _watched(self) -> Mask:
-        return ~np.isin(np.arange(len(self.tags)), self.inputs)
+        return ~np.isin(np.arange(len(self.tags)), [*self.inputs, *self.modes])
 
     def _names(self, columns: Indices) -> list[str]:
         return [self.tags[j] for j in columns]
@@ -186,11 +205,21 @@ class _Preparation:
 
     def _without_sentinels(self, rows: NormalRows) -> NormalRows:
         if self.robust:
-            cleaned = without_sentinels(rows.values, self.tags, rows.when, self.split.keep)
+            if len(self.modes):
+                self._keep_settings(rows)
+            cleaned = without_sentinels(rows.values, self.tags, rows.when, self.keep)
             self._record(cleaned, rows)
             rows = rows.with_values(cleaned.values)
         require_sane(rows.values, self.tags)
         return rows
+
+    def _keep_settings(self, rows: NormalRows) -> None:
+        """A value such as 9999 that fills one mode and no other is a setting, and no error code."""
+        by_mode = ByMode(self.split, rows)
+        for tag, column in zip(self.tags, rows.values.T, strict=True):
+            codes = sentinel_cells(np.ascontiguousarray(column))[:, None]
+            if codes.any() and not codes.all() and (by_mode.explained(codes) == codes).all():
+                self.keep.append(tag)
 
     def _types(self, rows: NormalRows) -> np.ndarray:
         if not self.robust:
@@ -210,11 +239,54 @@ class _Preparation:
         running, notes = find_stops(
             rows.values, rows.starts, self.tags, types == ANALOG, rows.when, self.inputs.tolist()
         )
-        self.notes += notes
         if running is None:
+            self.notes += [] if len(self.modes) else notes
             return None, np.zeros(len(rows.values), bool), rows
         off, settled = running.watch(rows.values, rows.times, rows.starts, running.start())
+        if len(self.modes) and self._modes_explain(off, rows, types):
+            return None, np.zeros(len(rows.values), bool), rows
+        self.notes += notes
         return running, off, rows.with_values(settled)
+
+    def _modes_explain(self, off: Mask, rows: NormalRows, types: np.ndarray) -> bool:
+        """Whether these stops fill a mode, or vanish once each mode is at the same level."""
+        by_mode, analog = ByMode(self.split, rows), types == ANALOG
+        if by_mode.explained(off[:, None]).any():
+            return True
+        values = by_mode.levelled(rows.values, np.flatnonzero(analog))
+        inputs = self.inputs.tolist()
+        return find_stops(values, rows.starts, self.tags, analog, rows.when, inputs)[0] is None
+
+    def _by_mode(
+        self, rows: NormalRows, types: np.ndarray, raw: Scaling, modelled: Indices
+    ) -> tuple[FittedModes, Regression | None, NormalRows]:
+        """Wear and incidents are looked for in what the modes leave, and then not learned."""
+        by_mode, shifted = ByMode(self.split, rows), np.union1d(modelled, self.inputs)
+        fitted = by_mode.fit(rows.values, shifted)
+        self.keep += self._names(np.flatnonzero(fitted.flat))
+        levelled = rows.values - fitted.shift
+        values = rows.values
+        if (unworn := self._without_wear(rows.with_values(levelled), types).values) is not levelled:
+            values = np.where(np.isnan(levelled), values, values + (unworn - levelled))
+            fitted = by_mode.fit(values, shifted)
+
+        def explain(fitted: FittedModes) -> tuple[FittedModes, Regression | None, NormalRows]:
+            left = rows.with_values(values - fitted.shift)
+            regression, left = self._explained(left, types, raw, modelled)
+            if regression is not None:
+                fitted = by_mode.with_gains(fitted, left.values)
+            return fitted, regression, left.with_values(at_one_spread(left.values, fitted))
+
+        fitted, regression, left = explain(fitted)
+        clean, dirty = self._without_incidents(left, modelled), ~np.isnan(left.values)
+        dirty[np.searchsorted(rows.origins, clean.origins)] &= np.isnan(clean.values)
+        if (dirty := dirty & np.isin(np.arange(len(self.tags)), modelled)).any():
+            values = np.where(dirty, np.nan, values)
+            fitted, regression, left = explain(by_mode.fit(values, shifted))
+        left = _without_empty(left, modelled)
+        self.notes = [*dict.fromkeys(self.notes), *by_mode.notes(fitted)]
+        gain = fitted.gain[np.searchsorted(rows.origins, left.origins)]
+        return fitted._replace(gain=gain), regression, left
 
     def _modelled(self, types: np.ndarray, raw: Scaling) -> Indices:
         usable = self._watched & (raw.spread > 0)
@@ -252,7 +324,7 @@ class _Preparation:
         analog = types == ANALOG
         judged = np.flatnonzero(analog & self._watched)
         explaining = np.flatnonzero(analog | (types == ON_OFF))
-        period, keep = self.split.period, self.split.keep
+        period, keep = self.split.period, self.keep
         cleaned = without_wear(rows.values, judged, explaining, period, self.tags, rows.when, keep)
         self._record(cleaned, rows)
         return rows.with_values(cleaned.values)
@@ -265,7 +337,7 @@ class _Preparation:
         everything = len(modelled) == len(self.tags)
         analog = rows.values if everything else rows.values[:, modelled]
         names = self._names(modelled)
-        cleaned = without_incidents(analog, rows.starts, names, rows.when, self.split.keep)
+        cleaned = without_incidents(analog, rows.starts, names, rows.when, self.keep)
         cleaned.findings = [replace(x, tags=modelled[x.tags].tolist()) for x in cleaned.findings]
         self._record(cleaned, rows)
         if cleaned.values is analog:
@@ -304,6 +376,14 @@ def _scaling(
         explained = regression.coefficients.any(axis=0)
         spread[explained] = np.maximum(spread, LEAST_UNEXPLAINED * raw.spread)[explained]
     return Scaling(fitted.mean, spread)
+
+
+def _scaling_by_mode(scaling: Scaling, fitted: FittedModes, modelled: Indices) -> Scaling:
+    """The gains act about the modes' usual level. A tag that the mode alone sets stays modelled."""
+    mean, spread = scaling.mean.copy(), scaling.spread.copy()
+    mean[modelled] = fitted.modes.usual[modelled]
+    spread[modelled] = np.maximum(spread, fitted.modes.spread / 2)[modelled]
+    return Scaling(mean, spread)
 
 
 def _constant_notes(tags: list[str], columns: Indices) -> list[str]:

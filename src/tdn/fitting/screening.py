@@ -21,9 +21,10 @@ def choose_tags(
     wanted: Sequence[str],
     exclude: Sequence[str],
     inputs: Sequence[str],
+    modes: Sequence[str],
     notes: list[str],
-) -> tuple[list[str], list[str]]:
-    """The tags to fit on, and the inputs among them."""
+) -> tuple[list[str], list[str], list[str]]:
+    """The tags to fit on, and the inputs and the mode columns among them."""
     counts: dict[str, int] = {}
     for table in tables:
         known = list(counts)
@@ -33,10 +34,18 @@ def choose_tags(
             counts[tag] = counts.get(tag, 0) + count
     tags = matching_tags(wanted, list(counts)) if wanted else list(counts)
     inputs = matching_tags(inputs, list(counts))
-    tags += [tag for tag in inputs if tag not in tags]
+    modes = matching_tags(modes, list(counts))
+    if both := [tag for tag in modes if tag in inputs]:
+        raise TdnError(f"{listing(both)} cannot be both an input and a mode. Give it as one.")
+    if texts := [tag for tag in inputs if not counts[tag]]:
+        raise TdnError(
+            f"These inputs hold no numbers: {listing(texts)}. Take them off the inputs. "
+            "A column of text that names a grade or a phase is given with --modes."
+        )
+    tags += [tag for tag in (*inputs, *modes) if tag not in tags]
     excluded = matching_tags(exclude, list(counts))
     tags = [tag for tag in tags if tag not in excluded]
-    unasked = [] if wanted else [tag for tag in tags if tag not in inputs]
+    unasked = [] if wanted else [tag for tag in tags if tag not in (*inputs, *modes)]
     labels = [tag for tag in unasked if _LABEL.fullmatch(tag_key(tag))]
     usual = np.median([counts[tag] for tag in tags if counts[tag]] or [1])
     empty = [tag for tag in tags if tag not in labels and not counts[tag]]
@@ -53,7 +62,12 @@ def choose_tags(
         raise TdnError(
             f"These inputs are excluded or mostly empty: {listing(lost)}. Take them off the inputs."
         )
-    return tags, inputs
+    if lost := [tag for tag in modes if tag not in tags]:
+        raise TdnError(
+            f"These modes are excluded or mostly empty: {listing(lost)}. "
+            "Give the mode in every row, or take them off the modes."
+        )
+    return tags, inputs, modes
 
 
 def matching_tags(patterns: Sequence[str], tags: list[str]) -> list[str]:

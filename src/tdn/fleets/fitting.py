@@ -20,6 +20,7 @@ from tdn.fleets.launching import is_for_launcher, launch
 from tdn.readers.multifile.assets import read_assets
 from tdn.readers.multifile.joining import Join
 from tdn.readers.options import ReadOptions
+from tdn.tables.labels import mode_patterns
 from tdn.tables.tags import listing
 
 
@@ -61,6 +62,8 @@ def fit_fleet(
     """`overrides` that begin with hydra choose the launcher. The rest go to `tdn.fit`."""
     assert reading.by is not None
     _check_folder(folder)
+    if modes := settings.get("modes"):
+        reading = dataclasses.replace(reading, mode_tags=mode_patterns(modes))
     launcher = [override for override in overrides if is_for_launcher(override)]
     fitting = ["progress=false", *(x for x in overrides if not is_for_launcher(x))]
     config = compose_config(["experiment=plant", "data.train=null", *fitting])  # Fail at once.

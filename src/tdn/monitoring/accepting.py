@@ -9,11 +9,14 @@ from tdn.arrays import Array, Mask
 from tdn.errors import TdnError
 from tdn.monitoring.judging import judge
 from tdn.monitoring.normal.autoregression import Innovations
+from tdn.monitoring.normal.modes.fit import with_new_modes
+from tdn.monitoring.normal.modes.sequence import UNKNOWN, ModeMemory
 from tdn.monitoring.pipeline import KnownState, Pipeline
 from tdn.monitoring.stages import Change, Evidence
 from tdn.monitoring.statistics.thresholds import chi_square_limits
 from tdn.tables.runs import kept_starts
 from tdn.tables.table import Table, run_starts, time_texts
+from tdn.tables.tags import listing
 
 MOST_STATES = 8  # Each costs as much to score as the monitor itself. The oldest makes way.
 LEAST_ROWS = 20  # With fewer, the new level would be mostly noise.
@@ -29,8 +32,20 @@ def accept_table(pipeline: P, table: Table, chosen: Mask) -> P:
     starts = run_starts(table.times, pipeline.period if timed else None)
     kept = _usable(pipeline, table, starts, chosen)
     values, starts = table.values[kept], kept_starts(starts, kept)
+    levelled, are_all_new = values, False
+    if (known := pipeline.modes) is not None:
+        modes = with_new_modes(known, values, starts, pipeline.tags, table.labels)
+        levelled = values - modes.effect(values, starts, ModeMemory()).shift
+        pipeline = dataclasses.replace(pipeline, modes=modes)
+        in_known = known.sequence.locate(values, starts, ModeMemory()).number != UNKNOWN
+        are_all_new = modes is not known and in_known.sum() < LEAST_ROWS
+        if new := modes.sequence.names[len(known.sequence.names) :]:
+            notes = [*pipeline.notes, f"Accepted as new modes: {listing(new)}."]
+            pipeline = dataclasses.replace(pipeline, notes=notes)
     if pipeline.regression is not None:
-        pipeline = dataclasses.replace(pipeline, regression=pipeline.regression.widened(values))
+        pipeline = dataclasses.replace(pipeline, regression=pipeline.regression.widened(levelled))
+    if are_all_new:
+        return pipeline
     z, _ = pipeline.scale(values, starts)
     seen = np.isnan(z).sum(axis=1) < z.shape[1]
     if seen.sum() < LEAST_ROWS:

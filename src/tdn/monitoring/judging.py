@@ -30,7 +30,12 @@ def assess(pipeline: Pipeline, values: Array, starts: Mask, memory: Memory) -> S
     scaling = pipeline.scaling
     holes = has_holes(values)
     missing = np.isnan(values).sum(axis=1) if holes else np.zeros(len(values), np.int64)
-    z, unfamiliar, slow = pipeline.see(values, starts, memory.inputs)
+    if memory.modes is None:
+        z, unfamiliar, slow = pipeline.see(values, starts, memory.inputs)
+    else:
+        z, unfamiliar, slow, gain = pipeline.see_by_mode(
+            values, starts, memory.inputs, memory.modes
+        )
     holes = holes or unfamiliar is not None
 
     (score, faults, suspicion, margins), known, evidence = judge(
@@ -41,6 +46,8 @@ def assess(pipeline: Pipeline, values: Array, starts: Mask, memory: Memory) -> S
         top = scaling.varying[top]
     if holes:
         top[np.isnan(score)] = -1
+    if memory.modes is not None:
+        faults, margins = faults * gain, None if margins is None else margins * gain
     faults = scaling.unscale(faults)
     margins = None if margins is None else scaling.unscale(margins)
 

@@ -10,6 +10,8 @@ from tdn.monitoring.explain.taught.examples import Example
 from tdn.monitoring.messages.tuning import TagTuning
 from tdn.monitoring.normal.inputs.regression import Regression
 from tdn.monitoring.normal.inputs.terms import InputMemory
+from tdn.monitoring.normal.modes.model import Modes
+from tdn.monitoring.normal.modes.sequence import ModeMemory
 from tdn.monitoring.normal.scaling import Scaling
 from tdn.monitoring.operation.running import Running
 from tdn.monitoring.stages import Detector, Estimator, Model, ReadingCheck
@@ -50,6 +52,7 @@ class Memory(Part, kind="memory"):
     stages: list[StageMemory]  # There is one for each known state.
     inputs: InputMemory | None
     checks: dict[str, Any]  # The keys are the checks' kinds.
+    modes: ModeMemory | None = added()
 
 
 @dataclass(eq=False, repr=False)
@@ -69,6 +72,7 @@ class Pipeline(Part):
     accepted: list[KnownState] = field(default_factory=list)  # The oldest is first.
     rules: Rules = field(default_factory=Rules)
     trend_model: TrendModel | None = added()
+    modes: Modes | None = added()
     period: float | None = None
     units: dict[str, str] = field(default_factory=dict)
     descriptions: dict[str, str] = field(default_factory=dict)
@@ -101,6 +105,11 @@ class Pipeline(Part):
             return []
         return self.regression.terms.columns[: self.regression.terms.declared].tolist()
 
+    @property
+    def mode_tags(self) -> list[str]:
+        """The names of the columns that say which mode the plant is in."""
+        return [] if self.modes is None else [self.tags[j] for j in self.modes.sequence.columns]
+
     def start(self) -> Memory:
         """The memory of a stream that has seen nothing."""
         stages = [
@@ -108,13 +117,38 @@ class Pipeline(Part):
             for _ in self.known_states
         ]
         inputs = self.regression.terms.start() if self.regression else None
-        return Memory(stages, inputs, {check.kind: check.start() for check in self.checks})
+        checks = {check.kind: check.start() for check in self.checks}
+        return Memory(stages, inputs, checks, ModeMemory() if self.modes else None)
 
     def scale(
         self, values: Array, starts: Mask, memory: InputMemory | None = None
     ) -> tuple[Array, Mask | None]:
         """What the model sees of these rows, and which are unfamiliar, if any may be."""
-        return self.see(values, starts, memory)[:2]
+        if self.modes is None:
+            return self.see(values, starts, memory)[:2]
+        return self.see_by_mode(values, starts, memory, ModeMemory())[:2]
+
+    def see_by_mode(
+        self, values: Array, starts: Mask, inputs: InputMemory | None, memory: ModeMemory
+    ) -> tuple[Array, Mask, Array, Array]:
+        """As `see`, with each row's mode taken out. Last come the gains, by row and variable.
+
+        The model sees each tag in its mode's own spread, and the trends in one for all modes.
+        A tag is withheld where it is not known how far its phase has come, unless no time in the
+        phase explains it. A row whose mode is missing is withheld unless it fits the last mode.
+        """
+        assert self.modes is not None
+        varying = self.scaling.varying
+        shift, gain, doubt, is_held = self.modes.effect(values, starts, memory)
+        z, unfamiliar, slow = self.see(values - shift, starts, inputs)
+        gain, doubt = gain[:, varying], doubt[:, varying] / self.scaling.spread[varying]
+        z = z / gain
+        withheld = np.isnan(shift[:, varying]) | ((doubt > 0) & (np.abs(z) < doubt / gain + GROSS))
+        withheld |= (is_held & (np.abs(z) > GROSS).any(axis=1))[:, None]
+        withheld &= ~np.isnan(values[:, varying])
+        unfamiliar = withheld.any(axis=1) | (False if unfamiliar is None else unfamiliar)
+        z[withheld] = np.nan
+        return z, unfamiliar, np.where(withheld | (doubt > 0), np.nan, slow), gain
 
     def see(
         self, values: Array, starts: Mask, memory: InputMemory | None

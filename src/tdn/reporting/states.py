@@ -10,7 +10,7 @@ MEANINGS = {
     "alarm": "watched, and in alarm",
     "off": "the plant was stopped or settling",
     "no_data": "no value to judge",
-    "unfamiliar": "no alarm, but an input is missing or far out, or a constant tag has moved",
+    "unfamiliar": "no alarm, but an input or the mode is missing or new, or a constant tag moved",
 }
 
 

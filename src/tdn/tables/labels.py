@@ -58,3 +58,8 @@ def merged_labels(each: Iterable[Mapping[str, Mapping[float, str]]]) -> Labels:
             known = merged.setdefault(tag, {})
             known.update({code: text for code, text in texts.items() if code not in known})
     return merged
+
+
+def mode_patterns(given: Iterable[str]) -> list[str]:
+    """Each is a name, a pattern, or several with commas between them."""
+    return list(dict.fromkeys(x for text in map(str, given) for x in (text, *text.split(","))))

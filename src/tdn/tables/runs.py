@@ -47,6 +47,7 @@ class Split:
     settle: str | float | None = None  # How long after a start the plant still counts as off.
     missing_codes: list[str] = field(default_factory=list)  # The user's own marks for no value.
     keep: list[str] = field(default_factory=list)  # These tags' history is taken as it is.
+    modes: list[str] = field(default_factory=list)  # These tags name a grade or a phase.
     labels: dict[str, dict[float, str]] = field(default_factory=dict)  # The text of modes' codes.
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from tdn.arrays import Array, Indices, Mask
 from tdn.monitoring.normal.modes.sequence import UNKNOWN, ModeMemory, ModeSequence
 from tdn.monitoring.stages import Change, Evidence, ReadingCheck, Verdict
-from tdn.monitoring.storage.parts import Part
 
 LEAST_VISITS, LEAST_ROWS = 10, 5  # Fewer visits, or shorter ones, show no regular length.
 REGULAR = 0.5  # The middle 80 % of regular lengths span at most this share of their median.
@@ -38,9 +37,11 @@ class PhaseLengths(ReadingCheck, kind="phase lengths"):
             if usual >= LEAST_ROWS and high - low <= REGULAR * usual:
                 reach = SPANS * (high - low)
                 limits[number] = usual, min(low / FAR, low - reach), max(high * FAR, high + reach)
-        return cls(sequence.columns[-1:], sequence, *limits.T.copy()) if limits[:, 0].any() else None
+        return (
+            cls(sequence.columns[-1:], sequence, *limits.T.copy()) if limits[:, 0].any() else None
+        )
 
-    def start(self) -> Part:
+    def start(self) -> ModeMemory:
         return ModeMemory()
 
     def examine(self, evidence: Evidence, memory: ModeMemory) -> Verdict | None:

@@ -13,14 +13,15 @@ from tdn.monitoring.messages.advisories import AdviceMemory, Advisor
 from tdn.monitoring.messages.lead_rows import LeadRows, event_rows
 from tdn.monitoring.messages.lost import Absences, LostWatch
 from tdn.monitoring.messages.message import ADVISORY, CRITICAL, SEVERITIES, WARNING, Message
+from tdn.monitoring.messages.mode_news import ModeNews
 from tdn.monitoring.messages.severity import Yardstick
 from tdn.monitoring.messages.steps import LARGE, Step
 from tdn.monitoring.messages.story import Alarm, News, Story, StoryMemory, Storyteller
 from tdn.monitoring.messages.texts import Writer
 from tdn.monitoring.messages.trend_texts import TrendWriter
-from tdn.monitoring.operation.tag_types import CONSTANT
+from tdn.monitoring.operation.tag_types import CONSTANT, MODE
 from tdn.monitoring.pipeline import Pipeline
-from tdn.monitoring.scores import NO_DATA, OFF, OK, Scores
+from tdn.monitoring.scores import NO_DATA, OFF, OK, UNFAMILIAR, Scores
 from tdn.monitoring.storage.parts import Part
 from tdn.monitoring.trends.watch import changes_in
 from tdn.tables.table import Table
@@ -40,6 +41,7 @@ class MessageMemory(Part, kind="message memory"):
     moved: dict[str, int] = field(default_factory=dict)  # Each constant tag has alarmed this often.
     latest: EventRows | None = None
     advice: AdviceMemory = field(default_factory=AdviceMemory)
+    of_modes: dict[str, int] = field(default_factory=dict)  # Each last showed in this row.
 
 
 class _Row(NamedTuple):
@@ -71,6 +73,7 @@ class Messenger:
         self._teller = Storyteller(self._memory.stories, _hours_a_row(monitor))
         words = TrendWriter(monitor, self._writer.amount)
         self._advisor = Advisor(monitor, self._yardstick, words, self._memory.advice)
+        self._mode_news = ModeNews(monitor, self._memory.of_modes)
         self._lead = LeadRows(self._memory.latest)
         self.lost_watch = LostWatch(monitor, self._yardstick, self._memory.absences)
 
@@ -142,6 +145,10 @@ class Messenger:
         if state == NO_DATA and not is_beyond:
             return
         memory.rows += 1
+        if state == UNFAMILIAR and (modes := self._monitor.modes):
+            text = self._mode_news.of_unfamiliar(row.values, row.table.labels, memory.rows)
+            if text is not None:
+                yield self._message(row, News("lost", WARNING, modes.sequence.columns[-1]), text)
         if self.story or memory.step or is_beyond or scores.alarm[at]:
             self._teller.note_row(memory.rows, row.time, bool(scores.starts[at]))
         if self.story is not None and not is_beyond and self._shows_story_normal(row):
@@ -199,6 +206,13 @@ class Messenger:
         top = int(row.scores.top[row.at])
         if top >= 0 and self._monitor.types[top] == CONSTANT:
             yield from self._of_constant(row, top)
+            return
+        if top >= 0 and self._monitor.types[top] == MODE:
+            fault = float(row.scores.faults[row.at, top])
+            if text := self._mode_news.of_length(self._rows(row).values, fault, self._memory.rows):
+                yield self._message(
+                    row, News("opened", self._yardstick.severity(top, 0), top), text
+                )
             return
         if top >= 0 and self._memory.step is None:
             self._look_for_step(row, top)

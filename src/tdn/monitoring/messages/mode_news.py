@@ -4,9 +4,10 @@ import numpy as np
 
 from tdn.arrays import Array
 from tdn.monitoring.checks.phase_lengths import PhaseLengths
-from tdn.monitoring.normal.modes.fit import Labels, name_of
+from tdn.monitoring.normal.modes.fit import name_of
 from tdn.monitoring.normal.modes.sequence import UNKNOWN
 from tdn.monitoring.pipeline import Pipeline
+from tdn.tables.labels import Labels
 from tdn.tables.phrases import figure
 
 FORGOTTEN = 2000  # The same thing is news again once it has not shown for this many rows,

@@ -5,6 +5,7 @@ import numpy as np
 from tdn.arrays import Array, Mask
 
 ANALOG, ON_OFF, COUNTER, CONSTANT = "analog", "on/off", "counter", "constant"
+MODE = "mode"  # This type is declared, and never found from the values.
 TYPES = (ANALOG, ON_OFF, COUNTER, CONSTANT)
 
 STILL = 1e-12  # A range below this share of the reading is rounding error.

@@ -4,6 +4,7 @@ import tdn.monitoring.checks.constants
 import tdn.monitoring.checks.counters
 import tdn.monitoring.checks.joint.dynamic
 import tdn.monitoring.checks.paper
+import tdn.monitoring.checks.phase_lengths
 import tdn.monitoring.checks.stuck
 import tdn.monitoring.explain.paper
 import tdn.monitoring.explain.tracking

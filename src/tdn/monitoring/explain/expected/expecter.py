@@ -8,6 +8,7 @@ from tdn.arrays import Array, Mask
 from tdn.monitoring.explain.expected.predictors import predictors_of
 from tdn.monitoring.normal.inputs.terms import InputMemory
 from tdn.monitoring.normal.kalman import Belief, KalmanFilter
+from tdn.monitoring.normal.modes.sequence import ModeMemory
 from tdn.monitoring.operation.tag_types import COUNTER, ON_OFF
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import OFF, Scores
@@ -25,6 +26,7 @@ class ExpectedMemory(Part, kind="expected memory"):
     rise: Array  # and for a counter, its latest rise in one row.
     is_new: bool = True
     of_changes: Belief | None = added()  # Where there are slow tags.
+    modes: ModeMemory | None = added()
 
 
 class Expecter:
@@ -51,6 +53,7 @@ class Expecter:
             good=np.where(self._counts, np.nan, self._pipeline.scaling.mean[self._held]),
             age=np.zeros(held),
             rise=np.zeros(held),
+            modes=ModeMemory() if self._pipeline.modes else None,
         )
 
     def __call__(self, values: Array, scores: Scores, memory: ExpectedMemory) -> Array:
@@ -74,19 +77,32 @@ class Expecter:
             is_good = trusted & ((scores.faults == 0) | (self._pipeline.scaling.spread > 0))
             good = np.where(is_good, values, np.nan)[:, self._held]
             expected[:, self._held] = self._carried_on(good, memory)
+        if modes := self._pipeline.modes:
+            expected[:, modes.sequence.columns] = values[:, modes.sequence.columns]
         return expected
 
     def _modelled(
         self, values: Array, trusted: Mask, starts: Mask, offset: Array, memory: ExpectedMemory
     ) -> Array:
         scaling = self._pipeline.scaling
-        effect = self._effect_of_inputs(values, starts, memory)
-        z, trusted = scaling.scale(values - effect), trusted[:, scaling.varying]
+        effect, gain = self._effects(values, starts, memory)
+        z, trusted = scaling.scale(values - effect) / gain, trusted[:, scaling.varying]
         scaled, trusted = self._by_levels.condition(z - offset, trusted, starts, memory.belief)
         if self._curve is not None:
             scaled = self._curve.condition(z - offset, trusted, starts, None).expected
         scaled = self._with_slow_tags(scaled + offset, np.where(trusted, z, np.nan), starts, memory)
-        return scaling.mean + scaling.unscale(scaled) + effect
+        return scaling.mean + scaling.unscale(scaled * gain) + effect
+
+    def _effects(
+        self, values: Array, starts: Mask, memory: ExpectedMemory
+    ) -> tuple[Array, Array | float]:
+        """What the mode and the inputs add to each tag, and the mode's gain on each variable."""
+        modes = self._pipeline.modes
+        if modes is None or memory.modes is None:
+            return self._effect_of_inputs(values, starts, memory), 1.0
+        shift, gain, doubt, _ = modes.effect(values, starts, memory.modes)
+        effect = shift + self._effect_of_inputs(values - shift, starts, memory)
+        return np.where(doubt > 0, np.nan, effect), gain[:, self._pipeline.scaling.varying]
 
     def _with_slow_tags(
         self, by_levels: Array, z: Array, starts: Mask, memory: ExpectedMemory

@@ -10,6 +10,7 @@ from tdn.errors import TdnError
 from tdn.monitoring.normal.modes.model import STRIDE, Modes
 from tdn.monitoring.normal.modes.profiles import Profile, fit_profile, moments
 from tdn.monitoring.normal.modes.sequence import ModeMemory, ModeSequence, Position
+from tdn.tables.labels import Labels
 from tdn.tables.tags import listing
 
 LEAST_ROWS = 5  # A mode with fewer is not learned.
@@ -17,8 +18,6 @@ MOST_MODES = 500
 BORROWED_ROWS = 30  # A mode's variance is drawn towards the usual one as by this many rows.
 LEAST_GAIN = 0.25  # A tag that is flat in one mode must not alarm there for its last digit.
 LEAST_SPREAD = 1e-3  # A tag that the mode alone sets keeps this share of its whole spread.
-
-Labels = dict[str, dict[float, str]]
 
 
 class FittedModes(NamedTuple):
@@ -31,9 +30,9 @@ class FittedModes(NamedTuple):
 
 
 def name_of(key: Array, tags: list[str], labels: Labels) -> str:
-    """Such as "recipe A, phase 2"."""
+    """Such as "recipe A with phase 2"."""
     pairs = zip(tags, key.tolist(), strict=True)
-    return ", ".join(f"{tag} {labels.get(tag, {}).get(x, f'{x:.15g}')}" for tag, x in pairs)
+    return " with ".join(f"{tag} {labels.get(tag, {}).get(x, f'{x:.15g}')}" for tag, x in pairs)
 
 
 def find_modes(values: Array, columns: Indices, tags: list[str], labels: Labels) -> ModeSequence:

@@ -45,6 +45,11 @@ class Modes(Part, kind="modes"):
             self._high[own] = np.maximum.accumulate(self.shifts[own][::-1])[::-1]
             self._widest[own] = np.maximum.accumulate(self.gains[own][::-1])[::-1]
 
+    def timed_names(self) -> list[str]:
+        """The modes in which some tag depends on the time since the mode began."""
+        names = self.sequence.names
+        return [name for name, last in zip(names, self._last, strict=True) if last % STRIDE]
+
     def effect(self, values: Array, starts: Mask, memory: ModeMemory) -> ModeEffect:
         """Moves `memory` on to the last row."""
         position = self.sequence.locate(values, starts, memory)
