@@ -38,6 +38,10 @@ def long(on_change=False):
     return rows.drop(repeats.index[repeats]) if on_change else rows
 
 
+def sparse():
+    return wide().assign(grade=lambda frame: frame["grade"].where(frame.index % 4 == 0))
+
+
 def beside():
     return wide().melt(["time", "grade"], var_name="tag").sort_values("time", kind="stable")
 
@@ -78,14 +82,14 @@ WRITERS = {
     "csv": lambda frame, path: frame.to_csv(path, index=False),
     "xlsx": lambda frame, path: frame.to_excel(path, index=False),
     "json": lambda frame, path: frame.to_json(path, orient="records", date_format="iso"),
-    "parquet": lambda frame, path: frame.astype({frame.columns[-1]: str}).to_parquet(
+    "parquet": lambda frame, path: frame.astype({frame.columns[-1]: "string"}).to_parquet(
         path, index=False
     ),
 }
 
 
 @pytest.mark.parametrize("ending", WRITERS)
-@pytest.mark.parametrize("frame", [wide(), long(), long(on_change=True), beside()])
+@pytest.mark.parametrize("frame", [wide(), sparse(), long(), long(on_change=True), beside()])
 def test_each_format_and_layout(frame, ending, tmp_path):
     WRITERS[ending](frame, path := tmp_path / f"x.{ending}")
     assert_read(read_table(path, OPTIONS))
@@ -100,12 +104,12 @@ def test_categories_an_index_and_a_pattern(tmp_path):
 
 
 def test_an_empty_cell_and_the_sites_own_codes_are_missing():
-    frame = wide()[:4].assign(grade=["None", "", "No data", "-9999"])
+    frame = wide()[:5].assign(grade=["None", "None", "", "No data", "-9999"])
     table = read_table(frame, ReadOptions(mode_tags=["grade"], missing_codes=["No data"]))
-    np.testing.assert_array_equal(table.values[:, 2], [code_of("None"), *[np.nan] * 3])
+    np.testing.assert_array_equal(table.values[:, 2], [code_of("None")] * 2 + [np.nan] * 3)
 
 
-@pytest.mark.parametrize("frame", [wide(), long(on_change=True), beside()])
+@pytest.mark.parametrize("frame", [wide(), sparse(), long(on_change=True), beside()])
 def test_several_files_and_a_fleet(frame):
     early = frame["time"] < "2025-03-01 00:10"
     assert_read(read_table([frame[early], frame[~early]], OPTIONS))
@@ -122,7 +126,7 @@ def test_a_log_of_changes_in_a_file_of_its_own_holds():
     assert_read(read_table([wide().drop(columns="grade"), changes], OPTIONS))
 
 
-@pytest.mark.parametrize("frame", [wide(), long(), long(on_change=True), beside()])
+@pytest.mark.parametrize("frame", [wide(), sparse(), long(), long(on_change=True), beside()])
 def test_a_feed(frame):
     lines = io.BytesIO(frame.to_csv(index=False).encode())
     options = dataclasses.replace(OPTIONS, known_tags=TAGS)

@@ -16,6 +16,7 @@ from tdn.cli.score_lines import score_columns, score_lines
 from tdn.errors import TdnError, warn
 from tdn.fleets.folder import Fleet, asset_of, load_fleet
 from tdn.monitoring.scores import Scores
+from tdn.monitoring.stream.reading import options_for
 from tdn.monitoring.trends.log import UNWATCHED
 from tdn.readers.multifile.assets import read_assets
 from tdn.readers.multifile.blocks import Block
@@ -40,10 +41,10 @@ def run(arguments: argparse.Namespace) -> None:
     stored = [str(folder / name) for name in (FLEET_INDEX, *fleet.monitors.values())]
     wanted = wanted_logs(arguments)
     paths.check_outputs([arguments.output, *wanted.values()], [*stored, *arguments.file])
-    tags, codes = _tags_and_codes(folder, fleet)
+    tags, codes, modes = _tags_codes_and_modes(folder, fleet)
     reading = ReadOptions(**{"by": fleet.by, **options.reading(arguments)})
     codes += reading.missing_codes or ()
-    reading = dataclasses.replace(reading, missing_codes=codes, known_tags=tags)
+    reading = dataclasses.replace(reading, missing_codes=codes, known_tags=tags, mode_tags=modes)
     lines: dict[type[Log], list[str]] = {kind: [] for kind in wanted}
     with (
         read_assets(arguments.file, reading, lambda error: warn(str(error))) as assets,
@@ -83,10 +84,11 @@ def _monitor(folder: Path, fleet: Fleet, asset: str) -> tdn.Monitor:
     return tdn.load(folder / fleet.monitors[asset])
 
 
-def _tags_and_codes(folder: Path, fleet: Fleet) -> tuple[list[str], list[str]]:
+def _tags_codes_and_modes(folder: Path, fleet: Fleet) -> tuple[list[str], list[str], list[str]]:
     """Monitors are loaded again when their turn comes, so that only one is held at a time."""
     tags: dict[str, None] = {}
     codes: dict[str, None] = {}
+    modes: dict[str, None] = {}
     for asset in fleet.monitors:
         try:
             monitor = _monitor(folder, fleet, asset)
@@ -94,7 +96,8 @@ def _tags_and_codes(folder: Path, fleet: Fleet) -> tuple[list[str], list[str]]:
             continue  # Reported when its turn comes.
         tags |= dict.fromkeys(monitor.tags)
         codes |= dict.fromkeys(monitor.missing_codes or ())
-    return list(tags), list(codes)
+        modes |= dict.fromkeys(options_for(monitor, {}).mode_tags)
+    return list(tags), list(codes), list(modes)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -6,6 +6,7 @@ import numpy as np
 
 from tdn.errors import TdnError, warn
 from tdn.readers.layouts.converter import Piece
+from tdn.readers.layouts.on_change import HeldModes
 from tdn.readers.options import Ambiguous, ReadOptions
 from tdn.readers.samples import is_milestone
 from tdn.readers.text.body import HEAD_ROWS, Body
@@ -70,7 +71,8 @@ class _Feed:
         self.recent = np.zeros(0, np.int64)  # Local times, to notice the clock being put back.
         self.pending: tuple[int, dict[int, float]] | None = None  # A long feed's unfinished row.
         self.others: set[int] = set()  # These other tags have had a value since the last row.
-        self.modes = {j: np.nan for j, tag in enumerate(tags) if tag in options.mode_tags}  # Held.
+        self.held = HeldModes()  # Of a wide feed.
+        self.modes = {j: np.nan for j, tag in enumerate(tags) if tag in options.mode_tags}
         self.late_values = self.late_in_a_row = 0
 
     def names(self) -> list[str]:
@@ -92,7 +94,7 @@ class _Feed:
             if piece.codes is not None:
                 yield from self._gather(piece)
             elif len(piece.times):
-                yield self.table(piece.times, piece.values)
+                yield self.held.fill(self.table(piece.times, piece.values))
 
     def _convert(self, rows: list[Row]) -> Iterator[Piece]:
         clock = self.converter.clock

@@ -16,6 +16,7 @@ from tdn.progress import progress
 from tdn.readers.formats.sources import RowSource, Source, open_source
 from tdn.readers.layouts.converter import Piece
 from tdn.readers.layouts.keys import SeveralMachines
+from tdn.readers.layouts.on_change import HeldModes
 from tdn.readers.multifile.finding import name_of
 from tdn.readers.options import Ambiguous, NoRows, ReadOptions
 from tdn.readers.row_buffer import RowBuffer
@@ -30,7 +31,7 @@ def read_one(data: Any, options: ReadOptions | None) -> Table:
     buffer = RowBuffer()
     reading = Reading(data, options, buffer.add, buffer.clear)
     with naming(data):
-        table = reading.table(buffer.whole())
+        table = HeldModes().fill(reading.table(buffer.whole()))
     table.notes = reading.notes()
     return table
 
@@ -59,6 +60,7 @@ def read_one_in_parts(data: Any, options: ReadOptions | None) -> Iterator[Table]
             while spool.tell() < end:
                 yield Piece(*(np.load(spool) for _ in range(arrays)))
 
+        modes = HeldModes()
         whole = (
             arrays == 3
             or reading.lateness > HOUR
@@ -68,7 +70,7 @@ def read_one_in_parts(data: Any, options: ReadOptions | None) -> Iterator[Table]
             for piece in (
                 [_joined(list(replay()))] if whole else _settled(replay(), reading.lateness)
             ):
-                table = reading.table(piece)
+                table = modes.fill(reading.table(piece))
                 yield from in_parts(table)
         yield dataclasses.replace(
             table, times=table.times[:0], values=table.values[:0], notes=reading.notes()

@@ -18,3 +18,7 @@ def options_for(monitor: Pipeline, given: Mapping[str, Any]) -> ReadOptions:
     return dataclasses.replace(
         options, missing_codes=codes, known_tags=monitor.tags, mode_tags=modes
     )
+
+
+def labels_of(monitor: Pipeline) -> dict[str, dict[float, str]]:
+    return getattr(monitor, "labels", None) or {}

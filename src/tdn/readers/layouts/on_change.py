@@ -3,6 +3,7 @@
 import numpy as np
 
 from tdn.arrays import Array, Indices
+from tdn.tables.table import Table
 
 FEW = 5  # Fewer readings show no rhythm, and no set of levels.
 JITTER = 0.1  # Of a step, by which a polled reading may be early or late.
@@ -42,3 +43,30 @@ def is_polled(times: Indices) -> bool:
     steps = np.diff(times)
     usual = np.quantile(steps, 0.5, method="lower")
     return bool(np.mean(np.abs(steps - usual) <= JITTER * usual) > 0.5)
+
+
+class HeldModes:
+    """Fills the empty cells of the modes that are written only when they change.
+
+    A mode counts as such until two rows running have the same value. Rows must come in their order.
+    """
+
+    def __init__(self) -> None:
+        self._last: dict[str, tuple[float, float]] = {}  # The cell, and the mode that stands.
+        self._repeated: set[str] = set()
+
+    def fill(self, table: Table) -> Table:
+        """In place."""
+        for tag in table.labels.keys() - self._repeated if len(table.times) else ():
+            column = table.values[:, table.tags.index(tag)]
+            cell, standing = self._last.get(tag, (np.nan, np.nan))
+            repeats = np.flatnonzero(column == np.append(cell, column[:-1]))
+            if len(repeats):
+                self._repeated.add(tag)
+                column = column[: repeats[0]]
+            written = np.append(standing, column)
+            places = np.where(np.isnan(written), 0, np.arange(len(written)))
+            held = written[np.maximum.accumulate(places)]
+            self._last[tag] = written[-1], held[-1]
+            column[:] = held[1:]
+        return table

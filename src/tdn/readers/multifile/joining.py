@@ -9,6 +9,7 @@ import numpy as np
 from tdn.arrays import Indices
 from tdn.errors import TdnError
 from tdn.readers.layouts.converter import Piece
+from tdn.readers.layouts.on_change import HeldModes
 from tdn.readers.multifile.blocks import Block
 from tdn.readers.multifile.overlaps import Overlaps, Rows
 from tdn.readers.options import check_size
@@ -57,8 +58,9 @@ class Join:
             pieces = iter([self._aligned()])
         else:
             pieces = self._merged(list(range(len(self.blocks))), None)
-        for piece in pieces:
-            yield dataclasses.replace(self.heading, times=piece.times, values=piece.values)
+        modes = HeldModes()
+        for times, values, _ in pieces:
+            yield modes.fill(dataclasses.replace(self.heading, times=times, values=values))
 
     def ending(self) -> Table:
         """No rows, and the notes on all the stretches."""

@@ -4,6 +4,7 @@ import importlib
 from dataclasses import dataclass
 from pathlib import Path
 
+from tdn.monitoring.stream.reading import labels_of
 from tdn.service.monitor_cache import MonitorCache
 from tdn.service.notifications.settings import NotifySettings, read_notify
 from tdn.service.settings.assets import AssetSettings, read_asset
@@ -47,7 +48,10 @@ def read_plant(file: Path) -> Plant:
     demands: dict[str, list[Demand]] = {name: [] for name in clocks}
     for asset in assets:
         section = asset_sections[asset.name]
-        demand = Demand(asset.name, asset.source_tags, asset.period, section, asset.problems)
+        monitor = asset.monitor.monitor
+        pairs = zip(asset.source_tags, monitor.tags, strict=True)
+        named = [name for name, tag in pairs if labels_of(monitor).get(tag)]
+        demand = Demand(asset.name, asset.source_tags, asset.period, section, asset.problems, named)
         demands[asset.source].append(demand)
     sources = [_source(name, x, clocks[name], demands[name]) for name, x in source_sections.items()]
     for section in [*source_sections.values(), *asset_sections.values()]:

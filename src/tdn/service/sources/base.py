@@ -43,6 +43,7 @@ class Demand:
     period: float | None  # Seconds between rows.
     section: Section  # The asset's part of plant.yaml, for the keys that only its source knows.
     problems: Problems
+    text_modes: Sequence[str] = ()  # The tags whose modes the monitor knows by name.
 
 
 class Source(Protocol):

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from tdn.arrays import Array
 from tdn.monitoring.explain.expected.expecter import Expecter
 from tdn.monitoring.scores import STATES
+from tdn.monitoring.stream.reading import labels_of
 from tdn.service.assets.asset import Asset
 from tdn.service.store import rows
 from tdn.service.store.database import Connection
@@ -41,6 +43,12 @@ def readings_form(db: Connection, asset: Asset, start: int, end: int, limit: int
                 "reading": numbers_or_nulls(table.values[kept, j]),
                 "expected": numbers_or_nulls(expected[kept, j]),
             }
+            | _labelled(table.values[kept, j], labels_of(asset.monitor).get(tag))
             for j, tag in enumerate(tags)
         ],
     }
+
+
+def _labelled(codes: Array, texts: dict[float, str] | None) -> Json:
+    """Of a mode that is named by text. One that the monitor does not know has no label."""
+    return {"label": [texts.get(code) for code in codes.tolist()]} if texts else {}

@@ -56,6 +56,8 @@ class Feed:
             )
         self.asset, self.problems = demand.asset, demand.problems
         self.addresses = read_addresses(demand)
+        # By the tags that are modes with names, what each number of an enumeration is called.
+        self.names: dict[str, dict[int, str]] = {tag: {} for tag in demand.text_modes}
         self.step = round((demand.period or 0) * SECOND)  # Or 0, if there is none.
         self.sent: int | None = None  # The time that its messages have reached.
         self.has_history = False  # As far as is known.
@@ -70,6 +72,10 @@ class Feed:
                 "bad_status", f"{tag} has the status {status.name}. Check it on the server."
             )
             return None
+        if isinstance(value, ua.LocalizedText):
+            return value.Text
+        if isinstance(value, int) and tag in self.names:
+            return self.names[tag].get(value, value)
         if value is None or isinstance(value, int | float | str):
             return value
         what = "an array" if isinstance(value, list) else f"a {variant.VariantType.name}"

@@ -17,6 +17,7 @@ from asyncua import Client, ua
 
 from tdn.service.sources.base import MOST_WAITING
 from tdn.service.sources.opcua.connection import Failure, batch_size, in_batches, read_value
+from tdn.service.sources.opcua.enumerations import value_names
 from tdn.service.sources.opcua.feed import Change, Feed, nanoseconds
 from tdn.service.sources.opcua.finding import Finder, NotFound
 from tdn.tables.table import SECOND
@@ -98,6 +99,8 @@ class Subscriptions:
             if item.node is None:
                 try:
                     node = await finder.find(item.feed.addresses[item.tag])
+                    if item.tag in item.feed.names:
+                        item.feed.names[item.tag] = await value_names(self._client, node)
                     wanted[item.subscription.id].append(self._request(handle, node))
                 except NotFound as error:
                     item.feed.problems.count("unknown_node", f"{item.tag}: {error}")
