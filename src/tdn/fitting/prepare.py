@@ -40,6 +40,7 @@ LEAST_ROWS = 20
 STRETCH = 2000  # Rows. Long data is sampled in stretches that keep its dynamics.
 # A tag that is computed from the inputs keeps this share of its spread, and so stays modelled.
 LEAST_UNEXPLAINED = 1e-3
+LEAST_EXPLAINED = 0.02  # The inputs' effect must be known for this share of a tag's readings.
 
 
 def _no_columns() -> Indices:
@@ -315,7 +316,18 @@ class _Preparation:
             self.notes.append(f"On/off tags that explain analog ones: {listing(helpful)}.")
         values, doubt, _ = regression.explain(rows.values, rows.starts, terms.start())
         values[doubt > 0] = np.nan
+        self._require_explained(rows.values, values, modelled)
         return regression, rows.with_values(values)
+
+    def _require_explained(self, before: Array, after: Array, modelled: Indices) -> None:
+        known, left = ((~np.isnan(x)).sum(axis=0)[modelled] for x in (before, after))
+        if len(self.inputs) and len(lost := modelled[left < LEAST_EXPLAINED * known]):
+            raise TdnError(
+                f"The effect of {listing(self._names(self.inputs))} on "
+                f"{listing(self._names(lost))} is known in too few rows, as the inputs jump, are "
+                "missing, or come in short runs. Give a grade or a batch phase with --modes, and "
+                "not with --inputs."
+            )
 
     def _without_wear(self, rows: NormalRows, types: np.ndarray) -> NormalRows:
         """It comes before the regression on the inputs, which would learn a part of the wear."""

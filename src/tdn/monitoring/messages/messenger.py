@@ -13,7 +13,7 @@ from tdn.monitoring.messages.advisories import AdviceMemory, Advisor
 from tdn.monitoring.messages.lead_rows import LeadRows, event_rows
 from tdn.monitoring.messages.lost import Absences, LostWatch
 from tdn.monitoring.messages.message import ADVISORY, CRITICAL, SEVERITIES, WARNING, Message
-from tdn.monitoring.messages.mode_news import ModeNews
+from tdn.monitoring.messages.mode_news import ModeNews, story_rules
 from tdn.monitoring.messages.severity import Yardstick
 from tdn.monitoring.messages.steps import LARGE, Step
 from tdn.monitoring.messages.story import Alarm, News, Story, StoryMemory, Storyteller
@@ -70,7 +70,9 @@ class Messenger:
         self._monitor, self._memory = monitor, copy.deepcopy(memory) or MessageMemory()
         self._yardstick = Yardstick(monitor)
         self._writer = Writer(monitor, self._yardstick)
-        self._teller = Storyteller(self._memory.stories, _hours_a_row(monitor))
+        self._teller = Storyteller(
+            self._memory.stories, _hours_a_row(monitor), story_rules(monitor)
+        )
         words = TrendWriter(monitor, self._writer.amount)
         self._advisor = Advisor(monitor, self._yardstick, words, self._memory.advice)
         self._mode_news = ModeNews(monitor, self._memory.of_modes)
@@ -191,6 +193,8 @@ class Messenger:
     def _of_step(self, row: _Row, step: Step) -> Iterator[Message]:
         reading = float(row.values[step.tag])
         holds = step.holds_at(reading)
+        if holds and self._monitor.modes:
+            holds = not self._mode_news.may_jump(self._rows(row).values[-2:][0], row.values)
         if not holds or step.has_lasted:
             self._memory.step = None
         if holds and step.has_lasted:
@@ -277,6 +281,8 @@ class Messenger:
         is_after_data = row.at > 0 and row.scores.state[row.at - 1] != NO_DATA
         earlier = row.table.values[: row.at] if is_after_data else self._rows(row).values[:-1]
         if not len(earlier) or row.scores.starts[row.at]:
+            return
+        if self._mode_news.may_jump(earlier[-1], row.values):
             return
         jumps = row.values - earlier[-1]
         size = abs(jumps[tag]) / self._yardstick.healthy_jump[tag]

@@ -1,9 +1,12 @@
 """What is told of modes: one that was never seen, and a phase that is far too long or short."""
 
+import dataclasses
+
 import numpy as np
 
 from tdn.arrays import Array
 from tdn.monitoring.checks.phase_lengths import PhaseLengths
+from tdn.monitoring.messages.story import StoryRules
 from tdn.monitoring.normal.modes.fit import name_of
 from tdn.monitoring.normal.modes.sequence import UNKNOWN
 from tdn.monitoring.pipeline import Pipeline
@@ -13,6 +16,27 @@ from tdn.tables.phrases import figure
 FORGOTTEN = 2000  # The same thing is news again once it has not shown for this many rows,
 CYCLES = 5  # or for this many times the usual lengths of all phases together.
 MOST_REMEMBERED = 100
+LONGEST_CYCLE = 500  # However long a batch takes, news is held back for at most this many rows.
+
+
+def story_rules(pipeline: Pipeline) -> StoryRules:
+    """A fault waxes and wanes through each batch, so it is compared with whole batches before."""
+    rules, cycle = StoryRules(), 0
+    for check in pipeline.checks:
+        if isinstance(check, PhaseLengths) and pipeline.modes is not None:
+            is_timed = np.isin(check.sequence.names, pipeline.modes.timed_names())
+            cycle = min(int(check.usual[is_timed].sum()), LONGEST_CYCLE)
+    if not cycle:
+        return rules
+    return dataclasses.replace(
+        rules,
+        one_onset=max(rules.one_onset, cycle),
+        patience=max(rules.patience, cycle),
+        peak_lag=max(rules.peak_lag, cycle),
+        peak_half_life=rules.peak_half_life * cycle,
+        repeat_half_life=max(rules.repeat_half_life, rules.peak_half_life * cycle),
+        settling=rules.settling / cycle,
+    )
 
 
 class ModeNews:
@@ -45,6 +69,15 @@ class ModeNews:
         if not self._is_news(f"{name} {verb}", row, CYCLES * check.usual.sum()):
             return None
         return f"{name} {verb} {self._time(usual + fault)}. It usually takes {self._time(usual)}."
+
+    def may_jump(self, before: Array, now: Array) -> bool:
+        """Whether the modes may move the tags between these two rows."""
+        if (modes := self._pipeline.modes) is None:
+            return False
+        number = modes.sequence.number_of(now)
+        if number == UNKNOWN or number != modes.sequence.number_of(before):
+            return True
+        return modes.sequence.names[number] in modes.timed_names()
 
     def _is_news(self, subject: str, row: int, patience: float) -> bool:
         last, self._shown[subject] = self._shown.get(subject), row

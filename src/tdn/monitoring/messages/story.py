@@ -108,9 +108,9 @@ class StoryMemory(Part, kind="story memory"):
 class Storyteller:
     """Each call moves `memory` on."""
 
-    def __init__(self, memory: StoryMemory, hours: float) -> None:
+    def __init__(self, memory: StoryMemory, hours: float, rules: StoryRules | None = None) -> None:
         """`hours` is the time from one row to the next, or zero if that is unknown."""
-        self.memory, self.rules, self._hours = memory, StoryRules(), hours
+        self.memory, self.rules, self._hours = memory, rules or StoryRules(), hours
 
     def hear(self, alarm: Alarm) -> News | None:
         memory, story = self.memory, self.memory.story

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from tdn.arrays import Array
+from tdn.monitoring.explain.centring import gain_in_event
 from tdn.monitoring.explain.kinds.confirmation import confirmed
 from tdn.monitoring.explain.kinds.departures import Relations
 from tdn.monitoring.explain.kinds.network import shipped_network
@@ -39,6 +40,7 @@ class Diagnoser:
                 return Diagnosis(kind, voted, {})
             if kind is not None:
                 spread = float(self._pipeline.scaling.spread[tag])
+                spread *= gain_in_event(self._pipeline, event.lead, event.rows, tag)
                 return Diagnosis(kind, tag, _detail(kind, found, spread))
         return Diagnosis("unclear", voted, {})
 
