@@ -24,6 +24,7 @@ def fit(
     running: str | None = None,
     settle: str | float | None = None,
     keep: Sequence[str] = (),
+    angles: Sequence[str] = (),
     report: str | Path | None = None,
     overrides: Sequence[str] = (),
     **options: Any,
@@ -41,6 +42,7 @@ def fit(
     normal.
 
     Spikes and incidents are left out and wear is corrected, except in the tags of `keep`.
+    `angles` are tags that wrap, such as a wind direction. Those seen to wrap need not be named.
     `report` names an HTML page to write, which draws the history with all that.
 
     `options` say how to read the data (`date_order`, `timezone`, ...), or set a config key
@@ -68,6 +70,7 @@ def fit(
         "inputs": inputs,
         "modes": modes,
         "keep": keep,
+        "angles": angles,
     }
     given: dict[str, Any] = {
         key: value for key, value in chosen.items() if value is not None and len(value)

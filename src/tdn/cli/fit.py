@@ -59,6 +59,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="TAGS",
         help="columns of text or numbers that name a grade, a recipe or a batch phase",
     )
+    add(
+        "--angles",
+        action="append",
+        default=[],
+        metavar="TAGS",
+        help="tags that wrap, such as a wind direction; those seen to wrap are found anyway",
+    )
     add("--running", metavar="CONDITION", help="when the plant runs, such as 'power > 50'")
     add("--settle", metavar="TIME", help="how long a start still counts as off, such as 30min")
     add(
@@ -96,6 +103,7 @@ def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
         "running": arguments.running,
         "settle": arguments.settle,
         "keep": arguments.keep,
+        "angles": arguments.angles,
     }
 
 

@@ -11,10 +11,11 @@ from tdn.cli import options, paths
 from tdn.cli.mode_notes import mode_names, mode_notes
 from tdn.cli.output import number_cells, text_line, text_output
 from tdn.errors import TdnError, warn
+from tdn.fitting.angles import turn_of
 from tdn.fitting.screening import matching_tags
 from tdn.fleets.folder import is_fleet, load_fleet
 from tdn.monitoring.messages.tuning import tuning_lines
-from tdn.monitoring.operation.tag_types import tag_type
+from tdn.monitoring.operation.tag_types import ANALOG, tag_type
 from tdn.monitoring.trends.log import UNWATCHED
 from tdn.readers.options import ReadOptions
 from tdn.readers.reading import read_table
@@ -120,7 +121,9 @@ def _show_monitor(arguments: argparse.Namespace) -> None:
     if monitor.running is not None:
         lines.append(f"Running: {monitor.running.describe(monitor.tags)}")
     rows = [["tag", "type", "role", "unit", ""]]
-    for tag, kind, role in zip(monitor.tags, monitor.types, _roles(monitor), strict=True):
+    angles = {angle.column for angle in monitor.angles or ()}
+    types = ["angle" if j in angles else kind for j, kind in enumerate(monitor.types)]
+    for tag, kind, role in zip(monitor.tags, types, _roles(monitor), strict=True):
         rows.append(
             [tag, kind, role, monitor.units.get(tag, ""), monitor.descriptions.get(tag, "")]
         )
@@ -170,6 +173,8 @@ def _summary(table: Table) -> str:
             else ["-"] * 3
         )
         kind = tag_type(column, starts, period) if len(known) else "no numbers"
+        if kind == ANALOG and turn_of(known, known.min(), known.max()):
+            kind = "angle"
         unit, description = table.units.get(tag, ""), table.descriptions.get(tag, "")
         if tag in table.labels:
             figures, kind = ["-"] * 3, "mode"

@@ -37,6 +37,7 @@ class TableFiles:
     keep: Sequence[str] = ()
     cause: str | None = None
     modes: Sequence[str] = ()
+    angles: Sequence[str] = ()
 
     def splits(self) -> list[Split]:
         if modes := _listed(self.modes):
@@ -89,6 +90,7 @@ class TableFiles:
                 running=self.running,
                 settle=self.settle,
                 missing_codes=list(read_options(self.read).missing_codes or ()),
+                angles=matching_tags(_listed(self.angles), tags),
                 keep=matching_tags(_listed(self.keep), tags),
             )
         ]

@@ -148,7 +148,8 @@ def _trained_plain(
 
 def _has_unseen_runs(prepared: Prepared) -> bool:
     split = prepared.split
-    return bool(split.normal) and not (prepared.regression or prepared.modes or split.running)
+    is_changed = prepared.regression or prepared.modes or prepared.angles or split.running
+    return bool(split.normal) and not is_changed
 
 
 def _unseen_rows(prepared: Prepared) -> Array | None:

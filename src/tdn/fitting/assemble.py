@@ -63,6 +63,7 @@ def assemble(prepared: Prepared, model: Model, settings: Settings) -> Monitor:
         running=prepared.running,
         regression=prepared.regression,
         modes=prepared.modes,
+        angles=prepared.angles or None,
         scaling=scaling,
         model=model,
         detector=(detector := settings.fit_detector(normal)),

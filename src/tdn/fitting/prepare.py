@@ -7,6 +7,7 @@ import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
 from tdn.errors import TdnError
+from tdn.fitting.angles import describe_angles, find_angles
 from tdn.fitting.by_mode import ByMode, at_one_spread
 from tdn.fitting.clean import Cleaned, without_incidents, without_sentinels
 from tdn.fitting.dirt.sentinels import sentinel_cells
@@ -17,6 +18,7 @@ from tdn.fitting.screening import describe_outliers, describe_twins, require_san
 from tdn.fitting.stops import find_stops
 from tdn.fitting.wear.correction import without_wear
 from tdn.monitoring.messages.lost import usual_absences
+from tdn.monitoring.normal.angles import Angle, straightened
 from tdn.monitoring.normal.inputs.regression import Regression
 from tdn.monitoring.normal.inputs.regression_fit import fit_regression
 from tdn.monitoring.normal.modes.fit import FittedModes
@@ -68,6 +70,7 @@ class Prepared:
     findings: list[Finding] = field(default_factory=list)  # Their rows count through all runs.
     modes: Modes | None = None
     gains: Array | None = None  # The modes have divided each cell's departure by this.
+    angles: list[Angle] = field(default_factory=list)  # They are straightened in `values`.
 
     @classmethod
     def as_read(cls, split: Split, values: Array, starts: Mask, notes: list[str]) -> "Prepared":
@@ -80,7 +83,7 @@ class Prepared:
 def prepare(split: Split, robust: bool, most_rows: int | None) -> Prepared:
     """`robust` finds tag types and stops, and leaves dirt out. What is declared always holds."""
     _require_rows(sum(len(run.values) for run in split.train), len(split.tags), "")
-    if robust or split.inputs or split.modes or split.running is not None:
+    if robust or split.inputs or split.modes or split.angles or split.running is not None:
         return _Preparation(split, robust).run(most_rows)
     rows = NormalRows.of(split.train)
     require_sane(rows.values, split.tags)
@@ -117,6 +120,7 @@ class _Preparation:
         self.keep = [*split.keep, *split.modes]
         self.notes: list[str] = []
         self.findings: list[Finding] = []
+        self.angles: list[Angle] = []
 
     def run(self, most_rows: int | None) -> Prepared:
         running, off = self._declared_stops()
@@ -124,16 +128,18 @@ class _Preparation:
         rows = self._without_sentinels(self._sample(off, most_rows))
         types = self._types(rows)
         types[self.modes] = MODE
+        self._find_angles(rows, types)
         off = off[rows.origins]
         if running is None and self.robust:
             running, off, rows = self._found_stops(rows, types)
             self.findings += [stop.among(rows.origins) for stop in _stops(off)]
         rows = rows.only(~off)
         _require_rows(len(rows.values), len(self.tags), " while the plant is running")
+        readings = rows.values, rows.starts
+        rows = rows.with_values(straightened(self.angles, rows.values))
         raw = Scaling.fit(rows.values)
         modelled = self._modelled(types, raw)
         self.notes += describe_twins(rows.values, self.tags, modelled)
-        readings = rows.values, rows.starts
         fitted, moving = None, modelled
         if len(self.modes):
             fitted, regression, rows = self._by_mode(rows, types, raw, modelled)
@@ -142,6 +148,7 @@ class _Preparation:
             rows = self._without_wear(rows, types)
             regression, rows = self._explained(rows, types, raw, modelled)
             rows = self._without_incidents(rows, modelled)
+        moving = np.union1d(moving, np.setdiff1d(self._circling, self.inputs))
         _require_rows(len(rows.values), len(modelled), " once the unusable ones are left out")
         scaling = _scaling(rows.values, raw, modelled, regression)
         if fitted is not None:
@@ -166,11 +173,22 @@ class _Preparation:
             findings=self.findings,
             modes=None if fitted is None else fitted.modes,
             gains=None if fitted is None else fitted.gain,
+            angles=self.angles,
         )
 
     @property
     def _watched(self) -> Mask:
-        return ~np.isin(np.arange(len(self.tags)), [*self.inputs, *self.modes])
+        return ~np.isin(np.arange(len(self.tags)), [*self.inputs, *self.modes, *self._circling])
+
+    @property
+    def _circling(self) -> Indices:
+        """The angles that go all the way round, and so have no level to model."""
+        return np.array([x.column for x in self.angles if x.centre is None], np.int64)
+
+    def _find_angles(self, rows: NormalRows, types: np.ndarray) -> None:
+        self.angles = find_angles(rows.values, self.split, (types == ANALOG) & self.robust)
+        self.notes += describe_angles(self.angles, self.split)
+        types[[angle.column for angle in self.angles]] = ANALOG
 
     def _names(self, columns: Indices) -> list[str]:
         return [self.tags[j] for j in columns]
@@ -233,12 +251,23 @@ class _Preparation:
                 types[j] = CONSTANT if whole == ANALOG else whole
         return types
 
+    def _levels(self, types: np.ndarray) -> Mask:
+        """The tags that may show a stop. An angle that falls to zero only points north."""
+        levels: Mask = types == ANALOG
+        levels[[angle.column for angle in self.angles]] = False
+        return levels
+
     def _found_stops(
         self, rows: NormalRows, types: np.ndarray
     ) -> tuple[Running | None, Mask, NormalRows]:
         """Also gives the rows without the values of tags that have yet to settle."""
         running, notes = find_stops(
-            rows.values, rows.starts, self.tags, types == ANALOG, rows.when, self.inputs.tolist()
+            rows.values,
+            rows.starts,
+            self.tags,
+            self._levels(types),
+            rows.when,
+            self.inputs.tolist(),
         )
         if running is None:
             self.notes += [] if len(self.modes) else notes
@@ -251,7 +280,7 @@ class _Preparation:
 
     def _modes_explain(self, off: Mask, rows: NormalRows, types: np.ndarray) -> bool:
         """Whether these stops fill a mode, or vanish once each mode is at the same level."""
-        by_mode, analog = ByMode(self.split, rows), types == ANALOG
+        by_mode, analog = ByMode(self.split, rows), self._levels(types)
         if by_mode.explained(off[:, None]).any():
             return True
         values = by_mode.levelled(rows.values, np.flatnonzero(analog))
@@ -263,6 +292,7 @@ class _Preparation:
     ) -> tuple[FittedModes, Regression | None, NormalRows]:
         """Wear and incidents are looked for in what the modes leave, and then not learned."""
         by_mode, shifted = ByMode(self.split, rows), np.union1d(modelled, self.inputs)
+        shifted = np.setdiff1d(shifted, self._circling)
         fitted = by_mode.fit(rows.values, shifted)
         self.keep += self._names(np.flatnonzero(fitted.flat))
         levelled = rows.values - fitted.shift
@@ -308,7 +338,9 @@ class _Preparation:
     ) -> tuple[Regression | None, NormalRows]:
         switches = np.flatnonzero((types == ON_OFF) & self._watched & (raw.spread > 0))
         switches = np.setdiff1d(switches, modelled)
-        regression = fit_regression(rows.values, rows.starts, self.inputs, switches, modelled)
+        regression = fit_regression(
+            rows.values, rows.starts, self.inputs, switches, modelled, self.angles
+        )
         if regression is None:
             return None, rows
         terms = regression.terms
@@ -334,6 +366,7 @@ class _Preparation:
         if not self.robust:
             return rows
         analog = types == ANALOG
+        analog[self._circling] = False
         judged = np.flatnonzero(analog & self._watched)
         explaining = np.flatnonzero(analog | (types == ON_OFF))
         period, keep = self.split.period, self.keep

@@ -53,7 +53,7 @@ def choose_tags(
     for dropped, reason in [
         (labels, "as labels, not measurements (--tags keeps them)"),
         (empty, "for having no number at all (--modes takes text that names a grade or phase)"),
-        (sparse, "for being mostly empty"),
+        (sparse, "for being mostly empty, and so not watched"),
     ]:
         notes += [f"Left out {reason}: {', '.join(dropped)}."] * bool(dropped)
     if not (tags := [tag for tag in tags if tag not in {*labels, *empty, *sparse}]):

@@ -6,8 +6,9 @@ from typing import TypeVar
 import numpy as np
 
 from tdn.arrays import Array, Mask
-from tdn.errors import TdnError
+from tdn.errors import TdnError, warn
 from tdn.monitoring.judging import judge
+from tdn.monitoring.normal.angles import straightened
 from tdn.monitoring.normal.autoregression import Innovations
 from tdn.monitoring.normal.modes.fit import with_new_modes
 from tdn.monitoring.normal.modes.sequence import UNKNOWN, ModeMemory
@@ -18,7 +19,7 @@ from tdn.tables.runs import kept_starts
 from tdn.tables.table import Table, run_starts, time_texts
 from tdn.tables.tags import listing
 
-MOST_STATES = 8  # Each costs as much to score as the monitor itself. The oldest makes way.
+MOST_STATES = 8  # Each costs as much to score as the monitor itself.
 LEAST_ROWS = 20  # With fewer, the new level would be mostly noise.
 ROUNDS = 3  # A network's residual is only part of the offset, so it is asked again.
 USUAL = 0.01  # A mean is a usual one if normal rows give one as far out at least this often.
@@ -32,10 +33,10 @@ def accept_table(pipeline: P, table: Table, chosen: Mask) -> P:
     starts = run_starts(table.times, pipeline.period if timed else None)
     kept = _usable(pipeline, table, starts, chosen)
     values, starts = table.values[kept], kept_starts(starts, kept)
-    levelled, are_all_new = values, False
+    levelled, are_all_new = straightened(pipeline.angles, values), False
     if (known := pipeline.modes) is not None:
-        modes = with_new_modes(known, values, starts, pipeline.tags, table.labels)
-        levelled = values - modes.effect(values, starts, ModeMemory()).shift
+        modes = with_new_modes(known, levelled, starts, pipeline.tags, table.labels)
+        levelled = levelled - modes.effect(values, starts, ModeMemory()).shift
         pipeline = dataclasses.replace(pipeline, modes=modes)
         in_known = known.sequence.locate(values, starts, ModeMemory()).number != UNKNOWN
         are_all_new = modes is not known and in_known.sum() < LEAST_ROWS
@@ -57,15 +58,40 @@ def accept_table(pipeline: P, table: Table, chosen: Mask) -> P:
     evidence = _evidence(pipeline, values, z - state.offset, starts)
     first, last = time_texts(table.times[kept][[0, -1]], table.clock)
     unit = "" if timed else "row "
-    note = f"Accepted as normal: {kept.sum():,} rows from {unit}{first} to {unit}{last}."
+    state.source = f"{kept.sum():,} rows from {unit}{first} to {unit}{last}"
+    note = f"Accepted as normal: {state.source}."
+    if len(pipeline.accepted) >= MOST_STATES:
+        pipeline, loss = _with_room_for(state, pipeline)
+        note += f" {loss}"
+        warn(loss)
     return dataclasses.replace(
         pipeline,
         checks=[check.accepting(evidence, change) for check in pipeline.checks],
-        accepted=[*pipeline.accepted, state][-MOST_STATES:],
+        accepted=[*pipeline.accepted, state],
         trend_model=pipeline.trend_model and pipeline.trend_model.accepting(z[seen][change.rows]),
         notes=[*pipeline.notes, note],
         former_fingerprint=None,
     )
+
+
+def _with_room_for(new: KnownState, pipeline: P) -> tuple[P, str]:
+    """Without the accepted state that lies nearest to another state, and the words for that."""
+    offsets = np.array([state.offset for state in [*pipeline.known_states, new]])
+    white = offsets @ pipeline.detector.autoregression().level_whitener
+    distances = np.linalg.norm(white[:, None] - white, axis=2)
+    np.fill_diagonal(distances, np.inf)
+    accepted, trends = list(pipeline.accepted), pipeline.trend_model
+    at = int(distances[1:-1].min(axis=1).argmin())  # Of two that are nearest, the older goes.
+    if trends is not None:
+        # A stored monitor may still hold the centres of states that it dropped earlier.
+        centres = np.delete(trends.centres[-len(accepted) :], at, axis=0)
+        trends = dataclasses.replace(trends, centres=np.vstack([trends.centres[:1], centres]))
+    source = accepted.pop(at).source or f"number {at + 1}, counted from the oldest"
+    loss = (
+        f"A monitor holds {MOST_STATES} accepted changes, so the one most like another state was "
+        f"dropped: {source}. Such rows may alarm again. To keep them all, fit again on all of them."
+    )
+    return dataclasses.replace(pipeline, accepted=accepted, trend_model=trends), loss
 
 
 def _usable(pipeline: Pipeline, table: Table, starts: Mask, chosen: Mask) -> Mask:

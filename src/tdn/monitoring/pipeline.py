@@ -8,6 +8,7 @@ import numpy as np
 from tdn.arrays import Array, Mask
 from tdn.monitoring.explain.taught.examples import Example
 from tdn.monitoring.messages.tuning import TagTuning
+from tdn.monitoring.normal.angles import Angle, straightened
 from tdn.monitoring.normal.inputs.regression import Regression
 from tdn.monitoring.normal.inputs.terms import InputMemory
 from tdn.monitoring.normal.modes.model import Modes
@@ -27,6 +28,7 @@ class KnownState(Part, kind="baseline"):
 
     offset: Array  # The scaled rows differ by this from those of the fitted state.
     detector: Detector
+    source: str | None = added()  # These rows were accepted.
 
 
 @dataclass(eq=False)
@@ -73,6 +75,7 @@ class Pipeline(Part):
     rules: Rules = field(default_factory=Rules)
     trend_model: TrendModel | None = added()
     modes: Modes | None = added()
+    angles: list[Angle] | None = added()
     period: float | None = None
     units: dict[str, str] = field(default_factory=dict)
     descriptions: dict[str, str] = field(default_factory=dict)
@@ -103,7 +106,8 @@ class Pipeline(Part):
         """The positions of the tags that were declared as inputs."""
         if self.regression is None:
             return []
-        return self.regression.terms.columns[: self.regression.terms.declared].tolist()
+        terms = self.regression.terms
+        return list(dict.fromkeys(terms.columns[: terms.declared].tolist()))
 
     @property
     def mode_tags(self) -> list[str]:
@@ -139,8 +143,9 @@ class Pipeline(Part):
         """
         assert self.modes is not None
         varying = self.scaling.varying
+        values = straightened(self.angles, values)
         shift, gain, doubt, is_held = self.modes.effect(values, starts, memory)
-        z, unfamiliar, slow = self.see(values - shift, starts, inputs)
+        z, unfamiliar, slow = self.see(values - shift, starts, inputs, is_straight=True)
         gain, doubt = gain[:, varying], doubt[:, varying] / self.scaling.spread[varying]
         z = z / gain
         withheld = np.isnan(shift[:, varying]) | ((doubt > 0) & (np.abs(z) < doubt / gain + GROSS))
@@ -151,7 +156,7 @@ class Pipeline(Part):
         return z, unfamiliar, np.where(withheld | (doubt > 0), np.nan, slow), gain
 
     def see(
-        self, values: Array, starts: Mask, memory: InputMemory | None
+        self, values: Array, starts: Mask, memory: InputMemory | None, is_straight: bool = False
     ) -> tuple[Array, Mask | None, Array]:
         """The same, and then what the trends see.
 
@@ -161,6 +166,8 @@ class Pipeline(Part):
         Trends do not see the latter: only large values are picked so, which would bias them.
         """
         scaling, regression = self.scaling, self.regression
+        if self.angles and not is_straight:
+            values = straightened(self.angles, values)
         if regression is None:
             z = scaling.scale(values)
             return z, None, z

@@ -12,6 +12,7 @@ from plotly.offline import get_plotlyjs
 from tdn.monitoring.messages.creep import grew_gradually
 from tdn.monitoring.messages.events import Event, EventLog
 from tdn.monitoring.monitor import Monitor
+from tdn.monitoring.normal.angles import shortest
 from tdn.monitoring.scores import Scores
 from tdn.monitoring.trends.log import UNWATCHED
 from tdn.reporting.charts import STATE_COLOURS, Charts
@@ -89,7 +90,7 @@ class Report:
         causes = []
         for j, estimated in event.causes:
             gaps = self.table.values[rows, j] - self.scores.expected[rows, j]
-            gaps = gaps[np.isfinite(gaps)]
+            gaps = shortest(self.monitor.angles, j, gaps[np.isfinite(gaps)])
             causes.append((j, float(gaps.mean()) if len(gaps) else estimated))
         return causes
 

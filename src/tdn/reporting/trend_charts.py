@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from tdn.arrays import Array, Indices
+from tdn.monitoring.normal.angles import straightened
 from tdn.monitoring.trends.model import block_means, smoothed
 from tdn.monitoring.trends.watch import changes_in
 from tdn.reporting.charts import BLUE, RED, Chart, Charts, extremes, numbers
@@ -84,7 +85,8 @@ class TrendCharts:
         model = self._monitor.trend_model
         assert model is not None
         rows = np.flatnonzero(watched_rows(self._charts.scores))[:: model.stride]
-        means = block_means(self._monitor.scaling.scale(self._table.values[rows]), model.block_rows)
+        values = straightened(self._monitor.angles, self._table.values[rows])
+        means = block_means(self._monitor.scaling.scale(values), model.block_rows)
         times = self._table.times[rows[model.block_rows - 1 :: model.block_rows]]
         is_whole = ~np.isnan(means).any(axis=1)
         times, means = times[is_whole], means[is_whole]

@@ -48,6 +48,7 @@ class Split:
     missing_codes: list[str] = field(default_factory=list)  # The user's own marks for no value.
     keep: list[str] = field(default_factory=list)  # These tags' history is taken as it is.
     modes: list[str] = field(default_factory=list)  # These tags name a grade or a phase.
+    angles: list[str] = field(default_factory=list)  # These tags wrap, whatever the data shows.
     labels: dict[str, dict[float, str]] = field(default_factory=dict)  # The text of modes' codes.
 
 

@@ -14,6 +14,9 @@ IMPOSSIBLE = 1e100  # Its square would overflow the statistics.
 ABSURD = 1e6  # Times the size of nearly all the tag's readings.
 FEW_VALUES = 5
 RARE = 0.05
+VOID = 1e3  # Garbage is at least this many times the size of the largest reading.
+MOST_GARBAGE = 0.45  # Of a tag's cells.
+UNMEASURABLE = 1e12  # Garbage that is smaller than this must also be scattered among the readings.
 
 
 def sentinel_cells(column: Array) -> Mask:
@@ -40,7 +43,25 @@ def _absurd(column: Array, sizes: Array) -> Mask:
     usual = sizes[(sizes > 0) & ~absurd]
     if len(usual) and usual.max() > ABSURD * usual.min():
         absurd |= sizes > ABSURD * np.quantile(usual, 1 - RARE)
-    return absurd
+    return absurd | _garbage(sizes)
+
+
+def _garbage(sizes: Array) -> Mask:
+    """The large cells beyond a void, however much they differ from each other.
+
+    A tag that honestly has two ranges, such as a vacuum that is let up to air, stays in each.
+    """
+    highest = np.fmax.reduce(sizes, initial=0)
+    if highest >= ABSURD and highest > VOID * sizes.min(where=sizes > 0, initial=np.inf):
+        known = sizes[~np.isnan(sizes)]
+        upper = np.sort(known)[int((1 - MOST_GARBAGE) * len(known)) :]
+        below, above = upper[:-1], upper[1:]
+        for least in above[(below > 0) & (above / VOID > below) & (above >= ABSURD)]:
+            large = known >= least
+            is_scattered = np.count_nonzero(large[1:] & large[:-1]) < 0.6 * large.sum()
+            if is_scattered or np.median(known[large]) >= UNMEASURABLE:
+                return sizes >= least
+    return np.zeros(len(sizes), bool)
 
 
 def _stands_apart(code: float, count: int, readings: Array) -> bool:

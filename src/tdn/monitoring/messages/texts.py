@@ -13,6 +13,7 @@ from tdn.monitoring.judging import assess
 from tdn.monitoring.messages.severity import Yardstick
 from tdn.monitoring.messages.steps import Step
 from tdn.monitoring.messages.story import Story
+from tdn.monitoring.normal.angles import shortest
 from tdn.monitoring.operation.tag_types import CONSTANT, COUNTER
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import OFF, OK
@@ -85,6 +86,7 @@ class Writer:
 
     def _departure(self, tag: int, rows: EventRows, story: Story) -> list[str]:
         departures = (rows.values - self._expected(rows, story.lead))[-COURSE_ROWS:, tag]
+        departures = shortest(self._pipeline.angles, tag, departures)
         if not self._pipeline.scaling.spread[tag] or not abs(size := departures[-1]) > 0:
             return []
         clauses = [f"{figure(abs(size), 2)} {'above' if size > 0 else 'below'} expected"]

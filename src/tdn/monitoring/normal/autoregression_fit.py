@@ -129,18 +129,22 @@ def _held_out(
 
 
 def _completed(stacked: Array, width: int) -> Array:
-    """Windows without holes. A hole gets its expectation, given its own row and the one before."""
+    """Windows without holes. A hole gets a draw of what it may be, given its row and the next.
+
+    Its expectation would lack the noise, and real values would then look too noisy to the model.
+    """
     if not has_holes(stacked):
         return stacked
     sample = stacked[:: 1 + len(stacked) // 4000, : 2 * width]
     # One row of means, so that the sample has a value in every column.
     means = np.tile(np.nanmean(stacked[:, :width], axis=0), sample.shape[1] // width)
     pair = Gaussian.fit(np.vstack([sample, means]))
-    completed = []
+    completed, rng = stacked.copy(), np.random.default_rng(0)
     for start in range(0, max(stacked.shape[1] - width, 1), width):
-        filled = pair.deviations(stacked[:, start : start + 2 * width]) + pair.mean
-        completed.append(filled[:, width:] if start else filled)
-    return np.hstack(completed)
+        part = completed[:, start : start + 2 * width]
+        holed = np.isnan(part).any(axis=1)
+        part[holed] = pair.drawn(part[holed], rng)
+    return completed
 
 
 def _filter(covariance: Array, width: int, ridge: float) -> Array:

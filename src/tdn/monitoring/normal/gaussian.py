@@ -100,6 +100,11 @@ class Gaussian(Part, kind="gaussian"):
         centred = rows - self.mean
         return fill(centred, self.precision) if has_holes(centred) else centred
 
+    def drawn(self, rows: Array, rng: np.random.Generator) -> Array:
+        """Rows with each hole filled by a random draw, given the rest of its row."""
+        noise = rng.standard_normal(rows.shape) @ np.linalg.inv(self.whitener)
+        return np.where(np.isnan(rows), self.deviations(rows - noise) + noise + self.mean, rows)
+
     def t2(self, rows: Array) -> Array:
         """Hotelling's T2. With holes it is the T2 of the values that are there."""
         white = self.deviations(rows) @ self.whitener

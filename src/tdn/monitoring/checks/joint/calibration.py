@@ -127,7 +127,10 @@ def _fit_joint(
     tails_seen = count * share >= 1
     if tails_seen:
         total, lone = limits.borrowed(total), limits.borrowed(lone)
-    least_energy = usual_energy + float(held_out.floor @ row_gains[0])
+    # The boost matches the tails of rows with holes, not their mean. Whole rows may come later.
+    lift = np.interp(held_out.freedom, np.arange(len(boost)), boost)
+    of_whole_rows = usual_energy * max(width / np.mean(held_out.freedom * lift), 1)
+    least_energy = of_whole_rows + float(held_out.floor @ row_gains[0])
     return _Joint(
         innovations=innovations,
         scales=scales,

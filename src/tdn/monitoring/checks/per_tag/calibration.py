@@ -28,6 +28,8 @@ MARGIN = 1.2  # Over the largest value seen, where the data is too short to give
 LASTING = 50  # Rows for which a step in the normal data must last, to count as a precedent.
 # The drift allowance is judged from how smooth a variable is, which interpolation overstates.
 INTERPOLATED_ALLOWANCE = 0.1
+HELD_ROWS = 10  # A tag that nearly always rests this long between moves is a sampled one.
+LEAST_SAMPLES = 5
 SETTINGS = TagSettings()
 _CELLS_AT_ONCE = 2**19  # A statistic makes several copies of the rows that it is given.
 
@@ -91,6 +93,7 @@ def fit_tags(
         _largest_step(*columns) for columns in zip(path.T, jumps.size.T, steps.T, strict=True)
     ]
     step_limits = np.maximum(MARGIN * np.array(precedents), SETTINGS.clear_step * typical)
+    step_limits = np.maximum(step_limits, [_step_between_samples(x, budget) for x in changes.T])
     del changes, jumps, summed  # Each is as large as the data.
     wander = _wander(path)
     del moves, path
@@ -193,6 +196,18 @@ def _largest_step(path: Array, jump: Array, steps: Mask) -> float:
     before = np.median(path[np.maximum(following - LASTING, 0)], axis=1)
     lasted = np.sign(jump[rows]) * (after - before)
     return float(np.minimum(np.abs(jump[rows]), 2 * lasted).max(initial=0))
+
+
+def _step_between_samples(changes: Array, budget: _Budget) -> float:
+    """The step that a tag may make with each new sample, if it is held between them; or else 0.
+
+    A step alarms until the next sample, so the limit rests on the number of samples, not of rows.
+    """
+    moved = np.flatnonzero(np.abs(changes) > 0)
+    if len(moved) < LEAST_SAMPLES or np.quantile(np.diff(moved), 0.1) < HELD_ROWS:
+        return 0.0
+    student = -special.stdtrit(len(moved), BURST_SHARE * budget.far / 2)
+    return float(student * np.sqrt(np.mean(np.square(changes[moved]))))
 
 
 def _wander(path: Array) -> Array:

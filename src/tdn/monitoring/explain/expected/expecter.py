@@ -6,6 +6,7 @@ import numpy as np
 
 from tdn.arrays import Array, Mask
 from tdn.monitoring.explain.expected.predictors import predictors_of
+from tdn.monitoring.normal.angles import in_own_range, straightened
 from tdn.monitoring.normal.inputs.terms import InputMemory
 from tdn.monitoring.normal.kalman import Belief, KalmanFilter
 from tdn.monitoring.normal.modes.sequence import ModeMemory
@@ -61,7 +62,11 @@ class Expecter:
         expected = np.full(values.shape, np.nan)
         running = scores.state != OFF
         if running.any():
-            expected[running] = self._while_running(values[running], scores.take(running), memory)
+            angles, readings = self._pipeline.angles, values[running]
+            found = self._while_running(
+                straightened(angles, readings), scores.take(running), memory
+            )
+            expected[running] = in_own_range(angles, found, readings)
         return expected
 
     def _while_running(self, values: Array, scores: Scores, memory: ExpectedMemory) -> Array:

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
+from tdn.monitoring.normal.angles import Angle
 from tdn.monitoring.normal.inputs.cross_check import CrossCheck
 from tdn.monitoring.normal.inputs.regression import Regression, usual_range
-from tdn.monitoring.normal.inputs.terms import SPAN, Terms
+from tdn.monitoring.normal.inputs.terms import SPAN, Terms, readings_of
 from tdn.monitoring.statistics.folds import FOLDS, blocks
 
 MOST_ROWS = 20_000  # Ample for some tens of coefficients.
@@ -24,12 +25,18 @@ PATTERNS = 6  # For each input: about one for each of its linear, curved and lag
 
 
 def fit_regression(
-    values: Array, starts: Mask, inputs: Indices, switches: Indices, targets: Indices
+    values: Array,
+    starts: Mask,
+    inputs: Indices,
+    switches: Indices,
+    targets: Indices,
+    angles: Sequence[Angle] = (),
 ) -> Regression | None:
     """The arguments are columns of `values`. None if there is nothing to explain with."""
     if not len(inputs) + len(switches):
         return None
-    terms = _terms(values, starts, np.concatenate([inputs, switches]), len(inputs))
+    inputs, waves = _with_waves(inputs, angles)
+    terms = _terms(values, starts, np.concatenate([inputs, switches]), len(inputs), waves)
     expansion = terms.expand(values, starts, terms.start())
     trusted = ~expansion.unfamiliar & ~np.isnan(values[:, inputs]).any(axis=1)
     coefficients = np.zeros((terms.count, values.shape[1]))
@@ -85,8 +92,21 @@ def _patterns(regression: Regression, values: Array, starts: Mask) -> Array:
     return patterns
 
 
-def _terms(values: Array, starts: Mask, columns: Indices, declared: int) -> Terms:
-    readings = values[:, columns]
+def _with_waves(inputs: Indices, angles: Sequence[Angle]) -> tuple[Indices, Array | None]:
+    """The inputs, with each that goes all the way round twice, and the `waves` of `Terms`."""
+    columns, waves = inputs.tolist(), []
+    for angle in angles:
+        if angle.centre is None and angle.column in columns:
+            waves.append([columns.index(angle.column), angle.turn, 0])
+            waves.append([len(columns), angle.turn, np.pi / 2])
+            columns.append(angle.column)
+    return np.array(columns, np.int64), np.array(waves) if waves else None
+
+
+def _terms(
+    values: Array, starts: Mask, columns: Indices, declared: int, waves: Array | None
+) -> Terms:
+    readings = readings_of(values, columns, waves)
     low, high = np.nan_to_num(usual_range(readings))
     centre = (low + high) / 2
     # Any move of an input that was constant is unfamiliar.
@@ -94,7 +114,7 @@ def _terms(values: Array, starts: Mask, columns: Indices, declared: int) -> Term
     moves = np.abs(np.diff(readings, axis=0))[~starts[1:]] / half_range
     step = [np.quantile(x[x > 0], 0.99) if (x > 0).any() else SPAN for x in moves.T]
     edge = (high > low).astype(float)
-    return Terms(columns, declared, centre, half_range, -edge, edge, np.minimum(step, SPAN))
+    return Terms(columns, declared, centre, half_range, -edge, edge, np.minimum(step, SPAN), waves)
 
 
 def _choose(design: Array, target: Array, terms: Terms) -> list[int]:

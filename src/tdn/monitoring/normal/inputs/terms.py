@@ -8,7 +8,7 @@ import numpy as np
 from tdn.arrays import Array, Indices, Mask
 from tdn.monitoring.normal.holes import has_holes
 from tdn.monitoring.statistics.averages import Averages, stretches
-from tdn.monitoring.storage.parts import Part, require_shape
+from tdn.monitoring.storage.parts import Part, added, require_shape
 
 # Inputs are scaled to run from -1 to 1 in the normal data.
 SPAN = 2.0
@@ -41,6 +41,7 @@ class Terms(Part, kind="input terms"):
     low: Array  # The known range, scaled. Accepting rows widens it.
     high: Array
     step: Array  # The most that each moves in one row, scaled.
+    waves: Array | None = added()  # See `readings_of`.
 
     def __post_init__(self) -> None:
         for array in (self.centre, self.half_range, self.low, self.high, self.step):
@@ -62,7 +63,7 @@ class Terms(Part, kind="input terms"):
 
     def scaled(self, values: Array) -> Array:
         """An error code such as 1e308 must be far away, but not overflow."""
-        centred = values.take(self.columns, axis=1) - self.centre
+        centred = readings_of(values, self.columns, self.waves) - self.centre
         return _between(centred, -self._limit, self._limit) / self.half_range
 
     def expand(self, values: Array, starts: Mask, memory: InputMemory) -> Expansion:
@@ -141,6 +142,19 @@ class Terms(Part, kind="input terms"):
         lags = self._averages(inputs, memory.lags)
         lag_doubts = self._averages(doubts, memory.lag_doubts)
         return lags.reshape(len(inputs), -1), lag_doubts.reshape(len(inputs), -1)
+
+
+def readings_of(values: Array, columns: Indices, waves: Array | None) -> Array:
+    """An angle that goes all the way round is among the columns twice: as its sine and its cosine.
+
+    `waves` has a line for each of those: its place in `columns`, a whole turn, and the phase.
+    """
+    readings = values.take(columns, axis=1)
+    if waves is not None:
+        places, turns, phases = waves[:, 0].astype(int), waves[:, 1], waves[:, 2]
+        turned = readings[:, places] / turns
+        readings[:, places] = np.sin(2 * np.pi * np.where(abs(turned) > 4, np.nan, turned) + phases)
+    return readings
 
 
 def _between(values: Array, low: Array | float, high: Array | float) -> Array:
