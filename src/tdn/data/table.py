@@ -58,7 +58,9 @@ class TableFiles:
         exclude = _listed(self.exclude)
         exclude += [name for name in labels if match_tags([name], tables[0].tags) != [None]]
         wanted, inputs = _listed(self.tags), _listed(self.inputs)
-        tags, inputs, modes = choose_tags(tables, wanted, exclude, inputs, modes, notes)
+        tags, inputs, modes = choose_tags(
+            tables, wanted, exclude, inputs, modes, notes, self.running
+        )
         steps = [np.diff(table.times) for table in tables if table.clock != "row"]
         step = usual_step(np.concatenate([[0], *steps]).cumsum())
         period, train, chosen = step and step / SECOND, [], []

@@ -9,6 +9,7 @@ import numpy as np
 
 from tdn.arrays import Array, Indices
 from tdn.errors import TdnError
+from tdn.monitoring.operation.parsing import tags_named
 from tdn.tables.table import Table
 from tdn.tables.tags import listing, match_tags, tag_key
 
@@ -23,6 +24,7 @@ def choose_tags(
     inputs: Sequence[str],
     modes: Sequence[str],
     notes: list[str],
+    running: str | None = None,
 ) -> tuple[list[str], list[str], list[str]]:
     """The tags to fit on, and the inputs and the mode columns among them."""
     counts: dict[str, int] = {}
@@ -50,6 +52,9 @@ def choose_tags(
     usual = np.median([counts[tag] for tag in tags if counts[tag]] or [1])
     empty = [tag for tag in tags if tag not in labels and not counts[tag]]
     sparse = [tag for tag in tags if tag not in labels and 0 < counts[tag] < usual / 2]
+    if sparse and running:  # A status that is written only when it changes still tells the stops.
+        needed = tags_named(running, list(counts))
+        sparse = [tag for tag in sparse if tag not in needed]
     for dropped, reason in [
         (labels, "as labels, not measurements (--tags keeps them)"),
         (empty, "for having no number at all (--modes takes text that names a grade or phase)"),

@@ -129,6 +129,8 @@ class Reading:
                 self.lateness = max(self.lateness, int((reached - piece.times).max()))
                 newest, rows = int(reached[-1]), rows + len(piece.times)
                 same = np.flatnonzero(np.diff(piece.times) == 0)
+                if len(same) and source.converter.clock.kind == "local":
+                    self.lateness = max(self.lateness, HOUR // 2)  # Keeps a repeated hour whole.
                 clashes += int(
                     (np.abs(piece.values[same] - piece.values[same + 1]) > 0).any(axis=1).sum()
                 )

@@ -142,3 +142,10 @@ class TagMatcher:
         if extra and not self.quiet:
             self.notes.append(f"Not in the monitor, and ignored: {listing(extra)}.")
         return [-1 if at is None else at for at in places]
+
+
+def count_known(names: Sequence[str], known_tags: Sequence[str]) -> tuple[int, int]:
+    """How many of a monitor's tags are these names, and how many end in one, after a machine's."""
+    keys, known = set(map(tag_key, names)) - {""}, set(map(tag_key, known_tags))
+    endings = sum(any(tag[cut:] in keys for cut in range(len(tag))) for tag in known)
+    return len(keys & known), endings

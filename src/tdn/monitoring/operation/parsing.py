@@ -35,6 +35,11 @@ def parse(condition: str, tags: Sequence[str]) -> Tree:
     return _Parser(condition, _tokens(condition, tags)).whole()
 
 
+def tags_named(condition: str, tags: Sequence[str]) -> set[str]:
+    parse(condition, tags)  # Refuses what is no condition.
+    return {tags[token.value] for token in _tokens(condition, tags) if token.kind == "tag"}
+
+
 def _tokens(condition: str, tags: Sequence[str]) -> list[_Token]:
     tokens, rest = [], condition.strip()
     keys = {tag_key(tag) for tag in tags} - {"", *WORDS}

@@ -23,7 +23,7 @@ ROWS_AT_ONCE = 4096  # Enough to spread the cost of a call for each column, and 
 class Columns:
     header: Header
     columns: list[Column]
-    zoned: bool = False  # Whether the columns of times are in UTC.
+    zoned: set[int] = field(default_factory=set)  # The columns of times that are in UTC.
     notes: list[str] = field(default_factory=list)
     # The reader's own (rows, any) array, of which the numeric columns are views. The values may
     # be written over it.
@@ -39,7 +39,7 @@ def from_object(data: Any, options: ReadOptions) -> Columns:
     check_size(0, frame.shape[1])
     named = list(frame.columns) != list(range(frame.shape[1]))
     names = [clean_name(str(name)) if named else "" for name in frame.columns]
-    series = [column for _, column in frame.items()]
+    series = [_without_arrow_times(column) for _, column in frame.items()]
     for level in reversed(range(frame.index.nlevels)):
         index = frame.index.get_level_values(level)
         name = "" if index.name is None else str(index.name)
@@ -48,15 +48,16 @@ def from_object(data: Any, options: ReadOptions) -> Columns:
         )
         is_wanted = dated or is_named(name, "time") or is_mode(name, options.mode_tags)
         if is_wanted or _is_key(frame.index, level, options):
-            names, series = [name, *names], [index.to_series(), *series]
-    columns, zoned = [], []
+            names, series = [name, *names], [_without_arrow_times(index.to_series()), *series]
+    columns, zoned = list[Column](), set[int]()
     for j, column in enumerate(series):
         if isinstance(column.dtype, pd.PeriodDtype):
             column = column.dt.to_timestamp()
         if column.dtype.kind == "M":
-            zoned.append(column.dt.tz is not None)
-            column = column.dt.tz_convert("UTC").dt.tz_localize(None) if zoned[-1] else column
-            columns.append(column.to_numpy("M8[ns]"))
+            if column.dt.tz is not None:
+                zoned.add(j)
+                column = column.dt.tz_convert("UTC").dt.tz_localize(None)
+            columns.append(_without_placeholders(column.to_numpy()))
         elif j and _is_clock_after_date(series[j - 1], column, names[j]):
             clocks = (pd.Timestamp(0) + column).dt.strftime("%H:%M:%S.%f")
             columns.append(clocks.fillna("").tolist())
@@ -69,9 +70,27 @@ def from_object(data: Any, options: ReadOptions) -> Columns:
             columns.append(
                 [_text(cell) for cell in column.astype(object).where(column.notna(), "")]
             )
-    if not any(zoned) and (split := find_in_columns(names, columns, options)):
+    if not zoned and (split := find_in_columns(names, columns, options)):
         names, columns = ["time", *split.others(names)], joined_columns(split, columns)
-    return Columns(Header(names, named), columns, any(zoned[:1]))
+    return Columns(Header(names, named), columns, zoned)
+
+
+def _without_arrow_times(column: Any) -> Any:
+    """Dates and times that Arrow holds, in pandas' own types."""
+    if not hasattr(column.dtype, "pyarrow_dtype") or column.dtype.kind not in "Mm":
+        return column
+    import pyarrow as pa
+
+    return pa.array(column).to_pandas()
+
+
+def _without_placeholders(times: np.ndarray) -> np.ndarray:
+    """In nanoseconds. Databases write a year such as 1, 1601, 1753 or 9999 for no time."""
+    seconds = times.astype("M8[s]")
+    usual = (seconds >= np.datetime64("1900")) & (seconds < np.datetime64("2151"))
+    held = (seconds >= np.datetime64("1678")) & (seconds < np.datetime64("2262"))
+    kept = usual if 2 * usual.sum() >= held.sum() else held
+    return np.where(kept, times, np.datetime64("NaT", "s")).astype("M8[ns]")
 
 
 def _is_key(index: Any, level: int, options: ReadOptions) -> bool:

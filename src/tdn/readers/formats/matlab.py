@@ -7,6 +7,7 @@ import numpy as np
 from tdn.errors import TdnError
 from tdn.readers.formats.frames import Columns, from_object
 from tdn.readers.formats.matlab_size import check_mat
+from tdn.readers.formats.matlab_v4 import check_version_4, is_version_4
 from tdn.readers.layouts.converter import Column
 from tdn.readers.options import ReadOptions
 from tdn.readers.text.cells import is_named
@@ -46,9 +47,12 @@ def _variables(file: BinaryIO, wanted: str | None) -> dict[str, Any]:
     """The fields of a struct that stands alone count as variables."""
     from scipy.io import loadmat
 
-    if b"7.3" in file.read(16):
+    if is_version_4(file):
+        check_version_4(file)
+    elif b"7.3" in file.read(16):
         raise TdnError("It is a MATLAB 7.3 file. Save it with the option '-v7', or as CSV.")
-    check_mat(file)
+    else:
+        check_mat(file)
     file.seek(0)
     found = {k: v for k, v in loadmat(file, simplify_cells=True).items() if not k.startswith("__")}
     if wanted is not None:

@@ -10,13 +10,14 @@ import numpy as np
 
 from tdn.errors import TdnError
 from tdn.readers.formats.json_text import Pairs, json_records
+from tdn.readers.formats.sub_devices import as_sub_devices, holds_time
 from tdn.readers.layouts.converter import Column, Converter, Piece
 from tdn.readers.options import ReadOptions, check_size
 from tdn.readers.text.body import Tally
 from tdn.readers.text.header import Header, clean_name
 from tdn.readers.times.joined import find_in_columns, joined_columns
 from tdn.tables.table import NO_TIME
-from tdn.tables.tags import listing
+from tdn.tables.tags import count_known, listing
 
 MAX_NAME = 1_000  # Characters of a key, joined to those around it.
 MAX_DEPTH = 32
@@ -38,7 +39,40 @@ def open_records(
     for option in _NOT_FOR_JSON:
         if getattr(options, option) != getattr(ReadOptions(), option):
             raise TdnError(f"It is JSON, which has no use for --{option.replace('_', '-')}.")
-    size, notes, lists = file.seek(0, 2), list[str](), dict[str, None]()
+    seen = _Lists(as_columns=False)
+    try:
+        as_rows = _opened(file, options, advance, seen)
+    except TdnError:
+        if not seen.most_devices:
+            raise
+        return _opened(file, options, advance, _Lists(as_columns=True))
+    if not seen.most_devices:
+        return as_rows
+    source = as_rows()
+    if source.converter.roles.all_keys or (seen.most_devices == 1 and not options.known_tags):
+        return as_rows  # No two devices share a tag.
+    as_columns = _opened(file, options, advance, _Lists(as_columns=True))
+    by_columns, by_rows = (
+        count_known(each.converter.header.names, options.known_tags)
+        for each in (as_columns(), source)
+    )
+    is_better = by_columns > by_rows or (by_columns == by_rows and seen.most_devices > 1)
+    return as_columns if is_better else as_rows
+
+
+@dataclass
+class _Lists:
+    """How lists within records are read, and what has been seen of them."""
+
+    as_columns: bool  # Whether sub-devices get columns of their own, rather than a row each.
+    most_devices: int = 0
+    unread: dict[str, None] = field(default_factory=dict)  # Keys of lists that hold no records.
+
+
+def _opened(
+    file: BinaryIO, options: ReadOptions, advance: Callable[[float], None], lists: _Lists
+) -> Callable[[], "RecordSource"]:
+    size, notes = file.seek(0, 2), list[str]()
 
     def rows() -> Iterator[tuple[int, dict[str, str]]]:
         for count, (line, record) in enumerate(json_records(file, options.encoding, notes)):
@@ -53,8 +87,8 @@ def open_records(
         check_size(count, len(keys))
     if not keys:
         raise _no_records()
-    if lists:
-        notes.append(f"These keys hold lists, and were not read: {listing(list(lists))}.")
+    if lists.unread:
+        notes.append(f"These keys hold lists, and were not read: {listing(list(lists.unread))}.")
     start = functools.partial(RecordSource, rows, list(keys), options, notes)
     if count == 1 and not start().converter.roles.time:
         raise _no_records()  # Most likely a whole table, keyed by column or by time.
@@ -79,13 +113,15 @@ class _Flattening:
     """Nested keys are joined with dots. A list of records within a record gives a row for each."""
 
     line: int
-    lists: dict[str, None]  # Gathers the keys that hold any other list.
+    lists: _Lists
 
     def rows(
         self, record: Pairs, around: dict[str, str] | None = None, depth: int = 0
     ) -> Iterator[dict[str, str]]:
         flat = _Flat(dict(around or {}))
         self._add(flat, "", record, depth)
+        if flat.inner and holds_time(flat.cells.items()):
+            self._add_sub_devices(flat, depth)
         if len(flat.inner) > 1:
             names = listing([name for name, _ in flat.inner])
             raise TdnError(f"Line {self.line} has several lists of records: {names}. Export one.")
@@ -94,6 +130,18 @@ class _Flattening:
                 yield from self.rows(each, flat.cells, depth + 1)
         elif flat.cells:
             yield flat.cells
+
+    def _add_sub_devices(self, flat: _Flat, depth: int) -> None:
+        rows = []
+        while flat.inner:  # A device may bring lists of its own.
+            name, items = flat.inner.pop(0)
+            devices = as_sub_devices(name, items)
+            self.lists.most_devices = max(self.lists.most_devices, len(devices or ()))
+            if devices and self.lists.as_columns:
+                self._add(flat, f"{name}.", devices, depth + name.count(".") + 1)
+            else:
+                rows.append((name, items))
+        flat.inner = rows
 
     def _add(self, flat: _Flat, prefix: str, pairs: Pairs, depth: int) -> None:
         if {key for key, _ in pairs} == _SHORT_KEYS.keys():
@@ -116,8 +164,8 @@ class _Flattening:
 
     def _add_list(self, flat: _Flat, name: str, items: list[Any]) -> None:
         if not all(isinstance(item, tuple) for item in items):
-            self.lists[_encodable(name)] = None
-            check_size(0, len(self.lists))
+            self.lists.unread[_encodable(name)] = None
+            check_size(0, len(self.lists.unread))
         elif items:
             flat.inner.append((_encodable(name), items))
 

@@ -17,6 +17,7 @@ from tdn.readers.formats.compressed import GZIP_MARK, unpacked
 from tdn.readers.formats.damage import decoding
 from tdn.readers.formats.json_text import is_json
 from tdn.readers.formats.matlab import read_mat
+from tdn.readers.formats.matlab_v4 import is_version_4
 from tdn.readers.formats.npy import read_npy
 from tdn.readers.formats.parquet import read_parquet
 from tdn.readers.formats.records import RecordSource, open_records
@@ -41,7 +42,7 @@ class ColumnSource:
         if not table.columns:
             raise TdnError("It has no columns. Give a table with one column for each tag.")
         self.table, self.converter = table, Converter(table.header, table.columns, options)
-        if table.zoned and self.converter.roles.time:
+        if table.zoned.intersection(self.converter.roles.time):
             self.converter.clock.kind = "utc"
 
     def survey(self) -> None:
@@ -126,7 +127,7 @@ def _opener(
         if start.startswith(mark):
             raise TdnError(advice)
     for mark, read in _TYPED.items():
-        if start.startswith(mark):
+        if start.startswith(mark) or (read is read_mat and is_version_4(file)):
             with decoding():
                 return functools.partial(ColumnSource, read(file, options), options)
     if start.startswith(b"PK\x03\x04"):

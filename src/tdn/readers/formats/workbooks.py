@@ -97,6 +97,8 @@ def _text(cell: Any) -> str:
         return (cell + datetime.timedelta(microseconds=500)).isoformat(timespec="milliseconds")
     if isinstance(cell, datetime.date):
         return f"{cell}T00:00:00"
+    if isinstance(cell, datetime.timedelta):
+        return str(datetime.timedelta(milliseconds=round(cell.total_seconds() * 1000)))
     return str(cell)
 
 

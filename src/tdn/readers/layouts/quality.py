@@ -18,6 +18,24 @@ _MARK = rf"(?:{QUALITY_WORDS}|qual|status|flags?|qc|qf|q)"
 _MARKED = [re.compile(rf"(?i)(.+?)[\W_]+{_MARK}\W*"), re.compile(rf"(?i){_MARK}[\W_]+(.+?)[)\]]?")]
 _GOOD = re.compile(r"good.*|gut|bon|bueno|bom|ok|true|valid|normal|yes|g|")
 _BAD = re.compile(r"bad.*|uncertain.*|questionable|schlecht|mauvais|malo|false|invalid|no|b|u")
+# Flags in brackets, as building controllers write them. A value in alarm is still a reading.
+_FLAGS = re.compile(r"[{\[(<]([a-z_,;| ]+)[}\])>](?:@.*)?")
+_HARMLESS_FLAG = re.compile(r"ok|good|valid|(?:unacked_?|in_?)?alarm|overridden")
+_BAD_FLAG = re.compile(r"fault|down|stale|disabled|null|bad|invalid|uncertain|out_?of_?service")
+
+
+def flag_columns(sample: Sample) -> list[int]:
+    """The columns of a logger's own flags, such as {start} and { }, which tell of no quality."""
+    return [
+        j
+        for j, cells in enumerate(sample.filled)
+        if cells
+        and all(cell[0] + cell[-1] in ("{}", "[]") for cell in cells)
+        and ("flag" in sample.names[j].lower() or not all(cell[1:-1].strip() for cell in cells))
+        and not shows_quality(cells)
+        and j not in sample.monitored
+        and sample.known_tags.isdisjoint(map(tag_key, cells))
+    ]
 
 
 def ranked_qualities(sample: Sample, columns: list[int]) -> list[int]:
@@ -73,6 +91,9 @@ def paired_qualities(sample: Sample, columns: list[int]) -> dict[int, int]:
         elif shown and is_named(named[1] + named[2], "quality"):
             bare.append(j)
     values = [j for j in columns if j not in bare and j not in found.values()]
+    numbers = sample.of_kind("number", values)
+    if len(bare) == 1 and len(values) == len(numbers) == 1:  # On whichever side it stands.
+        return {numbers[0]: bare[0]} | found
     paired = len(bare) > 1 or len(values) == 1
     return {j - 1: j for j in bare if paired and j - 1 in values} | found
 
@@ -119,7 +140,8 @@ class Quality:
 
     def __init__(self, name: str, good: str | None) -> None:
         self.name, self.seen = name, set[str]()
-        self.given = None if good is None else {_code(word) for word in str(good).split(",")}
+        words = [form for word in str(good).split(",") for form in (word, f"{{{word}}}")]
+        self.given = None if good is None else set(map(_code, words))
         self.surveyed = False
 
     def observe(self, cells: Iterable[str]) -> None:
@@ -161,6 +183,12 @@ class Quality:
 
 def _code(cell: str) -> str:
     code = tag_key(cell)[:40]
+    if bracketed := _FLAGS.fullmatch(code):
+        flags = re.findall("[a-z_]+", bracketed[1])
+        if any(map(_BAD_FLAG.fullmatch, flags)):
+            return f"bad {{{bracketed[1]}}}"
+        if flags and all(map(_HARMLESS_FLAG.fullmatch, flags)):
+            return f"good {{{bracketed[1]}}}"
     if re.fullmatch("0x[0-9a-f]+", code):
         return str(int(code, 16))
     number = next(iter(readings(code).values()), 0.5) if code not in ("true", "false") else 0.5

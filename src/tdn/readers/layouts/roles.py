@@ -6,7 +6,12 @@ from dataclasses import dataclass, field
 
 from tdn.errors import TdnError
 from tdn.readers.layouts import tag_columns, time_columns
-from tdn.readers.layouts.quality import names_quality, paired_qualities, ranked_qualities
+from tdn.readers.layouts.quality import (
+    flag_columns,
+    names_quality,
+    paired_qualities,
+    ranked_qualities,
+)
 from tdn.readers.layouts.sample import Sample
 from tdn.readers.options import ReadOptions
 from tdn.readers.text.cells import is_named
@@ -55,6 +60,8 @@ def assign_roles(sample: Sample, options: ReadOptions, keys: Sequence[int] = ())
     chosen = sample.given(options.time_column, "--time-column")
     modes = [j for j in sample.modes if j not in (asset, tag, value, chosen)]
     free = [j for j in range(len(sample.names)) if j not in (asset, tag, *keys, *modes)]
+    flags = flag_columns(sample)
+    free = [j for j in free if j not in flags]
     timed = _timed(sample, free)
     time = time_columns.time_columns(sample, timed) if chosen is None else [chosen]
     unknown = [j for j in free if j not in sample.monitored]

@@ -7,6 +7,8 @@ import statistics
 from tdn.errors import TdnError
 from tdn.readers.layouts.sample import Sample
 from tdn.readers.text.cells import is_named
+from tdn.readers.times.dates import parse_stamp
+from tdn.tables.table import HOUR
 from tdn.tables.tags import tag_key
 
 PARTS = ("year", "month", "day", "hour", "minute", "second")
@@ -49,11 +51,19 @@ def _rows_told_apart(sample: Sample, time: list[int]) -> int:
 
 
 def _time_among(sample: Sample, timed: list[int]) -> list[int]:
+    timed = [j for j in timed if not _is_duration(sample, j)] or timed
     first = {sample.kinds[j]: j for j in reversed(timed)}
     for rule in (_date_and_clock, _midnight_and_clock, _one_column, _parts, _count):
         if found := rule(sample, first):
             return found
     return []
+
+
+def _is_duration(sample: Sample, j: int) -> bool:
+    """Hours run, beside a date, are no time of that day."""
+    stamps = map(parse_stamp, sample.filled[j] if sample.kinds[j] == "clock" else ())
+    hours = [(stamp.time or 0) / HOUR for stamp in stamps if stamp]
+    return bool(hours) and statistics.median(hours) > 24
 
 
 def is_numeric_time(sample: Sample, time: list[int]) -> bool:

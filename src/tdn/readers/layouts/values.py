@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from tdn.readers.layouts.missing import MissingCodes, doubtful_codes
 from tdn.readers.layouts.modes import ModeCells
 from tdn.readers.layouts.sample import Column
 from tdn.readers.options import Ambiguous, ReadOptions
-from tdn.readers.text.numbers import Numbers, quantity, readings, state_of
+from tdn.readers.text.numbers import Numbers, State, negated_pair, quantity, readings, state_of
 from tdn.tables.tags import ASSET_MARK, listing, tag_key
+
+_MOST_WORDS = 20  # A tag with more holds remarks, and no states.
 
 
 class Values:
@@ -38,6 +40,8 @@ class Values:
         self._measured: set[int] = set()  # Series with other numbers than 0 and 1.
         self._unitless: set[int] = set()  # Series seen to have plain numbers.
         self._states: dict[int, dict[str, float]] = {}
+        self._words: dict[int, set[str]] = {}
+        self._pairs: dict[int, dict[str, State]] = {}
         self._families: dict[int, str] = {}
         self._statuses: dict[int, Counter[str]] = {}
         self._doubtful: dict[int, float] = {}
@@ -51,6 +55,7 @@ class Values:
                 continue
             numbers = [found[0] if (found := quantity(cell)) else cell for cell in column]
             cells += numbers
+            self._find_pairs(zip(codes.tolist(), column, strict=True))
             for code, cell in dict.fromkeys(zip(codes.tolist(), numbers, strict=True)):
                 if code not in self._measured:
                     values = np.array(list(readings(cell).values()))
@@ -67,6 +72,7 @@ class Values:
             np.copyto(values[i], modes, where=~np.isnan(modes))
         self._drop_codes(columns, values, series)
         self._find_measurements(values, series)
+        self._find_pairs((int(series[place]), word) for place, word in words.items())
         for (i, row), word in words.items():
             values[i, row] = self._state(int(series[i, row]), word)
         for code, value in doubtful_codes(values, series).items():
@@ -148,7 +154,7 @@ class Values:
             coded[i] |= np.array([tag_key(cell) in self.missing.words for cell in column], bool)
         if coded.any():
             for code, value in zip(series[coded].tolist(), values[coded].tolist(), strict=True):
-                self._count(code, f"code {value:.8g}")
+                self._count(code, f"code {value:.10g}")
             values[coded] = np.nan
 
     def _find_measurements(self, values: Array, series: Indices) -> None:
@@ -160,9 +166,23 @@ class Values:
         if not self.surveyed and self._measured & self._states.keys():
             raise Ambiguous("A tag has both state words and numbers. Add --missing-codes.")
 
+    def _find_pairs(self, cells: Iterable[tuple[int, str]]) -> None:
+        """Takes in cells with their series, and looks for a word beside its negation."""
+        for code, cell in dict.fromkeys(cells):
+            if code in self._measured or not (word := cell.strip())[:1].isalpha():
+                continue
+            seen = self._words.setdefault(code, set())
+            if word in seen or len(seen) >= _MOST_WORDS:
+                continue
+            seen.add(word)
+            pair = self._pairs[code] = negated_pair(seen)
+            if not self.surveyed and pair.keys() & self._statuses.get(code, {}).keys():
+                raise Ambiguous("A status turns out to be a state. Export it as 0 and 1.")
+
     def _state(self, code: int, word: str) -> float:
         """A tag keeps to one family of words, so that Low and Normal are never the same 0."""
-        state = state_of(word)
+        state = self._pairs.get(code, {}).get(word)
+        state = state if state and not state_of(state.family) else state_of(word)
         allowed = code not in self._measured and tag_key(word) not in self.missing.words
         if state and allowed and self._families.setdefault(code, state.family) == state.family:
             self._states.setdefault(code, {})[word] = state.value

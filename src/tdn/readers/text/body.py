@@ -12,6 +12,7 @@ from tdn.readers.text import titles
 from tdn.readers.text.cells import kind_of
 from tdn.readers.text.dialects import ALIGNED, SPACE, Row
 from tdn.readers.text.header import Header, clean_name, find_header
+from tdn.readers.text.legends import legend_entry
 from tdn.readers.text.split_times import MAX_TIME_COLUMN, SplitTime, find_split_time
 from tdn.tables.table import NO_TIME
 
@@ -35,7 +36,7 @@ class Body:
         live: bool = False,
     ) -> None:
         rows = [row for row in head if not is_blank(row[1])][:HEAD_ROWS]
-        written = find_header(rows, options.header_line)
+        written = find_header(rows, options.header_line, options.known_tags)
         above = [cells for _, cells in rows[: written.start]]
         self.above = {tuple(cells) for cells in above if written.named}
         self._labels = {cell for cells in self.above for cell in cells} - {""}
@@ -48,6 +49,9 @@ class Body:
         self.width = len(self.header.names)
         self.rewind()
         options = replace(options, decimal=options.decimal or titles.declared_decimal(above))
+        given = options.missing_codes or ()
+        if (codes := titles.declared_codes(above)) and "none" not in map(str.lower, given):
+            options = replace(options, missing_codes=[*given, *codes])
         columns = self._sample(self.header, below)
         self.converter = Converter(self.header, columns, options, separator == ";")
         timed = split.columns if split else self.converter.roles.time
@@ -79,6 +83,8 @@ class Body:
         for line, cells in rows:
             if line < self.first_line or is_blank(cells):
                 continue
+            if self.header.legend and self._is_another_legend(cells):
+                raise _other_columns(line)
             if self.reshape and not (cells := self._reshaped(line, cells)):
                 continue
             if not self.reshape and self._is_header(line, cells):
@@ -117,6 +123,9 @@ class Body:
         self.skipped.add(line)
         if self.live:
             self.refuse(line, reason)
+
+    def _is_another_legend(self, cells: list[str]) -> bool:
+        return legend_entry(cells[:2])[0] in self.header.legend and tuple(cells) not in self.above
 
     def _reshaped(self, line: int, cells: list[str]) -> list[str]:
         """Nothing for a row of a repeated header."""

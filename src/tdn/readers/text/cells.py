@@ -32,6 +32,7 @@ _NAMES = {
     "doubt": "(?:is)?(?:questionable|bad|invalid|suspect)",
     "tag": "(?:tag|var|variable|point|item|signal|sensor|channel|parameter|metric|measurement)"
     "(?:name|path|s)?|names?|field|messstelle|fqn|fullyqualifiedname|key|topic",
+    "channel": "(?:ch|chan|channel|kanal|tag)(?:no|nr|number|id)?",
     "address": "key|topic",  # These name tags too, but a wide table's rows may also have one.
     "identifier": "(?:tag|point|item|signal|sensor|channel|node)(?:id|index)",
     "value": "(?:var|tag|raw|numeric|float|sample)?(?:value|val)|reading|wert|messwert|valeur|"

@@ -12,9 +12,11 @@ from tdn.readers.options import check_size
 from tdn.readers.text.cells import is_named, is_time, kind_of
 from tdn.readers.text.dialects import Row
 from tdn.readers.text.head import UNIT, Head, NoData, extent, filled
+from tdn.readers.text.legends import legend_of, lists_channels, without_settings
 from tdn.readers.text.numbers import readings
-from tdn.readers.text.stacked import stacked_names
+from tdn.readers.text.stacked import are_statistics, stacked_names
 from tdn.spreadsheets import from_text
+from tdn.tables.tags import count_known, tag_key
 
 Reshape = Callable[[list[str]], list[str]]  # From a row as written to the header's columns.
 
@@ -29,13 +31,14 @@ class Header:
     units: list[str] = field(default_factory=list)
     descriptions: list[str] = field(default_factory=list)
     reshaper: Callable[[], Reshape] | None = None  # Starts a pass, if the rows need reshaping.
+    legend: frozenset[str] = frozenset()  # The keys for which a legend gave the names.
 
 
 def clean_name(cell: str) -> str:
     return from_text(" ".join(unicodedata.normalize("NFC", cell).replace("\u200b", "").split()))
 
 
-def find_header(rows: Sequence[Row], line: int | None) -> Header:
+def find_header(rows: Sequence[Row], line: int | None, known_tags: Sequence[str] = ()) -> Header:
     """`rows` are the first of a file, without blank ones. `line` is the header's, if known."""
     cells = [row for _, row in rows]
     check_size(0, max(map(extent, cells), default=0))
@@ -47,15 +50,44 @@ def find_header(rows: Sequence[Row], line: int | None) -> Header:
     head = Head(cells)
     if head.runs_across():
         raise TdnError("Its times run along a row. If each row is a tag, add --transpose.")
-    at = head.names_row() if line is None else _row_of(rows, line)
+    given = None if line is None else _row_of(rows, line)
+    literal = _header(head, head.names_row() if line is None else given, line is not None)
+    if not literal.named:
+        return literal
+    best = _with_legend(literal if line else _reconsidered(head, literal), cells)
+    if best.names == literal.names:
+        return literal
+    return max(best, literal, key=lambda header: count_known(header.names, known_tags))
+
+
+def _reconsidered(head: Head, literal: Header) -> Header:
+    """The header if settings are taken for no names, and a channel's name may repeat."""
+    above = without_settings(head.cells[: literal.start], head.width)
+    if above != head.cells[: literal.start]:
+        bare = Head([*above, *head.cells[literal.start :]])
+        at = bare.names_row()
+        if at is not None and not _holds_units(bare, bare.cells[at]):
+            head = bare
+    return _header(head, head.names_row(), chosen=False, lenient=True)
+
+
+def _with_legend(header: Header, cells: Sequence[list[str]]) -> Header:
+    above = [row for row in cells[: header.start] if list(map(clean_name, row)) != header.names]
+    legend = legend_of(header.names, above)
+    names = [clean_name(legend[name]) if name in legend else name for name in header.names]
+    return replace(header, names=names, legend=frozenset(map(tag_key, legend)))
+
+
+def _header(head: Head, at: int | None, chosen: bool, lenient: bool = False) -> Header:
+    """With its names in the row `at`, which the user may have `chosen`."""
     start = next((i for i, flag in enumerate(head.data) if flag and (at is None or i > at)), None)
     if start is None:
         raise NoData(_NO_ROWS)
     if at is None:
-        return _without_names(head, start, chosen=line is not None)
+        return _without_names(head, start, chosen)
     header = _with_notes(head, _fitted(head, at), at, start)
-    if line is None:
-        header = _with_stacked_names(head, header, at, start)
+    if not chosen:
+        header = _with_stacked_names(head, header, at, start, lenient)
     return _without_row_names(head, header, at)
 
 
@@ -192,7 +224,7 @@ def _is_odd_data(head: Head, row: list[str]) -> bool:
     return any(kind_of(cell) for j, cell in enumerate(row) if j != head.clock)
 
 
-def _with_stacked_names(head: Head, header: Header, at: int, start: int) -> Header:
+def _with_stacked_names(head: Head, header: Header, at: int, start: int, lenient: bool) -> Header:
     """Where one row does not tell the columns apart, those around it may."""
     if len(header.names) != len(head.cells[at]) or len(header.names) < head.used:
         return header
@@ -208,8 +240,12 @@ def _with_stacked_names(head: Head, header: Header, at: int, start: int) -> Head
     rows = [row for row in rows if not is_named(row[0], "description")]
     units = [row for row in rows if is_named(row[0], "unit") or _holds_units(head, row)]
     levels = [row for row in rows if row not in units]
-    if len(levels) < 2 or not (stacked := stacked_names(levels, columns)):
+    # Where no rows tell all columns apart, they must at least do better than the one row.
+    least = min(len(set(names) - {""}) + 1, len(columns)) if lenient else len(columns)
+    if len(levels) < 2 or not (stacked := stacked_names(levels, columns, least)):
         return header
+    if lenient and lists_channels(head.cells[at]) and are_statistics(stacked.values()):
+        stacked = {j: f"{header.names[j]} {name}".strip() for j, name in stacked.items()}
     return replace(
         header,
         names=[stacked.get(j, name) for j, name in enumerate(header.names)],

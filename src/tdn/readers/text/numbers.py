@@ -4,7 +4,7 @@ import functools
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +37,7 @@ _QUANTITY = re.compile(
     rf"([-+\u2212]?[\d.,][\d.,' ]*?(?:[eE][-+]?\d+)?) ?"
     rf"((?:{_FACTOR}|(?=/))(?:[/·*]{_FACTOR}){{0,3}})"
 )
+_NEGATIONS = ("un", "not", "non", "no", "in", "dis", "de", "nicht", "kein")
 _FAMILIES = {  # The words for 1, and those for 0.
     "running": (
         "on run running start started active enabled energized energised online ein an marche",
@@ -48,6 +49,9 @@ _FAMILIES = {  # The words for 1, and those for 0.
     ),
     "yes": ("yes ja oui wahr vrai", "no nein non falsch faux"),
     "mode": ("auto automatic", "manual man hand"),
+    "occupancy": ("occupied occ belegt", "unoccupied unocc vacant unbelegt"),
+    "load": ("loaded", "unloaded"),
+    "lock": ("locked", "unlocked"),
     "place": ("remote", "local"),
     "level": ("high", "low"),
     "alarm": ("alarm", "normal"),
@@ -69,7 +73,21 @@ _STATES = {
 
 def state_of(cell: str) -> State | None:
     word = unicodedata.normalize("NFKC", cell).strip().lower()
-    return _STATES.get(word.replace("-", "").removesuffix("."))
+    word = word.replace("-", "").removesuffix(".")
+    if word.startswith("not") and (state := _STATES.get(word[3:].lstrip(" _"))) and state.value:
+        return State(state.family, 0.0)
+    return _STATES.get(word)
+
+
+def negated_pair(words: Iterable[str]) -> dict[str, State]:
+    """A site's own states: a word and its negation, such as Primed and Not primed."""
+    plain = {word: re.sub(r"[\W_]", "", word.lower()) for word in words}
+    spelled = set(plain.values())
+    stems = sorted(x for x in spelled if len(x) > 2 and any(no + x in spelled for no in _NEGATIONS))
+    if not stems:
+        return {}
+    values = {stems[0]: 1.0} | {no + stems[0]: 0.0 for no in _NEGATIONS}
+    return {word: State(stems[0], values[key]) for word, key in plain.items() if key in values}
 
 
 def quantity(cell: str) -> tuple[str, str] | None:

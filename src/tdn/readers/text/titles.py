@@ -3,11 +3,31 @@
 import re
 from collections.abc import Sequence
 
+from tdn.readers.text.numbers import readings
 from tdn.readers.times.declared import Zone, order_in, zone_in_name, zone_in_title
 
 _DECIMAL = re.compile(
     r"(?i)decimal[ _]?(?:point|separator|mark|symbol)[ :=]+(comma|dot|[.,](?!\S))"
 )
+_NO_VALUE = re.compile(
+    r"(?i)(?<![a-z])(?:(?:plus|minus)?[ _]?(?:over|under)[ _-]?(?:range|flow)?|out[ _]of[ _]range|"
+    r"burn[ _]?out|error|invalid|missing|no[ _]?data|null|nan|fill|bad)"
+    r"(?:[ _]?(?:data|values?|codes?|marker|flag))*"
+    r"[\s:=]+([-+]?\d[\d.,]*(?:e[-+]?\d+)?)(?![\w/:%-])"
+)
+_CODE_LIKE = re.compile(r"999|888|777|3276[678]|6553[45]|214748364")
+_HUGE = 1e9
+
+
+def declared_codes(above: Sequence[list[str]]) -> list[str]:
+    """The numbers that stand for no value. One such as "Missing values: 12" is only a count."""
+    codes = []
+    for row in above:
+        for text in _NO_VALUE.findall(" ".join(row)):
+            number = next(iter(readings(text.rstrip(".,")).values()), 0.0)
+            if number <= -99 or number >= _HUGE or _CODE_LIKE.search(text.replace(".", "")):
+                codes.append(repr(number))
+    return codes
 
 
 def declared_decimal(above: Sequence[list[str]]) -> str | None:

@@ -50,6 +50,7 @@ class Clock:
         self._last: Stamp | None = None
         self._scale: tuple[int, int] | None = None
         self._midnights = 0
+        self._past_a_day = 0  # How many times without a date were over 24 hours.
         self._packed = False  # Whether the numbers are dates and hours, such as 2025031422.
         self._recent = np.zeros(0, np.int64)
         self._zone: Zone | None = None
@@ -123,6 +124,7 @@ class Clock:
             return times
         stamps = [parse_stamp(cell) for cell in cells]
         self.observe(stamps)
+        self._past_a_day += sum((stamp.time or 0) > DAY for stamp in stamps if stamp)
         return np.array([self._time(*pair) for pair in zip(stamps, cells, strict=True)], np.int64)
 
     def remember(self) -> dict[str, Any]:
@@ -195,7 +197,8 @@ class Clock:
         if not stamp.days:  # A time of day alone is counted in seconds, on through midnight.
             before, self._last = self._last, stamp
             back = (before.time or 0) - (stamp.time or 0) if before else 0
-            self._midnights += (back > DAY / 2) - (back < -DAY / 2)
+            if self._past_a_day < 2:  # Otherwise they are durations. One may be a damaged cell.
+                self._midnights += (back > DAY / 2) - (back < -DAY / 2)
             return self._midnights * DAY + (stamp.time or 0)
         time = (self._day(stamp, cell) or 0) * DAY + (stamp.time or 0)
         if isinstance(stamp.zone, int) and self._kind == "utc":

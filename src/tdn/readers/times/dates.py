@@ -20,6 +20,7 @@ _BARE_CLOCK = re.compile(
     + _ZONE
     + "$"
 )
+_DURATION = re.compile(r"(?:(\d{1,4}) days?,? (\d\d?)|(\d{3,5})):([0-5]\d:[0-5]\d(?:\.\d+)?)")
 # Hours east of UTC. CST, IST and BST are absent, as each names several zones.
 _ZONES = {
     **dict.fromkeys(["Z", "z", "UTC", "GMT", "WET"], 0),
@@ -37,12 +38,15 @@ class Stamp(NamedTuple):
 
 
 def parse_stamp(cell: str) -> Stamp | None:
-    """A date, a time of day, or both."""
+    """A date, a time of day, both, or a duration such as 1 day, 2:00:00."""
     cell = cell.strip().removeprefix("'").replace("\u202f", " ").replace("\xa0", " ")
     if not 4 <= len(cell) <= 80:
         return None
     if ":" not in cell and (days := _days(cell)):
         return Stamp(days, None, None)
+    if (long := _DURATION.fullmatch(cell)) and (rest := _parse(f"0:{long[4]}")):
+        hours = 24 * int(long[1] or 0) + int(long[2] or long[3])
+        return Stamp({}, hours * HOUR + (rest.time or 0), None)
     stamp = _parse(cell)
     if stamp and not isinstance(stamp.zone, str):
         return stamp
@@ -110,6 +114,8 @@ def _days(text: str) -> dict[str, int]:
 def _date(d: str, m: str, y: str) -> int | None:
     month = int(m) if m.isdigit() else month_number(m)
     if not (d.isdigit() and y.isdigit() and len(y) in (2, 4) and len(d) <= 2 and month <= 12):
+        return None
+    if m.isdigit() and len(m) > 2:  # The year of 0001-01-01 is no January.
         return None
     year = int(y) if len(y) == 4 else int(y) + (2000 if int(y) < 70 else 1900)
     try:
