@@ -49,8 +49,9 @@ def assemble(prepared: Prepared, model: Model, settings: Settings) -> Monitor:
     split, scaling = prepared.split, prepared.scaling
     moving, constants, counters = prepared.moving, prepared.constants, prepared.counters
     alarm_rows = BRIEF if prepared.is_screened else math.inf
+    phases = PhaseLengths.fit(prepared.modes, *prepared.readings) if prepared.modes else None
     checks = [  # A later check has the last word on a row.
-        PhaseLengths.fit(prepared.modes.sequence, *prepared.readings) if prepared.modes else None,
+        phases,
         StuckSensors.fit(*prepared.readings, moving) if len(moving) else None,
         Constants.at(constants, scaling.mean, alarm_rows) if len(constants) else None,
         Counters.fit(prepared.values, prepared.starts, counters) if len(counters) else None,
@@ -69,7 +70,7 @@ def assemble(prepared: Prepared, model: Model, settings: Settings) -> Monitor:
         detector=(detector := settings.fit_detector(normal)),
         estimator=settings.fit_estimator(normal),
         checks=[check for check in checks if check is not None],
-        trend_model=_trend_model(prepared, detector),
+        trend_model=_trend_model(prepared, detector, phases.cycle if phases else 0),
         far=settings.far,
         period=split.period,
         units=split.units,
@@ -81,14 +82,14 @@ def assemble(prepared: Prepared, model: Model, settings: Settings) -> Monitor:
     )
 
 
-def _trend_model(prepared: Prepared, detector: Detector) -> TrendModel | None:
+def _trend_model(prepared: Prepared, detector: Detector, cycle: int) -> TrendModel | None:
     if not prepared.is_screened:
         return None
     noise = detector.healthy_ranges()[1] / (HEALTHY * np.sqrt(2))
     z = prepared.scaling.scale(prepared.values)
     if prepared.gains is not None:
         z *= prepared.gains[:, prepared.scaling.varying]
-    return fit_trends(z, prepared.split.period, noise)
+    return fit_trends(z, prepared.split.period, noise, cycle)
 
 
 def most_rows_for_limits(width: int, far: float) -> int:

@@ -1,5 +1,7 @@
 """The steps of preparing normal rows that are needed only where modes are declared."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
@@ -12,6 +14,7 @@ from tdn.monitoring.normal.modes.fit import (
     with_gains_of,
 )
 from tdn.monitoring.normal.modes.sequence import UNKNOWN, ModeMemory
+from tdn.monitoring.normal.modes.slopes import fit_slopes
 from tdn.tables.runs import Split
 from tdn.tables.tags import listing
 
@@ -21,11 +24,19 @@ class ByMode:
 
     def __init__(self, split: Split, rows: NormalRows) -> None:
         columns = np.array([split.tags.index(tag) for tag in split.modes], np.int64)
+        self._inputs = np.array([split.tags.index(tag) for tag in split.inputs], np.int64)
         self.sequence = find_modes(rows.values, columns, split.tags, split.labels)
         self.position = self.sequence.locate(rows.values, rows.starts, ModeMemory())
 
     def fit(self, values: Array, columns: Indices) -> FittedModes:
-        return fit_modes(self.sequence, values, self.position, columns)
+        fitted = fit_modes(self.sequence, values, self.position, columns)
+        departures, numbers = values - fitted.shift - fitted.modes.usual, self.position.number
+        count, tags = len(self.sequence.names), np.setdiff1d(columns, self._inputs)
+        if (slopes := fit_slopes(departures, numbers, count, self._inputs, tags)) is None:
+            return fitted
+        effect, doubt = slopes.effect(departures, numbers)
+        shift = np.where(doubt > 0, np.nan, fitted.shift + effect)
+        return fitted._replace(modes=replace(fitted.modes, slopes=slopes), shift=shift)
 
     def with_gains(self, fitted: FittedModes, residuals: Array) -> FittedModes:
         return with_gains_of(fitted, residuals, self.position)

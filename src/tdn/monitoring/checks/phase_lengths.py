@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
+from tdn.monitoring.normal.modes.model import Modes
 from tdn.monitoring.normal.modes.sequence import UNKNOWN, ModeMemory, ModeSequence
 from tdn.monitoring.stages import Change, Evidence, ReadingCheck, Verdict
 
@@ -24,10 +25,12 @@ class PhaseLengths(ReadingCheck, kind="phase lengths"):
     usual: Array  # These are by mode, in rows.
     shortest: Array
     longest: Array
+    cycle: int  # The regular phases that follow a course in time last this many rows together.
 
     @classmethod
-    def fit(cls, sequence: ModeSequence, values: Array, starts: Mask) -> "PhaseLengths | None":
+    def fit(cls, modes: Modes, values: Array, starts: Mask) -> "PhaseLengths | None":
         """None if no mode has a regular length."""
+        sequence = modes.sequence
         _, ended, lengths = _follow(sequence, values, starts, ModeMemory())
         limits = np.tile([0, 0, np.inf], (len(sequence.names), 1))
         for number in range(len(limits)):
@@ -37,9 +40,11 @@ class PhaseLengths(ReadingCheck, kind="phase lengths"):
             if usual >= LEAST_ROWS and high - low <= REGULAR * usual:
                 reach = SPANS * (high - low)
                 limits[number] = usual, min(low / FAR, low - reach), max(high * FAR, high + reach)
-        return (
-            cls(sequence.columns[-1:], sequence, *limits.T.copy()) if limits[:, 0].any() else None
-        )
+        if not limits[:, 0].any():
+            return None
+        usual, shortest, longest = limits.T.copy()
+        cycle = int(usual[np.isin(sequence.names, modes.timed_names())].sum())
+        return cls(sequence.columns[-1:], sequence, usual, shortest, longest, cycle)
 
     def start(self) -> ModeMemory:
         return ModeMemory()

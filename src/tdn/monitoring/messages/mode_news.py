@@ -21,11 +21,8 @@ LONGEST_CYCLE = 500  # However long a batch takes, news is held back for at most
 
 def story_rules(pipeline: Pipeline) -> StoryRules:
     """A fault waxes and wanes through each batch, so it is compared with whole batches before."""
-    rules, cycle = StoryRules(), 0
-    for check in pipeline.checks:
-        if isinstance(check, PhaseLengths) and pipeline.modes is not None:
-            is_timed = np.isin(check.sequence.names, pipeline.modes.timed_names())
-            cycle = min(int(check.usual[is_timed].sum()), LONGEST_CYCLE)
+    cycles = [check.cycle for check in pipeline.checks if isinstance(check, PhaseLengths)]
+    rules, cycle = StoryRules(), min(sum(cycles), LONGEST_CYCLE)
     if not cycle:
         return rules
     return dataclasses.replace(

@@ -32,10 +32,13 @@ class _Regression(NamedTuple):
     held_out: Array  # These are the residuals of each block, by a fit without its fold.
 
 
-def fit_trends(z: Array, period: float | None, noise: Array) -> TrendModel | None:
-    """From scaled normal rows and each tag's noise. None if there are too few rows."""
+def fit_trends(z: Array, period: float | None, noise: Array, cycle: int = 0) -> TrendModel | None:
+    """From scaled normal rows and each tag's noise. None if there are too few rows.
+
+    Where the plant runs in batches, a block spans the `cycle` rows of one.
+    """
     rows = round(BLOCK_SECONDS / period) if period else MOST_BLOCK_ROWS
-    rows = max(min(rows, len(z) // ENOUGH_BLOCKS), LEAST_BLOCK_ROWS)
+    rows = max(min(max(rows, cycle), len(z) // ENOUGH_BLOCKS), LEAST_BLOCK_ROWS)
     if len(z) < LEAST_BLOCKS * rows:
         return None
     stride = max(rows // MOST_BLOCK_ROWS, 1)

@@ -8,6 +8,7 @@ import numpy as np
 from tdn.arrays import Array, Mask
 from tdn.monitoring.normal.modes.profiles import interpolated
 from tdn.monitoring.normal.modes.sequence import UNKNOWN, ModeMemory, ModeSequence
+from tdn.monitoring.normal.modes.slopes import Slopes
 from tdn.monitoring.storage.parts import Part, require_shape
 
 STRIDE = 2.0**32  # The knots of all modes lie on one axis, with the modes this far apart.
@@ -18,7 +19,7 @@ class ModeEffect(NamedTuple):
 
     shift: Array  # The mode adds this to a tag's usual level. It is NaN where that is not known.
     gain: Array  # The tag's spread is this many times its usual one.
-    doubt: Array  # The shift may be wrong by this much, as the mode's beginning was not seen.
+    doubt: Array  # The shift may be wrong by this much, for want of an age or an input.
     is_held: Mask
 
 
@@ -30,6 +31,7 @@ class Modes(Part, kind="modes"):
     gains: Array
     usual: Array  # By tag, the level and
     spread: Array  # the spread to which each mode is brought. That is zero for a tag left alone.
+    slopes: Slopes | None = None
 
     def __post_init__(self) -> None:
         for table in (self.shifts, self.gains):
@@ -62,5 +64,8 @@ class Modes(Part, kind="modes"):
             low, high, gain[untimed] = self._low[at], self._high[at], self._widest[at]
             shift[untimed], reach = (low + high) / 2, (high - low) / 2
             doubt[untimed] = np.where(reach > gain[untimed] * self.spread / 2, reach, 0)
+        if self.slopes is not None:
+            effect, unknown = self.slopes.effect(values - shift - self.usual, position.number)
+            shift, doubt = shift + effect, doubt + unknown
         shift[position.number == UNKNOWN] = np.where(self.spread > 0, np.nan, 0)
         return ModeEffect(shift, gain, doubt, position.is_held)

@@ -12,6 +12,7 @@ FOLDS = 5  # Whole visits are held out, so a profile needs this many of them.
 WIDTHS = (1, 4, 16)  # A profile is tried with bins that are this many knots wide.
 GROWTH = 0.03  # The knots are at least this share of their age apart.
 LEAST_GAIN = 0.1  # A profile must add this to the held-out log-likelihood of the mean row.
+CLOSER = 0.9  # It must also leave at most this share of the held-out squared error.
 PRIOR_ROWS = 4  # A bin's variance is drawn towards the typical one as by this many rows.
 WILD = 5  # A reading that is this many standard deviations out is left out of its bin.
 LEAST_SPREAD = 1e-3  # In the likelihood, a bin has at least this share of its mode's spread.
@@ -42,7 +43,8 @@ def fit_profile(values: Array, position: Position, knots: Array | None = None) -
         for edges in [tried[::width] for width in WIDTHS if len(tried) > width]:
             held_means, held_spreads = _held_out(readings, ages, visits % FOLDS, edges)
             loss = _loss(readings, held_means, np.fmax(held_spreads, floor))
-            if (better := np.flatnonzero(loss < best)).size:
+            is_closer = _squares(readings - held_means) < CLOSER * _squares(readings - mean)
+            if (better := np.flatnonzero((loss < best) & is_closer)).size:
                 best[better] = loss[better]
                 at_knots = _binned(readings[:, better], ages, edges, tried)
                 means[:, better], spreads[:, better] = at_knots
@@ -113,6 +115,10 @@ def _held_out(values: Array, ages: Indices, folds: Indices, edges: Array) -> tup
         out = folds == fold
         means[out], spreads[out] = _binned(values[~out], ages[~out], edges, ages[out])
     return means, spreads
+
+
+def _squares(errors: Array) -> Array:
+    return np.nansum(errors**2, axis=0)
 
 
 def _loss(values: Array, means: Array, spreads: Array) -> Array:
