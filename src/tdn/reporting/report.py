@@ -10,7 +10,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from tdn.monitoring.messages.creep import grew_gradually
-from tdn.monitoring.messages.events import Event, EventLog
+from tdn.monitoring.messages.events import MOST_FOLLOWERS, Event, EventLog
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.normal.angles import shortest
 from tdn.monitoring.scores import Scores
@@ -240,4 +240,5 @@ class Report:
             "alarms": event.alarms,
             "causes": causes,
             "kind": event.kind,
+            "sequence": [self.monitor.tags[j] for j in event.sequence[: 1 + MOST_FOLLOWERS]],
         }

@@ -4,13 +4,14 @@ import math
 from dataclasses import dataclass
 
 from tdn.monitoring.explain.event_rows import MOST_ROWS
+from tdn.monitoring.explain.origins.loops import loops_of
 from tdn.monitoring.messages.events import Event
 from tdn.monitoring.operation.tag_types import CONSTANT, COUNTER
 from tdn.monitoring.pipeline import Pipeline
-from tdn.tables.phrases import figure, listed, point_in_time, stretch_of_time
+from tdn.tables.phrases import cycle, figure, listed, point_in_time, stretch_of_time
 from tdn.tables.table import SECOND
-from tdn.tables.wording import counted, duration
 
+MOST_FOLLOWERS = 3
 LEAST_WITNESSES = 2  # Other tags. One alone cannot agree with anything.
 # In standard deviations. A smaller mean fault may be what is left of swings to both sides.
 LEAST_MEAN_SIZE = 0.25
@@ -24,7 +25,7 @@ def sentence(monitor: Pipeline, event: Event, clock: str, ongoing: bool = False)
     clauses = _clauses(facts)
     if event.looks_like:
         clauses.append(f'it looks like "{event.looks_like}"')
-    return "; ".join(clauses) + "."
+    return _origin(facts) + "; ".join(clauses) + "."
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,23 @@ def _is_known(size: float) -> bool:
     return math.isfinite(size) and size != 0
 
 
+def _origin(facts: _Facts) -> str:
+    """A sentence to go first, if the event began in a loop and now shows most elsewhere."""
+    first, *later = facts.event.sequence or [facts.leading]
+    loop, tags = loops_of(facts.monitor).get(first), facts.monitor.tags
+    if loop is None or facts.leading in loop.tags:
+        return ""
+    followers = ", then ".join(tags[tag] for tag in later[:MOST_FOLLOWERS])
+    spread = f", and spread to {followers}" if later else ""
+    return f"It began in the loop {loop.name}, at {tags[first]}{spread}. "
+
+
+def _loop_oscillation(facts: _Facts) -> list[str]:
+    loop = loops_of(facts.monitor).get(facts.leading)
+    source = f"it seems to come from the loop {loop.name}" if loop else ""
+    return [_oscillation(facts), *filter(None, [source])]
+
+
 def _clauses(facts: _Facts) -> list[str]:
     kind = facts.event.kind
     tag_type = facts.monitor.types[facts.leading]
@@ -106,6 +124,8 @@ def _clauses(facts: _Facts) -> list[str]:
         return [_counter(facts), *_other_suspects(facts)]
     if "trend_size" in facts.event.detail:
         return [_creep(facts), *_other_suspects(facts)]
+    if "loop_size" in facts.event.detail:
+        return _loop_oscillation(facts)
     if kind == "process":
         return _process(facts)
     if kind not in SENSOR_FORMS:
@@ -179,13 +199,8 @@ def _swing(facts: _Facts) -> str:
     detail = facts.event.detail
     if "size" not in detail or "period" not in detail:
         return ""
-    return f", by ±{facts.amount(detail['size'])} about every {_cycle(facts, detail['period'])}"
-
-
-def _cycle(facts: _Facts, rows: float) -> str:
-    if facts.clock in ("local", "utc") and facts.monitor.period:
-        return duration(round(rows * facts.monitor.period * SECOND), facts.clock)
-    return counted(round(rows), "row")
+    period = cycle(detail["period"], facts.clock, facts.monitor.period)
+    return f", by ±{facts.amount(detail['size'])} about every {period}"
 
 
 def _spike(facts: _Facts) -> str:

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 
 from tdn.tables.table import DAY, SECOND
-from tdn.tables.wording import moments
+from tdn.tables.wording import counted, duration, moments
 
 # Not `strftime`'s, which follow the machine's language.
 MONTHS = (
@@ -67,3 +67,10 @@ def _moment(time: int, clock: str) -> str:
 def _time_of_day(time: int, clock: str) -> str:
     text = moments("local", time)[0].split()[1].removesuffix(":00")
     return f"{text} UTC" if clock == "utc" else text
+
+
+def cycle(rows: float, clock: str, period: float | None) -> str:
+    """How long a cycle of so many rows takes. `period` is the seconds from row to row."""
+    if clock in ("local", "utc") and period:
+        return duration(round(rows * period * SECOND), clock)
+    return counted(round(rows), "row")

@@ -10,6 +10,10 @@ import numpy as np
 from tdn.arrays import Indices, Mask
 from tdn.monitoring.explain.event_rows import MOST_ROWS
 from tdn.monitoring.explain.kinds.diagnoser import Diagnoser
+from tdn.monitoring.explain.kinds.verdicts import Diagnosis
+from tdn.monitoring.explain.origins.loops import loops_of
+from tdn.monitoring.explain.origins.onsets import Onsets, one_for_each_loop
+from tdn.monitoring.explain.origins.oscillations import Oscillation, OscillationWatch
 from tdn.monitoring.explain.taught.recognition import looks_like
 from tdn.monitoring.messages.creep import as_creep, note_creeps
 from tdn.monitoring.messages.lead_rows import LeadRows, event_rows
@@ -26,6 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_TAGS = 3
+MOST_FOLLOWERS, THEN = 10, " > "
 TIMES = ("start", "end", "peak_time")
 COLUMNS = (
     *TIMES,
@@ -35,6 +40,8 @@ COLUMNS = (
     "kind",
     "looks_like",
     "severity",
+    "began_at",
+    "followed_by",
 )
 
 
@@ -50,6 +57,8 @@ class Event:
     looks_like: str = ""  # The name of a taught fault.
     detail: dict[str, float] = field(default_factory=dict)  # Of the first cause, in its units.
     severity: str = SEVERITIES[ADVISORY]
+    # The tags in the order in which they left normal, with one for each loop.
+    sequence: list[int] = field(default_factory=list)
 
 
 class EventLog:
@@ -60,11 +69,13 @@ class EventLog:
         self.monitor = monitor
         self._memory = copy.deepcopy(memory) or EventMemory()
         self._lead = LeadRows(self._memory.latest)
+        self._oscillations = OscillationWatch(monitor, self._memory.swings)
         self.closed: list[Event] = []  # A caller that has stored these may clear the list.
 
     @property
     def memory(self) -> EventMemory:
         self._memory.latest = self._lead.latest
+        self._memory.swings = self._oscillations.remembered
         return self._memory
 
     @property
@@ -93,11 +104,15 @@ class EventLog:
             return
         self._memory.clock = table.clock
         memory = self._memory
+        oscillations = self._oscillations.add(table, scores)
         alarms = scores.alarm.item() if len(table.times) == 1 else scores.alarm.any()
         if memory.open is None and not alarms:
             return self._lead.add(table, scores)
         # A gap counts as a pause. A row without data says nothing, so it counts for nothing.
-        places = np.cumsum((1 + PAUSE * scores.starts) * (scores.state != NO_DATA))
+        counts = scores.state != NO_DATA
+        if oscillations:  # Nor does a quiet row between the swings of a loop.
+            counts[list(oscillations)] = scores.alarm[list(oscillations)]
+        places = np.cumsum((1 + PAUSE * scores.starts) * counts)
         last_alarm = -PAUSE if memory.open is None else -memory.open.quiet
         rows = np.flatnonzero(scores.alarm)
         opens = np.diff(places[rows], prepend=last_alarm) > PAUSE
@@ -110,6 +125,7 @@ class EventLog:
                 continue
             if len(part):
                 _extend(memory.open, table, scores, part)
+                self._trace(memory.open, scores, part, oscillations)
                 follows = np.diff(places[part], prepend=last_alarm) == 1
                 self._grade(memory.open, table, scores, part, follows)
                 last_alarm = int(places[part[-1]])
@@ -133,7 +149,19 @@ class EventLog:
             fault_sums=np.zeros(tags),
             fault_rows=np.zeros(tags),
             severity=ADVISORY,
+            onsets=Onsets(np.zeros(tags), []),
         )
+
+    def _trace(
+        self, event: OpenEvent, scores: Scores, rows: Indices, oscillations: dict[int, Oscillation]
+    ) -> None:
+        """An event that was stored without its onsets cannot say where it began."""
+        if event.onsets is not None:
+            sizes = scores.faults[rows] / self._yardstick.healthy_range
+            event.onsets.add(scores.top[rows], scores.score[rows] / self.monitor.threshold, sizes)
+        if oscillations:
+            found = (oscillations[row] for row in rows[::-1].tolist() if row in oscillations)
+            event.oscillation = next(found, event.oscillation)
 
     def _grade(
         self, event: OpenEvent, table: Table, scores: Scores, rows: Indices, follows: Mask
@@ -174,8 +202,14 @@ class EventLog:
 
     def _summary(self, event: OpenEvent) -> Event:
         causes = self._causes(event)
-        diagnosis = as_creep(self.diagnoser.diagnose(event, causes[0][0]), event, causes)
-        if diagnosis.tag != causes[0][0] or "trend_size" in diagnosis.detail:
+        sequence = event.onsets.tags() if event.onsets else []
+        if swing := event.oscillation:
+            detail = {"size": swing.amplitude, "period": swing.period, "loop_size": swing.amplitude}
+            diagnosis = Diagnosis("oscillation", swing.tag, detail)
+            sequence = [swing.tag, *sequence]
+        else:
+            diagnosis = as_creep(self.diagnoser.diagnose(event, causes[0][0]), event, causes)
+        if diagnosis.tag != causes[0][0] or "trend_size" in diagnosis.detail or swing:
             others = [cause for cause in causes if cause[0] != diagnosis.tag]
             causes = [(diagnosis.tag, diagnosis.detail["size"]), *others][:MOST_TAGS]
         return Event(
@@ -189,6 +223,7 @@ class EventLog:
             looks_like=looks_like(self.monitor, event.lead, event.rows),
             detail=diagnosis.detail,
             severity=SEVERITIES[self._severity(event)],
+            sequence=one_for_each_loop(sequence, loops_of(self.monitor)),
         )
 
     def _causes(self, event: OpenEvent) -> list[tuple[int, float]]:
@@ -214,6 +249,8 @@ class EventLog:
             cells += [tag, size, self.monitor.units.get(tag, "")]
         cells += ["", np.nan, ""] * (MOST_TAGS - len(event.causes))
         cells += [event.kind, event.looks_like, event.severity]
+        first, *later = [self.monitor.tags[j] for j in event.sequence] or [""]
+        cells += [first, THEN.join(later[:MOST_FOLLOWERS])]
         return dict(zip(COLUMNS, cells, strict=True))
 
     def frame(self) -> "pd.DataFrame":

@@ -9,6 +9,7 @@ import numpy as np
 
 from tdn.arrays import Array, Mask
 from tdn.monitoring.explain.event_rows import EventRows
+from tdn.monitoring.explain.origins.oscillations import Oscillation, OscillationWatch, SwingMemory
 from tdn.monitoring.messages.advisories import AdviceMemory, Advisor
 from tdn.monitoring.messages.lead_rows import LeadRows, event_rows
 from tdn.monitoring.messages.lost import Absences, LostWatch
@@ -42,6 +43,7 @@ class MessageMemory(Part, kind="message memory"):
     latest: EventRows | None = None
     advice: AdviceMemory = field(default_factory=AdviceMemory)
     of_modes: dict[str, int] = field(default_factory=dict)  # Each last showed in this row.
+    swings: SwingMemory | None = None
 
 
 class _Row(NamedTuple):
@@ -77,11 +79,14 @@ class Messenger:
         self._advisor = Advisor(monitor, self._yardstick, words, self._memory.advice)
         self._mode_news = ModeNews(monitor, self._memory.of_modes)
         self._lead = LeadRows(self._memory.latest)
+        self._oscillations = OscillationWatch(monitor, self._memory.swings)
+        self._swinging: dict[int, Oscillation] = {}  # By row of the part that is being added.
         self.lost_watch = LostWatch(monitor, self._yardstick, self._memory.absences)
 
     @property
     def memory(self) -> MessageMemory:
         self._memory.latest = self._lead.latest
+        self._memory.swings = self._oscillations.remembered
         return self._memory
 
     @property
@@ -92,6 +97,7 @@ class Messenger:
     def add(self, table: Table, scores: Scores) -> list[Message]:
         """The messages that these rows cause."""
         messages: list[Message] = []
+        self._swinging = self._oscillations.add(table, scores)
         if len(table.times) == 1 and self._is_idle() and self._is_plain(table, scores):
             self._memory.rows += 1
         elif len(table.times):
@@ -153,18 +159,40 @@ class Messenger:
                 yield self._message(row, News("lost", WARNING, modes.sequence.columns[-1]), text)
         if self.story or memory.step or is_beyond or scores.alarm[at]:
             self._teller.note_row(memory.rows, row.time, bool(scores.starts[at]))
-        if self.story is not None and not is_beyond and self._shows_story_normal(row):
+        is_swing = self._is_swing(row)
+        if is_swing:
+            yield from self._of_swing(row, self._swinging[at])
+        elif self.story is not None and not is_beyond and self._shows_story_normal(row):
             yield from self._of_quiet_row(row)
         if is_beyond:
             yield from self._of_limits(row, np.flatnonzero(beyond).tolist())
         if memory.step is not None:
             yield from self._of_step(row, memory.step)
-        if scores.alarm[at]:
+        if scores.alarm[at] and not is_swing:
             yield from self._of_alarm(row)
         trends = None if scores.trends is None else scores.trends[at]
         yield from self._advisor.follow(
             trends, memory.rows, row.time, row.values, row.table.clock, self.story
         )
+
+    def _is_swing(self, row: _Row) -> bool:
+        """Whether the row shows no more than an oscillation, in a story that is already open."""
+        found = self._swinging.get(row.at)
+        if found is None or self.story is None:
+            return False
+        return bool(row.scores.score[row.at] <= found.ceiling * self._monitor.threshold)
+
+    def _of_swing(self, row: _Row, found: Oscillation) -> Iterator[Message]:
+        """It is told once, and keeps its story open from one swing to the next."""
+        story, memory = self.story, self._memory
+        assert story is not None
+        memory.step = None
+        self._teller.keep_open(memory.rows)
+        if not story.oscillates:
+            story.oscillates = True
+            news = News(self._teller.reason_for(found.tag), story.severity, found.tag)
+            self._teller.tell(news, memory.rows, row.time)
+            yield self._message(row, news, self._writer.of_oscillation(found, row.table.clock))
 
     def _shows_story_normal(self, row: _Row) -> bool:
         """A tag that is missing or withheld may be as bad as ever."""

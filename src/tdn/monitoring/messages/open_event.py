@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from tdn.arrays import Array
 from tdn.monitoring.explain.event_rows import EventRows
+from tdn.monitoring.explain.origins.onsets import Onsets
+from tdn.monitoring.explain.origins.oscillations import Oscillation, SwingMemory
 from tdn.monitoring.storage.parts import Part, added
 
 
@@ -25,6 +27,8 @@ class OpenEvent(Part, kind="open event"):
     severity: int | None = added()  # This is a position among the severities.
     last_severity: int | None = added()  # Its latest alarm would have this, were it confirmed.
     creep_sizes: Array | None = added()  # By tag: its trend's size if that grew gradually, or 0.
+    onsets: Onsets | None = added()
+    oscillation: Oscillation | None = added()  # As it stood at the latest alarm that had one.
 
 
 @dataclass(eq=False)
@@ -32,3 +36,4 @@ class EventMemory(Part, kind="event memory"):
     clock: str = "row"
     open: OpenEvent | None = None
     latest: EventRows | None = added()  # The lead of an event that would begin now.
+    swings: SwingMemory | None = added()

@@ -85,6 +85,7 @@ class Story(Part, kind="story"):
     latecomers: list[int] = field(default_factory=list)  # These joined after the latest message.
     additions: int = 0  # This many advisories have been told since it opened.
     resumed: int = 0  # Its latest clear pause ended in this row.
+    oscillates: bool = False  # It has been told that a control loop does.
 
 
 @dataclass(eq=False)

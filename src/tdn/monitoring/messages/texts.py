@@ -9,6 +9,8 @@ from tdn.arrays import Array
 from tdn.monitoring.checks.stuck import StuckSensors
 from tdn.monitoring.explain.event_rows import EventRows
 from tdn.monitoring.explain.expected.expecter import Expecter
+from tdn.monitoring.explain.origins.loops import loops_of
+from tdn.monitoring.explain.origins.oscillations import Oscillation
 from tdn.monitoring.judging import assess
 from tdn.monitoring.messages.severity import Yardstick
 from tdn.monitoring.messages.steps import Step
@@ -17,7 +19,7 @@ from tdn.monitoring.normal.angles import shortest
 from tdn.monitoring.operation.tag_types import CONSTANT, COUNTER
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import OFF, OK
-from tdn.tables.phrases import figure, listed, point_in_time, stretch_of_time
+from tdn.tables.phrases import cycle, figure, listed, point_in_time, stretch_of_time
 
 MOST_NAMED = 3
 COURSE_ROWS = 4  # A departure that has grown in each of this many rows is rising or falling.
@@ -47,6 +49,15 @@ class Writer:
             f"{self._reads(step.tag, reading)}. It stepped {way} from "
             f"{self.amount(step.tag, step.before)} {when}, and has stayed there."
             f"{self._rest(story, step.tag)}"
+        )
+
+    def of_oscillation(self, found: Oscillation, clock: str) -> str:
+        pipeline, tag = self._pipeline, self._pipeline.tags[found.tag]
+        swing = f"{figure(found.amplitude, 2)} {pipeline.units.get(tag, '')}".strip()
+        return (
+            f"The loop {loops_of(pipeline)[found.tag].name} oscillates: {tag} swings by ±{swing} "
+            f"about every {cycle(found.period, clock, pipeline.period)}. "
+            "Check its valve and its tuning."
         )
 
     def of_constant(self, tag: int, reading: float) -> str:

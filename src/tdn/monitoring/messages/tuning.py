@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tdn.errors import TdnError
-from tdn.monitoring.storage.parts import Part
+from tdn.monitoring.storage.parts import Part, added
 from tdn.tables.tags import listing, match_tags, nearest, tag_key
 
 WORDS = {"direction": ("both", "up", "down"), "priority": ("low", "normal", "high")}
@@ -24,6 +24,7 @@ class TagTuning(Part, kind="tag tuning"):
     direction: str = "both"  # Only a departure in this direction matters.
     deadband: float = 0.0  # A smaller departure than this, in the tag's units, does not matter.
     priority: str = "normal"  # This lowers or raises the severity by one step.
+    loop: str | None = added()  # The tags that have the same name here are one control loop.
 
 
 KEYS = tuple(field.name for field in dataclasses.fields(TagTuning))
@@ -55,6 +56,10 @@ def _checked(tag: str, key: str, value: Any) -> Any:
         raise TdnError(f"{tag}: there is no key {key!r}. The nearest are: {nearest(key, KEYS)}.")
     if value is None:
         return getattr(TagTuning(), key)
+    if key == "loop":
+        if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
+            raise TdnError(f"{tag}: loop is {value!r}. Give the loop's name, such as TIC-201.")
+        return str(value).strip()
     if key in WORDS:
         if (word := SYNONYMS[key].get(tag_key(value), tag_key(value))) not in WORDS[key]:
             raise TdnError(f"{tag}: {key} is {value!r}. Give one of: {listing(WORDS[key])}.")
@@ -74,6 +79,8 @@ def tuning_lines(tuning: Mapping[str, TagTuning]) -> list[str]:
     lines = []
     for tag, each in tuning.items():
         changed = {x: getattr(each, x) for x in KEYS if getattr(each, x) != getattr(TagTuning, x)}
-        texts = [f"{key} {x if key in WORDS else format(x, '.12g')}" for key, x in changed.items()]
+        texts = [
+            f"{key} {x if isinstance(x, str) else format(x, '.12g')}" for key, x in changed.items()
+        ]
         lines.append(f"Tuned: {tag}: {', '.join(texts)}")
     return lines

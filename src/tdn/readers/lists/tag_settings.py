@@ -1,4 +1,4 @@
-"""A table with a line for each tag: its limits, direction, deadband and priority."""
+"""A table with a line for each tag: its limits, direction, deadband, priority and loop."""
 
 import difflib
 import re
@@ -25,6 +25,7 @@ KEY_HEADERS = {
     **dict.fromkeys(["direction", "dir", "alarmdirection"], "direction"),
     **dict.fromkeys(["deadband", "db", "alarmdeadband"], "deadband"),
     **dict.fromkeys(["priority", "prio", "alarmpriority"], "priority"),
+    **dict.fromkeys(["loop", "controlloop", "loopname"], "loop"),
 }
 KEYS = tuple(dict.fromkeys(KEY_HEADERS.values()))
 NUMBER_KEYS = ("high", "low", "deadband")
@@ -32,7 +33,7 @@ UNIT = re.compile(r"(eng(ineering)?)?units?|eu|uom")
 # These columns often stand beside the keys. They may hold numbers, and are no misspelt keys.
 OTHER = re.compile(
     r"(hihi|lolo|highhigh|lowlow|hh|ll).*|.*(range|span|scale).*|(min|max)(imum)?|setpoint|sp"
-    r"|desc.*|comments?|notes?|remarks?|area|loop|line|id|no|nr|item|rev(ision)?|.*date|"
+    r"|desc.*|comments?|notes?|remarks?|area|line|id|no|nr|item|rev(ision)?|.*date|"
 )
 BLANK, DEFAULT = ("", "-", "--", "\u2013", "\u2014", "n/a", "na"), ("default", "none")
 
@@ -169,7 +170,7 @@ class _Table:
         if (word := tag_key(cells[at])) in DEFAULT:
             return None
         if key not in NUMBER_KEYS:
-            return word
+            return cells[at] if key == "loop" else word
         number, unit = _number_and_unit(cells[at])
         if not readings(number) or not re.search(r"\d", number):
             raise TdnError(f"{tag}: {key} is {cells[at]!r}. Give a number, in the tag's units.")

@@ -1,0 +1,1 @@
+"""Where an event began: control loops, the order of departures, and oscillations."""
