@@ -113,7 +113,7 @@ def test_a_file_of_events_without_severities_goes_on(score):
     Path("events.csv").write_text("".join(x.rpartition(",")[0] + "\n" for x in lines))
     score("-", ROWS[200:], "--events", "events.csv")
     assert pd.read_csv("events.csv").start[0] == lines[1].partition(",")[0]
-    assert pd.read_csv("events.csv").columns[-1] == "severity"
+    assert pd.read_csv("events.csv").columns[-3] == "severity"
     assert not Path("events.1.csv").exists()
 
 
