@@ -16,7 +16,6 @@ from tdn.cli.score_lines import score_columns, score_lines
 from tdn.errors import TdnError, warn
 from tdn.fleets.folder import Fleet, asset_of, load_fleet
 from tdn.monitoring.scores import Scores
-from tdn.monitoring.stream.reading import options_for
 from tdn.monitoring.trends.log import UNWATCHED
 from tdn.readers.multifile.assets import read_assets
 from tdn.readers.multifile.blocks import Block
@@ -96,7 +95,7 @@ def _tags_codes_and_modes(folder: Path, fleet: Fleet) -> tuple[list[str], list[s
             continue  # Reported when its turn comes.
         tags |= dict.fromkeys(monitor.tags)
         codes |= dict.fromkeys(monitor.missing_codes or ())
-        modes |= dict.fromkeys(options_for(monitor, {}).mode_tags)
+        modes |= dict.fromkeys(monitor.mode_tags)
     return list(tags), list(codes), list(modes)
 
 

@@ -33,9 +33,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--modes",
         dest="mode_tags",
-        nargs="+",
-        action="extend",
-        metavar="TAG",
+        action="append",
+        metavar="TAGS",
         help="read these columns as a fit with --modes would",
     )
     options.add_reading(parser)
@@ -144,6 +143,7 @@ def _roles(monitor: tdn.Monitor) -> list[str]:
     if monitor.regression is not None:
         roles[monitor.regression.terms.columns] = "explains others"
     roles[monitor.inputs] = "input"
+    roles[[monitor.tags.index(tag) for tag in monitor.mode_tags]] = "mode"
     roles[[monitor.tags.index(tag) for tag in monitor.mode_tags]] = "names the mode"
     return list(roles)
 

@@ -114,6 +114,17 @@ class Pipeline(Part):
         """The names of the columns that say which mode the plant is in."""
         return [] if self.modes is None else [self.tags[j] for j in self.modes.sequence.columns]
 
+    @property
+    def mode_labels(self) -> dict[str, dict[float, str]]:
+        """By the tags that name a mode, the text of each code that the monitor knows."""
+        if self.modes is None:
+            return {}
+        texts, keys = self.modes.sequence.texts, self.modes.sequence.keys
+        return {
+            tag: {code: text for text, code in texts.items() if code in column}
+            for tag, column in zip(self.mode_tags, keys.T, strict=True)
+        }
+
     def start(self) -> Memory:
         """The memory of a stream that has seen nothing."""
         stages = [

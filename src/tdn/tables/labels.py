@@ -46,7 +46,7 @@ def is_text_code(code: float) -> bool:
 def is_mode(tag: str, mode_tags: Sequence[str]) -> bool:
     """Whether one of these names or patterns means the tag, of whichever asset."""
     key = tag_key(tag.rpartition(ASSET_MARK)[2])
-    names = [tag_key(name) for given in mode_tags for name in (given, *str(given).split(","))]
+    names = map(tag_key, mode_patterns(mode_tags))
     return any(name and (key == name or fnmatch.fnmatchcase(key, name)) for name in names)
 
 

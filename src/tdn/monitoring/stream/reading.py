@@ -14,11 +14,7 @@ def options_for(monitor: Pipeline, given: Mapping[str, Any]) -> ReadOptions:
     codes = [*monitor.missing_codes, *(options.missing_codes or ())]
     if not monitor.rules.knows_missing_codes and options.missing_codes is None:
         codes.append("none")
-    modes = [*getattr(monitor, "mode_tags", ()), *options.mode_tags]
+    modes = [*monitor.mode_tags, *options.mode_tags]
     return dataclasses.replace(
         options, missing_codes=codes, known_tags=monitor.tags, mode_tags=modes
     )
-
-
-def labels_of(monitor: Pipeline) -> dict[str, dict[float, str]]:
-    return getattr(monitor, "labels", None) or {}

@@ -264,6 +264,7 @@ class Asset:
         hour = self._hour_of(db, times[0])
         values = np.array([row.values for row in finished])
         table = Table(self.monitor.tags, values, np.array(times), "utc")
+        table.labels = self.builder.labels(table.tags)
         has_failed = False
         try:
             if len(finished) == 1:

@@ -16,6 +16,7 @@ from tdn.service.rows.gathering import Gatherer, Group, Now
 from tdn.service.rows.holding import Holder, Series
 from tdn.service.settings.assets import AssetSettings
 from tdn.service.sources.base import Form, Message
+from tdn.tables.labels import Labels
 from tdn.tables.row_rate import after_step
 from tdn.tables.table import SECOND, time_text
 
@@ -75,6 +76,10 @@ class RowBuilder:
     def strangers(self) -> list[str]:
         """The names that have arrived, but are no tags of the monitor."""
         return self._columns.strangers
+
+    def labels(self, tags: list[str]) -> Labels:
+        """The text of the modes that have arrived. `tags` are the monitor's."""
+        return {tags[place]: dict(texts) for place, texts in self._columns.texts.items()}
 
     def add(self, message: Message, now: Now) -> None:
         time, readings = message.time, self._columns.read(message.readings)

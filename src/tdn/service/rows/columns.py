@@ -10,10 +10,12 @@ from tdn.errors import TdnError
 from tdn.readers.layouts.missing import MissingCodes
 from tdn.readers.samples import SampleReader
 from tdn.service.problems import Problems
+from tdn.tables.labels import is_text_code
 from tdn.tables.tags import listing, match_tags
 
 MOST_LAYOUTS = 64  # Besides one for each tag. A sender of ever new names must not fill the memory.
 MOST_STRANGERS = 20
+MOST_TEXTS = 200  # Of one tag.
 LONGEST_TEXT = 100  # No number or state is longer.
 
 
@@ -34,6 +36,8 @@ class Columns:
         """`modes` are the positions of the tags that name a mode."""
         self._tags, self._problems = tags, problems
         self._reader = SampleReader(tags, missing_codes, [tags[place] for place in modes])
+        # The latest names of modes, by which messages can speak of one that the monitor lacks.
+        self.texts: dict[int, dict[float, str]] = {place: {} for place in modes}
         self._codes = MissingCodes(missing_codes)
         self._layouts: dict[tuple[str, ...], _Layout] = {}
         self._keys: tuple[str, ...] = ()  # The latest message had these names.
@@ -84,6 +88,11 @@ class Columns:
             return float(cell)
         if isinstance(cell, str) and len(cell) <= LONGEST_TEXT:
             number = self._reader.number_of(cell, place)
+            texts = self.texts.get(place)
+            if texts is not None and is_text_code(number) and number not in texts:
+                texts[number] = " ".join(cell.split())
+                if len(texts) > MOST_TEXTS:
+                    del texts[next(iter(texts))]
         if math.isnan(number):
             self._problems.count("bad_value", f"{name} is {reprlib.repr(cell)}, not a number.")
         return number

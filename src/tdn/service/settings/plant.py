@@ -4,7 +4,6 @@ import importlib
 from dataclasses import dataclass
 from pathlib import Path
 
-from tdn.monitoring.stream.reading import labels_of
 from tdn.service.monitor_cache import MonitorCache
 from tdn.service.notifications.settings import NotifySettings, read_notify
 from tdn.service.settings.assets import AssetSettings, read_asset
@@ -50,7 +49,7 @@ def read_plant(file: Path) -> Plant:
         section = asset_sections[asset.name]
         monitor = asset.monitor.monitor
         pairs = zip(asset.source_tags, monitor.tags, strict=True)
-        named = [name for name, tag in pairs if labels_of(monitor).get(tag)]
+        named = [name for name, tag in pairs if monitor.mode_labels.get(tag)]
         demand = Demand(asset.name, asset.source_tags, asset.period, section, asset.problems, named)
         demands[asset.source].append(demand)
     sources = [_source(name, x, clocks[name], demands[name]) for name, x in source_sections.items()]

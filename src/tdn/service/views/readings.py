@@ -5,7 +5,6 @@ import numpy as np
 from tdn.arrays import Array
 from tdn.monitoring.explain.expected.expecter import Expecter
 from tdn.monitoring.scores import STATES
-from tdn.monitoring.stream.reading import labels_of
 from tdn.service.assets.asset import Asset
 from tdn.service.store import rows
 from tdn.service.store.database import Connection
@@ -43,7 +42,7 @@ def readings_form(db: Connection, asset: Asset, start: int, end: int, limit: int
                 "reading": numbers_or_nulls(table.values[kept, j]),
                 "expected": numbers_or_nulls(expected[kept, j]),
             }
-            | _labelled(table.values[kept, j], labels_of(asset.monitor).get(tag))
+            | _labelled(table.values[kept, j], asset.monitor.mode_labels.get(tag))
             for j, tag in enumerate(tags)
         ],
     }

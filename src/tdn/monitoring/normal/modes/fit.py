@@ -46,7 +46,9 @@ def find_modes(values: Array, columns: Indices, tags: list[str], labels: Labels)
             f"{counts.sum():,} rows. A mode is one of a few grades or phases. Round a setting "
             "first, or give a measurement with --inputs."
         )
-    return ModeSequence(columns, keys[common], [name_of(x, names, labels) for x in keys[common]])
+    keys = keys[common]
+    texts = {text: x for tag in names for x, text in labels.get(tag, {}).items() if x in keys}
+    return ModeSequence(columns, keys, [name_of(x, names, labels) for x in keys], texts=texts)
 
 
 def fit_modes(
@@ -91,7 +93,10 @@ def with_new_modes(
     return dataclasses.replace(
         modes,
         sequence=dataclasses.replace(
-            old, keys=np.vstack([old.keys, new.keys]), names=old.names + names
+            old,
+            keys=np.vstack([old.keys, new.keys]),
+            names=old.names + names,
+            texts=found.texts | old.texts,
         ),
         knots=np.append(modes.knots, added.knots + STRIDE * len(old.names)),
         shifts=np.vstack([modes.shifts, added.shifts]),

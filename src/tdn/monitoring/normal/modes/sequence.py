@@ -1,7 +1,7 @@
 """Which mode each row is in, and for how many rows that mode has lasted."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ class ModeMemory(Part, kind="mode memory"):
     rows: int = 0  # The mode has lasted this long.
     is_timed: bool = False  # Its beginning was seen.
     absent: int = 1  # The mode columns have been missing for this many rows.
+    texts: dict[str, float] = field(default_factory=dict)  # The codes of the text in the keys.
 
 
 class Position(NamedTuple):
