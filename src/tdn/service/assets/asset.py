@@ -32,6 +32,7 @@ from tdn.service.store import rows, states, summaries, versions
 from tdn.service.store.database import Connection
 from tdn.service.store.rows import StoredRow
 from tdn.service.store.versions import Version
+from tdn.tables.labels import Labels
 from tdn.tables.table import Table
 
 CHECKPOINT_ROWS = 500  # On average. Assets differ, so that their checkpoints do not come together.
@@ -71,6 +72,7 @@ class Asset:
         self._unshown: list[StoredRow] = []  # Those of the transaction that is under way.
         self._checkpoint_time: int | None = None
         self._rows_to_checkpoint = _rows_to_first_checkpoint(self.id)
+        self._labels: Labels = {}  # Of the modes that have arrived since the service started.
         self._stream = self._new_stream(None)
         self._catch_up(db)
         if stored.file_digest not in (None, settings.monitor.digest):
@@ -106,6 +108,7 @@ class Asset:
     def advance(self, db: Connection, now: int) -> None:
         """Score and store the rows that the builder has finished, and what it has not."""
         finished, self.builder.rows = self.builder.rows, []
+        self._labels = self.builder.labels
         self.messages.note_strangers(self.builder.strangers)
         if len(finished) > FEW_ROWS:
             for stretch in by_hour([row.time for row in finished]):
@@ -183,7 +186,9 @@ class Asset:
         self, db: Connection, start: int = rows.EARLIEST, end: int = rows.LATEST, limit: int = -1
     ) -> tuple[Table, Scores]:
         """The last `limit` in a period, without those of a monitor of other tags."""
-        return self.history.between(db, self.monitor.tags, start, end, limit)
+        table, scores = self.history.between(db, self.monitor.tags, start, end, limit)
+        table.labels = self._labels
+        return table, scores
 
     def _stored_version(self, db: Connection, stored: versions.StoredAsset) -> Version:
         if stored.version is not None:
@@ -264,7 +269,7 @@ class Asset:
         hour = self._hour_of(db, times[0])
         values = np.array([row.values for row in finished])
         table = Table(self.monitor.tags, values, np.array(times), "utc")
-        table.labels = self.builder.labels(table.tags)
+        table.labels = self._labels
         has_failed = False
         try:
             if len(finished) == 1:

@@ -56,7 +56,7 @@ class RowBuilder:
         self._mode = "grid" if always_grid and asset.rows == "auto" else asset.rows
         reading = options_for(monitor, {})
         modes = [j for j, tag in enumerate(monitor.tags) if tag in reading.mode_tags]
-        self._mode_places = frozenset(modes)
+        self._names, self._mode_places = monitor.tags, frozenset(modes)
         steady = [kind in (ON_OFF, CONSTANT) for kind in monitor.types]
         hold = None if asset.hold is None else round(asset.hold * SECOND)
         self._columns = Columns(asset.source_tags, reading.missing_codes, asset.problems, modes)
@@ -77,9 +77,10 @@ class RowBuilder:
         """The names that have arrived, but are no tags of the monitor."""
         return self._columns.strangers
 
-    def labels(self, tags: list[str]) -> Labels:
-        """The text of the modes that have arrived. `tags` are the monitor's."""
-        return {tags[place]: dict(texts) for place, texts in self._columns.texts.items()}
+    @property
+    def labels(self) -> Labels:
+        """The text of the modes that have arrived."""
+        return {self._names[place]: dict(texts) for place, texts in self._columns.texts.items()}
 
     def add(self, message: Message, now: Now) -> None:
         time, readings = message.time, self._columns.read(message.readings)

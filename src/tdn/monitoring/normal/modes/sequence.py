@@ -39,6 +39,7 @@ class ModeSequence(Part, kind="mode sequence"):
     keys: Array  # (modes, columns): what the columns read in each mode.
     names: list[str]
     hold: int = 10  # A missing mode is taken to go on for this many rows.
+    texts: dict[str, float] = field(default_factory=dict)  # The codes of the text in the keys.
 
     def __post_init__(self) -> None:
         require_shape(self.keys, len(self.names), len(self.columns))
