@@ -142,6 +142,7 @@ def _roles(monitor: tdn.Monitor) -> list[str]:
             roles[check.columns] = check.role
     if monitor.regression is not None:
         roles[monitor.regression.terms.columns] = "explains others"
+    roles[[x.leader for x in monitor.angles or () if x.leader is not None]] = "explains others"
     roles[monitor.inputs] = "input"
     roles[[monitor.tags.index(tag) for tag in monitor.mode_tags]] = "mode"
     roles[[monitor.tags.index(tag) for tag in monitor.mode_tags]] = "names the mode"
