@@ -58,6 +58,7 @@ def test_a_monitor_keeps_the_reading_that_it_was_fitted_on(name, tags):
             "Pen 1,Site/AHU/SAT\nPen 2,Site/AHU/RAT\nTime,Pen 1,Pen 2",
             ["Site/AHU/SAT", "Site/AHU/RAT"],
         ),
+        ("Trend A:,SAT\nTrend B:,RAT\nTime,Trend A (°C),Trend B (°C)", ["SAT", "RAT"]),
         ("TI-1:,Supply\nTI-2:,Return\nTime,TI-1,TI-2", ["TI-1", "TI-2"]),
         ("CH1,degC\nCH2,bar\nTime,CH1,CH2", ["CH1", "CH2"]),
         ("Interval,10,s\nChannel,A1,A1\nKind,Min,Max", ["A1 Min", "A1 Max"]),
@@ -91,6 +92,12 @@ def test_declared_codes(title, code, value):
     text = below(f"{title}\nTime,A,B", "1.5,2", f"{code},3", "2.5,4")
     np.testing.assert_array_equal(read(text).values[:, 0], [1.5, value, 2.5])
     assert read(text, missing_codes="none").values[1, 0] == code
+
+
+def test_a_point_that_is_down_all_day_has_no_values():
+    table = read(below("Time,Trend Flags,Status,Value", *["{ },{down},0.0"] * 3))
+    assert table.tags == ["Value"]
+    assert np.isnan(table.values).all()
 
 
 def test_flags_in_brackets():

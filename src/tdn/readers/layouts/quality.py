@@ -91,7 +91,7 @@ def paired_qualities(sample: Sample, columns: list[int]) -> dict[int, int]:
         elif shown and is_named(named[1] + named[2], "quality"):
             bare.append(j)
     values = [j for j in columns if j not in bare and j not in found.values()]
-    numbers = sample.of_kind("number", values)
+    numbers = sample.of_kind("number", values) or sample.called("value", values)
     if len(bare) == 1 and len(values) == len(numbers) == 1:  # On whichever side it stands.
         return {numbers[0]: bare[0]} | found
     paired = len(bare) > 1 or len(values) == 1
@@ -129,7 +129,7 @@ def _shows_confidence(cells: Iterable[str]) -> bool:
 def shows_quality(cells: Iterable[str]) -> bool:
     """Whether these can only be marks of quality: words such as Good, or OPC DA's codes."""
     codes = set(map(_code, set(cells)))
-    if any(code.startswith("good") for code in codes):
+    if any(code.startswith(("good", "bad {")) for code in codes):
         return not any(map(str.isdecimal, codes)) and not any("." in code for code in codes)
     opc = {code for code in codes if code.isdecimal() and int(code) < 256 and int(code) % 4 == 0}
     return "192" in codes and codes == opc

@@ -12,11 +12,11 @@ from tdn.readers.options import check_size
 from tdn.readers.text.cells import is_named, is_time, kind_of
 from tdn.readers.text.dialects import Row
 from tdn.readers.text.head import UNIT, Head, NoData, extent, filled
-from tdn.readers.text.legends import legend_of, lists_channels, without_settings
+from tdn.readers.text.legends import legend_key, legend_of, lists_channels, without_settings
 from tdn.readers.text.numbers import readings
 from tdn.readers.text.stacked import are_statistics, stacked_names
 from tdn.spreadsheets import from_text
-from tdn.tables.tags import count_known, tag_key
+from tdn.tables.tags import count_known
 
 Reshape = Callable[[list[str]], list[str]]  # From a row as written to the header's columns.
 
@@ -75,7 +75,7 @@ def _with_legend(header: Header, cells: Sequence[list[str]]) -> Header:
     above = [row for row in cells[: header.start] if list(map(clean_name, row)) != header.names]
     legend = legend_of(header.names, above)
     names = [clean_name(legend[name]) if name in legend else name for name in header.names]
-    return replace(header, names=names, legend=frozenset(map(tag_key, legend)))
+    return replace(header, names=names, legend=frozenset(map(legend_key, legend)))
 
 
 def _header(head: Head, at: int | None, chosen: bool, lenient: bool = False) -> Header:

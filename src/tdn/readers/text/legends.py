@@ -9,8 +9,10 @@ from tdn.readers.text.head import UNIT, extent
 from tdn.tables.tags import tag_key
 
 _PLACEHOLDER = re.compile(
-    r"(?i)(?:point|pt|col|column|ch|chan|channel|kanal|pen|trend|trace|curve|series|item|tag|"
-    r"signal|sensor|var|variable|val|value|field|data|input|param|parameter|[cpvy])[\W_]*\d{1,4}"
+    r"(?i)((?:point|pt|col|column|ch|chan|channel|kanal|pen|trend|trace|curve|series|item|tag|"
+    r"signal|sensor|var|variable|val|value|field|data|input|param|parameter|object|plot|log|"
+    r"(?:mess|daten)?punkt|messstelle|spalte|wert|punto|canal|voie|[cpvy])"
+    r"(?:[\W_]*\d{1,4}|[ _][a-z]))( ?[(\[].*[)\]])?"  # A unit may follow.
 )
 _ENTRY = re.compile(r"[#/;\s]*([^:=]+?)\s*(?:[:=]\s*(.*))?", re.DOTALL)
 _SPAN = re.compile(r"(?i)ms|s|secs?|seconds?|mins?|minutes?|h|hours?|hz")
@@ -24,7 +26,9 @@ def legend_of(names: Sequence[str], above: Sequence[list[str]]) -> dict[str, str
 
     A name of the plant's own, such as TI-101, is never replaced: a line about it describes it.
     """
-    wanted = {tag_key(name): name for name in names if _PLACEHOLDER.fullmatch(name)}
+    wanted = {key: name for name in names if (key := legend_key(name))}
+    if len(wanted) < sum(map(bool, map(legend_key, set(names)))):
+        return {}  # As in CH1 (min) and CH1 (max), the brackets tell them apart.
     found: dict[str, str] = {}
     for row in above if wanted else ():
         key, meaning = legend_entry(row)
@@ -32,6 +36,11 @@ def legend_of(names: Sequence[str], above: Sequence[list[str]]) -> dict[str, str
             found.setdefault(wanted[key], meaning)
     tells_apart = 2 * len(set(found.values())) > len(found)
     return found if len(found) == len(wanted) and tells_apart else {}
+
+
+def legend_key(name: str) -> str:
+    """Nothing unless the name only stands in for another."""
+    return tag_key(found[1]) if (found := _PLACEHOLDER.fullmatch(name)) else ""
 
 
 def legend_entry(row: Sequence[str]) -> tuple[str, str]:
