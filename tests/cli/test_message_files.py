@@ -110,7 +110,7 @@ def test_a_fleet_has_each_assets_own_messages(score):
 def test_a_file_of_events_without_severities_goes_on(score):
     score("-", ROWS[:200], "--events", "events.csv")
     lines = Path("events.csv").read_text().splitlines()
-    Path("events.csv").write_text("".join(x.rpartition(",")[0] + "\n" for x in lines))
+    Path("events.csv").write_text("".join(x.rsplit(",", 3)[0] + "\n" for x in lines))
     score("-", ROWS[200:], "--events", "events.csv")
     assert pd.read_csv("events.csv").start[0] == lines[1].partition(",")[0]
     assert pd.read_csv("events.csv").columns[-3] == "severity"

@@ -15,6 +15,7 @@ ROUGHNESS = 0.2  # Noise moves by more than this share of its swings in the aver
 # Healthy wandering makes a swing now and then. An oscillation also has a standard deviation,
 # over its usual cycle, of this share of the least swing.
 BEGINNING_SPREAD, KEEPING_SPREAD = 0.4, 0.3
+SLOW_PERIOD, SLOW_SPREAD = 60, 0.7  # Wandering is slow, so a cycle of more rows needs more.
 LEAST_PATIENCE = 150  # Swings that are more rows apart than this,
 PATIENCE_CYCLES = 4  # and than this many cycles, do not belong together.
 
@@ -77,6 +78,8 @@ class Swings(Part, kind="swings"):
         variance = np.median(squares / counts - (sums / counts) ** 2)
         self.size = float(np.median(sizes))
         is_smooth = paths.sum() / rows.sum() < ROUGHNESS * self.size
-        is_strong = variance > ((KEEPING_SPREAD if self.period else BEGINNING_SPREAD) * least) ** 2
+        period = float(np.median(periods))
+        to_begin = SLOW_SPREAD if period > SLOW_PERIOD else BEGINNING_SPREAD
+        is_strong = variance > ((KEEPING_SPREAD if self.period else to_begin) * least) ** 2
         is_sustained = self.period or sizes[-1] > sizes[:2].max() / 2
-        self.period = float(np.median(periods)) if is_smooth and is_strong and is_sustained else 0.0
+        self.period = period if is_smooth and is_strong and is_sustained else 0.0
