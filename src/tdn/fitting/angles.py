@@ -58,7 +58,8 @@ def _wraps(series: Array, turn: float) -> bool:
     """
     steps = np.abs(np.diff(series)) / turn
     crossings, others = 1 - steps[steps > 0.75], steps[steps <= 0.75]
-    if len(crossings) < max(LEAST_CROSSINGS, np.count_nonzero(others > 0.25)) or not others.any():
+    halfway = int(np.count_nonzero(others > 0.25))
+    if len(crossings) < max(LEAST_CROSSINGS, halfway) or not others.any():
         return False
     usual = others @ others / others.sum()  # A long step is the likelier to cross, by its length.
     counts = np.unique(series, return_counts=True)[1]
