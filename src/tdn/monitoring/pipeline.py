@@ -162,9 +162,9 @@ class Pipeline(Part):
         withheld = np.isnan(shift[:, varying]) | ((doubt > 0) & (np.abs(z) < doubt / gain + GROSS))
         withheld |= (is_held & (np.abs(z) > GROSS).any(axis=1))[:, None]
         withheld &= ~np.isnan(values[:, varying])
-        unfamiliar = withheld.any(axis=1) | (False if unfamiliar is None else unfamiliar)
+        in_doubt = (withheld.sum(axis=1) > 0) | (False if unfamiliar is None else unfamiliar)
         z[withheld] = np.nan
-        return z, unfamiliar, np.where(withheld | (doubt > 0), np.nan, slow), gain
+        return z, in_doubt, np.where(withheld | (doubt > 0), np.nan, slow), gain
 
     def see(
         self, values: Array, starts: Mask, memory: InputMemory | None, is_straight: bool = False

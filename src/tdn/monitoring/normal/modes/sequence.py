@@ -52,7 +52,7 @@ class ModeSequence(Part, kind="mode sequence"):
     def locate(self, values: Array, starts: Mask, memory: ModeMemory) -> Position:
         """Moves `memory` on to the last row."""
         count, codes = len(values), values.take(self.columns, axis=1)
-        missing = np.isnan(codes).any(axis=1)
+        missing = np.isnan(codes).sum(axis=1) > 0
         changes = (codes[1:] != codes[:-1]).any(axis=1) & ~(missing[1:] & missing[:-1])
         edges = [0, *(np.flatnonzero(changes | starts[1:]) + 1).tolist(), count] if count else []
         numbers, ages = np.empty(count, np.int64), np.empty(count, np.int64)

@@ -54,7 +54,7 @@ def fit_slopes(
 
 
 def _ridge(x: Array, y: Array) -> Array:
-    return np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ y)
+    return np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ y).astype(np.float64)
 
 
 def _helps(x: Array, y: Array) -> bool:
