@@ -57,10 +57,15 @@ def choose_tags(
         sparse = [tag for tag in sparse if tag not in needed]
     for dropped, reason in [
         (labels, "as labels, not measurements (--tags keeps them)"),
-        (empty, "for having no number at all (--modes takes text that names a grade or phase)"),
+        (empty, "for having no number at all"),
         (sparse, "for being mostly empty, and so not watched"),
     ]:
         notes += [f"Left out {reason}: {', '.join(dropped)}."] * bool(dropped)
+    statuses = "\n".join(note for note in notes if "missing for status text" in note)
+    if worded := [tag for tag in empty + sparse if f"{tag}: " in statuses]:
+        notes.append(
+            f"If the text in {listing(worded)} names a grade or phase, give it as --modes."
+        )
     if not (tags := [tag for tag in tags if tag not in {*labels, *empty, *sparse}]):
         raise TdnError("No tag with numbers is left to fit on. See what was read with: tdn inspect")
     if lost := [tag for tag in inputs if tag not in tags]:
