@@ -59,6 +59,7 @@ def test_a_monitor_keeps_the_reading_that_it_was_fitted_on(name, tags):
             ["Site/AHU/SAT", "Site/AHU/RAT"],
         ),
         ("Trend A:,SAT\nTrend B:,RAT\nTime,Trend A (°C),Trend B (°C)", ["SAT", "RAT"]),
+        ("Point_1:,SAT\nPoint_2:,RAT\nTime,Point 1,Point 2", ["SAT", "RAT"]),
         ("TI-1:,Supply\nTI-2:,Return\nTime,TI-1,TI-2", ["TI-1", "TI-2"]),
         ("CH1,degC\nCH2,bar\nTime,CH1,CH2", ["CH1", "CH2"]),
         ("Interval,10,s\nChannel,A1,A1\nKind,Min,Max", ["A1 Min", "A1 Max"]),

@@ -40,7 +40,7 @@ def legend_of(names: Sequence[str], above: Sequence[list[str]]) -> dict[str, str
 
 def legend_key(name: str) -> str:
     """Nothing unless the name only stands in for another."""
-    return tag_key(found[1]) if (found := _PLACEHOLDER.fullmatch(name)) else ""
+    return _bare(found[1]) if (found := _PLACEHOLDER.fullmatch(name)) else ""
 
 
 def legend_entry(row: Sequence[str]) -> tuple[str, str]:
@@ -48,7 +48,11 @@ def legend_entry(row: Sequence[str]) -> tuple[str, str]:
     cells = [cell.strip() for cell in row if cell.strip()]
     if not cells or len(cells[0]) > 300 or not (entry := _ENTRY.fullmatch(cells[0])):
         return "", ""
-    return tag_key(entry[1]), entry[2] or "".join(cells[1:2])
+    return _bare(entry[1]), entry[2] or "".join(cells[1:2])
+
+
+def _bare(key: str) -> str:
+    return re.sub(r"[\W_]", "", tag_key(key))
 
 
 def _is_unit(text: str) -> bool:
