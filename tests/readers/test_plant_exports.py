@@ -101,6 +101,14 @@ def test_a_point_that_is_down_all_day_has_no_values():
     assert np.isnan(table.values).all()
 
 
+@pytest.mark.parametrize(("name", "cell"), [("", ""), ("Remarks", "checked")])
+def test_a_lone_quality_is_not_parted_from_its_value_by_remarks(name, cell):
+    rows = [f"{{ok}},1.5,{cell}", f"{{fault}},0.0,{cell}", f"{{ok}},2.5,{cell}"]
+    table = read(below(f"Time,Status,Value,{name}", *rows))
+    assert table.tags[0] == "Value"
+    np.testing.assert_array_equal(table.values[:, 0], [1.5, NAN, 2.5])
+
+
 def test_flags_in_brackets():
     flags = ["{ok}", '"{alarm,unackedAlarm}"', '"{down,stale}"', "{overridden} @ 8", "[FAULT]"]
     text = below("Time,A,A status,B", *(f"1.5,{flag},2" for flag in flags))

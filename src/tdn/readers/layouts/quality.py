@@ -92,7 +92,9 @@ def paired_qualities(sample: Sample, columns: list[int]) -> dict[int, int]:
             bare.append(j)
     values = [j for j in columns if j not in bare and j not in found.values()]
     numbers = sample.of_kind("number", values) or sample.called("value", values)
-    if len(bare) == 1 and len(values) == len(numbers) == 1:  # On whichever side it stands.
+    remarks = sample.of_kind("empty", values) + sample.called("remark", values)
+    is_alone = len(numbers) == 1 and set(values) <= {*numbers, *remarks}
+    if len(bare) == 1 and is_alone:  # On whichever side it stands.
         return {numbers[0]: bare[0]} | found
     paired = len(bare) > 1 or len(values) == 1
     return {j - 1: j for j in bare if paired and j - 1 in values} | found
