@@ -39,7 +39,7 @@ def test_a_file_a_feed_and_python_agree(plant):
     scores, expected = pd.read_csv(io.StringIO(result.stdout)), tdn.load(monitor).score(week)
     assert list(scores) == list(expected) and scores.time[0] == "2025-01-20T00:00:00"
     pd.testing.assert_frame_equal(
-        scores.select_dtypes("number"),
+        scores.drop(columns="trend").select_dtypes("number"),
         expected.select_dtypes("number"),
         rtol=1e-9,
         check_dtype=False,

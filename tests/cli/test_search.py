@@ -35,7 +35,8 @@ def test_a_search_in_which_every_trial_fails_says_so():
 
 
 def test_without_the_extra_the_command_says_how_to_install_it(monkeypatch, capsys):
-    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    find = importlib.util.find_spec
+    monkeypatch.setattr(importlib.util, "find_spec", lambda x: None if "optuna" in x else find(x))
     monkeypatch.setattr("sys.argv", ["train.py"])
     with pytest.raises(SystemExit):
         main(["experiment=search"])

@@ -28,7 +28,7 @@ def test_awkward_tags_are_explained_and_a_constant_one_is_watched():
         "duplicate of a",
         "alarms: still",
         "no number at all: void",
-        "empty: rare",
+        "so not watched: rare",
         "labels",
     ):
         assert any(words in note for note in monitor.notes), words

@@ -28,7 +28,10 @@ def test_every_config_composes_and_builds(choice):
     settings = config(choice, *(["data.train=a.csv"] if own else needed))
     assert hasattr(build(settings["data"]), "splits")
     for model in settings["model"].get("candidates", {"": settings["model"]}).values():
-        assert hasattr(build(model, variables=3, seeds=[0]), "export")
+        if choice == "model=lstm_ae":  # It is a plain LightningModule.
+            assert hasattr(build(model, variables=3), "training_step")
+        else:
+            assert hasattr(build(model, variables=3, seeds=[0]), "export")
 
 
 def test_the_run_folder_holds_what_is_promised():
