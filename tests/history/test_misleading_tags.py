@@ -159,3 +159,9 @@ def test_the_ninth_accept_drops_the_state_that_is_most_like_another():
     assert monitor.score(changes[0]).alarm.mean() < 0.1
     kept = np.delete(full.trend_model.centres, 4, axis=0)
     np.testing.assert_array_equal(monitor.trend_model.centres[:-1], kept)
+
+
+def test_holes_are_not_taken_for_a_calm_spell():
+    normal, later = (np.hstack([plant(4000, seed + i) for i in range(3)]) for seed in (0, 10))
+    later[np.random.default_rng(0).random(later.shape) < 0.5] = np.nan
+    assert fit(normal).score(later).alarm.mean() < 0.009

@@ -3,7 +3,7 @@
 
 typedef struct {
     double variance_weight, change_weight, level_weight;
-    double recent_share, level_clip, clear_step, wander, out, far_out;
+    double recent_share, level_clip, clear_step, wander, out, far_out, hole_variance;
 } TagSettings;
 
 enum { TAG_LINES = 10, MEMORY_LINES = 11, SCRATCH_LINES = 6 };
@@ -65,6 +65,7 @@ static void find_jumps(const Tags *t, TagMemory m, TagRow row, double *jump, dou
 #pragma omp simd
     for (Size j = 0; j < t->width; j++) {
         double limit = t->jump_limits[j], clipped = smaller(jump[j] * jump[j], limit * limit);
+        clipped += row.changes[j] == row.changes[j] ? 0 : t->s.hole_variance;
         spread[j] = sqrt(1 + t->s.recent_share * m.recent_variance[j]);
         m.recent_variance[j] += t->s.variance_weight * (clipped - 1 - m.recent_variance[j]);
         ratios[j] = fabs(jump[j]) / (spread[j] * limit);
@@ -229,8 +230,9 @@ static PyObject *watch_tags(PyObject *module, PyObject *arguments) {
     Arrays a;
     Size *n = a.sizes;
     double *space = NULL;
-    if (unpack(arguments, "drw drw drw drw !r Dmw D3r dlw dww dww d9", &a)
-        && require(n['m'] == MEMORY_LINES && n['l'] == TAG_LINES && n['w'] > 0)
+    if (unpack(arguments, "drw drw drw drw !r Dmw D3r dlw dww dww ds", &a)
+        && require(n['m'] == MEMORY_LINES && n['l'] == TAG_LINES && n['w'] > 0
+                   && n['s'] == sizeof(TagSettings) / sizeof(double))
         && (space = scratch(SCRATCH_LINES * n['w']))) {
         const double *x = a.data[7];
         Size w = n['w'];

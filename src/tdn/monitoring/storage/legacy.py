@@ -74,5 +74,5 @@ _UPGRADES: dict[str, Callable[[Fields], Fields]] = {
     "pace": lambda x: x | {"subsamples": [state.memory for state in x["subsamples"]]},
     "constants": lambda x: x | {"alarm_rows": 10},
     "dynamic_detector": lambda x: x | {"contradiction": 3.5},
-    "tag_detector": lambda x: x | {"settings": TagSettings(0.05, 0.1, 0.2, 0.85, 3, 6, 3, 2, 4)},
+    "tag_detector": lambda x: x | {"settings": TagSettings(0.05, 0.1, 0.2, 0.85, 3, 6, 3, 2, 4, 0)},
 }

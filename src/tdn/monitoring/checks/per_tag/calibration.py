@@ -74,7 +74,7 @@ def fit_tags(
     # The recent variance is cut off at the limit, so the two depend on each other.
     for _ in range(2):
         jumps = statistics.Jumps(
-            *_over_runs(statistics.jumps, starts, [moves], of_changes, jump_limits)
+            *_over_runs(statistics.jumps, starts, [moves, changes], of_changes, jump_limits)
         )
         seen = budget.seen(jumps.size / jumps.spread, JUMP_SHARE)
         jump_limits = np.maximum(seen, budget.gaussian(1) * typical)

@@ -108,7 +108,7 @@ class TagDetector(Check, kind="tag_detector"):
         self, rows: _Rows, memory: TagMemory
     ) -> tuple[statistics.Jumps, statistics.Ramps, Array]:
         limits, settings = self.jump_limits, self.settings
-        jumps = statistics.jumps(rows.moves, self.changes, limits, settings, memory)
+        jumps = statistics.jumps(rows.moves, rows.changes, self.changes, limits, settings, memory)
         ramps = statistics.ramps(rows.moves, *jumps, self.changes, limits, settings, memory)
         average = statistics.averaged(rows.levels, self.levels, self.level_limits, settings, memory)
         return jumps, ramps, average

@@ -20,6 +20,7 @@ class TagSettings(Part, kind="tag settings"):
     wander: float = 3.0  # A tag may wander this many of its deviations under a step that is held.
     out: float = 2.0  # A level is out, or far out, from this many standard deviations.
     far_out: float = 4.0
+    hole_variance: float = 1.0  # A missing change counts as a usual one, and not as a calm one.
 
     def __post_init__(self) -> None:
         weights = self.variance_weight, self.change_weight, self.level_weight

@@ -39,10 +39,15 @@ def changes_of(rows: Array, starts: Mask, previous: Array) -> Array:
 
 
 def jumps(
-    moves: Array, normal: Conditional, limits: Array, settings: TagSettings, memory: TagMemory
+    moves: Array,
+    changes: Array,
+    normal: Conditional,
+    limits: Array,
+    settings: TagSettings,
+    memory: TagMemory,
 ) -> Jumps:
     size = normal.isolated(moves)
-    clipped = np.minimum(size**2, limits**2)
+    clipped = np.minimum(size**2, limits**2) + settings.hole_variance * np.isnan(changes)
     at_first = memory.recent_variance.copy()
     variance = settings.of_variance(clipped - 1, memory.recent_variance[None])[:, 0]
     return Jumps(size, np.sqrt(1 + settings.recent_share * before(variance, at_first)))
