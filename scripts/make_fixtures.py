@@ -6,6 +6,7 @@ Folders that exist are never rewritten: the tests show that they still open.
 import json
 import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -17,6 +18,10 @@ from tdn.experiment.config import compose_config
 from tdn.experiment.folder import RunFolder
 from tdn.experiment.run import run
 from tdn.simulators.history import RUNNING, DirtyPlant
+from tdn.simulators.loops import simulate_loops
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from helpers.batch_reactor import batches
 
 TINY = ["vae.encoder=[[3,gaussian]]", "vae.decoder=[[3,sigmoid]]", "vae.latents=1", "epochs=2"]
 PAPER = ["monitor=paper", "estimator=paper"]
@@ -30,6 +35,7 @@ MONITORS = {
         for m in ("tdn_d3", "tl_fcnn_d3")
     },
     **{m: [f"model={m}", *PAPER] for m in ("vae", "aae", "kvae", "pca")},
+    "lstm_ae": ["model=lstm_ae", "model.hidden=3", "model.code=2", "window=3"],
 }
 RUNS = {"tdn_d2": ["model.corrector.hidden=[[3,square]]"], "tdn_plus": ["model.most_components=2"]}
 
@@ -83,6 +89,38 @@ stream.score(hurried[:40])
 stream.save("lanes.state")
 hurried[40:].to_csv("lanes_rows.csv")
 stream.score("lanes_rows.csv").to_csv("lanes.csv", index=False, float_format="%.8g")
+
+
+def feed(name, monitor, rows, cut):
+    """A feed's state after `cut` rows, the rows after those, and their scores."""
+    monitor.save(f"{name}.feed.tdn")
+    logs = [f"--{log}={log}.tmp" for log in ("events", "messages", "trends")]
+    command = [sys.executable, "-m", "tdn", "score", f"{name}.feed.tdn", "-", "--allow-absent"]
+    command += [f"--state={name}.feed.state", *logs]
+    subprocess.run(command, input=rows[:cut].to_csv(), text=True, check=True, capture_output=True)
+    for path in Path().glob("*.tmp"):
+        path.unlink()
+    rows[cut:].to_csv(f"{name}.feed.rows.csv")
+    scores = monitor.score(rows, intervals=True)[cut:]
+    scores.to_csv(f"{name}.feed.csv", index=False, float_format="%.8g")
+
+
+def reactor(seed, count, **options):
+    """With an angle, and an input whose effect differs from phase to phase."""
+    rows, rng = batches(seed, count, **options).drop(columns="batch"), np.random.default_rng(seed)
+    load, vane = rng.uniform(-1, 1, len(rows)), rng.normal(0, 20, len(rows)) % 360
+    return rows.assign(load=load, vane=vane, amps=rows.amps + load * (rows.phase.map(len) - 4)).round(3)
+
+
+monitor = tdn.fit(reactor(1, 40), model="hotelling", modes=["phase"], inputs=["load"])
+rows = reactor(2, 12, fouled_from=0)
+rows["amps"] += np.linspace(0, 4, len(rows))
+rows["vane.PV"] = rows["vane"].where(np.arange(len(rows)) > len(rows) - 200)
+rows["vane"] = rows["vane"].where(rows["vane.PV"].isna())
+feed("reactor", monitor.tune({"amps": {"high": 30}}), rows, len(rows) - 20)
+
+monitor = tdn.fit(simulate_loops(1, 6000), model="hotelling", inputs=["FC1.SP", "T_feed"])
+feed("loops", monitor, simulate_loops(3, 1000, "stiction"), 980)
 
 for name, own in RUNS.items():
     data = [

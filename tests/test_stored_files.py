@@ -1,12 +1,13 @@
 """What any release has stored must still open, and give what it gave then."""
 
+import io
 import json
 import shutil
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers.shortcuts import ROOT, train
+from helpers.shortcuts import ROOT, tdn_command, train
 
 import tdn
 from tdn.experiment.folder import METRICS_VERSION
@@ -24,7 +25,8 @@ def each(pattern):
 
 
 def assert_same(scores, stored):
-    stored = stored.fillna({"top_variable": ""})
+    stored = stored.astype({x: object for x in ("trend",) if x in stored})
+    stored = stored.fillna({"top_variable": "", "trend": ""})
     if stored.time.dtype.kind not in "if":
         stored = stored.assign(time=pd.to_datetime(stored.time))
     pd.testing.assert_frame_equal(scores[stored.columns], stored, check_dtype=False, atol=1e-6)
@@ -36,8 +38,23 @@ def test_the_fixtures_cover_todays_formats():
     assert not [kind for kind in Part.kinds if f'\\"{kind}\\'.encode() not in stored]
 
 
+def assert_feed_carries_on(monitor):
+    """Its state holds open events, stories and trends, so the feed goes on with all of its logs."""
+    shutil.copy(monitor.with_suffix(".state"), "state")
+    logs = [f"--{log}={log}.csv" for log in ("events", "messages", "trends")]
+    rows = monitor.with_suffix(".rows.csv").read_text()
+    done = tdn_command("score", monitor, "-", "--state=state", "--intervals", *logs, input=rows)
+    scores, stored = pd.read_csv(io.StringIO(done.stdout)), pd.read_csv(monitor.with_suffix(".csv"))
+    scores, stored = (x.assign(time=pd.to_datetime(x.time)) for x in (scores, stored))
+    pd.testing.assert_frame_equal(scores[stored.columns], stored, check_dtype=False, atol=1e-6)
+    assert pd.to_datetime(pd.read_csv("events.csv").start).min() < stored.time[0]
+    assert "opened" not in set(pd.read_csv("messages.csv").reason)
+
+
 @each("*/*.tdn")
 def test_a_monitor_scores_as_it_did(path):
+    if path.stem.endswith(".feed"):
+        return assert_feed_carries_on(path)
     rows = "plant_rows.csv" if path.name.startswith("plant") else "rows.csv"
     scores = tdn.load(path).score(path.parent / rows, intervals=True)
     assert_same(scores, pd.read_csv(path.with_suffix(".csv")))
