@@ -23,7 +23,9 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from helpers.mqtt_broker import Broker
 from helpers.service_rig import Service, plant_monitor, plant_rows, wait_for, write_plant
 
-FLEETS = {500: 1, 5000: 10}  # Assets, and the seconds between the rows of each.
+FLEETS = {100: 1, 500: 1, 3000: 1, 5000: 10}  # Assets, and the seconds between the rows of each.
+PLAIN_PAHO = Path(__file__).resolve().with_name("plain_paho.py")
+LONGEST_BARE = 5  # Seconds at the plant's pace. The bare client has nothing that fills up.
 TAGS = tuple(f"TI-{number}" for number in range(101, 121))
 SHIFTS = 997  # Assets are at different places of one long record, so their false alarms differ.
 BACKLOG = 100_000  # Messages that a flood keeps waiting at the broker, as after an outage.
@@ -105,12 +107,12 @@ class Plant:
         for tick in range(1, round(50 * count / self.rate) + 1):
             time.sleep(max(start + tick / 50 - time.monotonic(), 0))
             self.send(first + round(tick * self.rate / 50) - self.sent)
-            if tick % 25 == 0:
+            if tick % 5 == 0:
                 behind = max(behind, (self.sent - receiver.count()) / self.rate)
         return behind
 
 
-def measure(receiver, plant, rows, seconds):
+def measure(receiver, plant, floods, rows, seconds):
     """Messages a CPU second in a flood and at the plant's pace, the lag, and the memory."""
 
     def phase(send, count):
@@ -122,11 +124,11 @@ def measure(receiver, plant, rows, seconds):
     os.sched_setaffinity(0, {0})
     for thread in Path(f"/proc/{receiver.pid}/task").iterdir():
         os.sched_setaffinity(int(thread.name), {1})
-    _, _, early = phase(plant.flood, rows * plant.assets)
-    flood, _, late = phase(plant.flood, rows * plant.assets)
-    paced, lag, last = phase(plant.pace, round(seconds * plant.rate))
+    phases = [phase(plant.flood, rows * plant.assets) for _ in range(floods)]
+    phases.append(phase(plant.pace, round(seconds * plant.rate)))
     plant.socket.close()
-    return flood, paced, lag, f"{early:.0f}, {late:.0f}, {last:.0f}"
+    (flood, _, _), (paced, lag, _) = phases[-2:]
+    return flood, paced, lag, ", ".join(f"{megabytes:.0f}" for _, _, megabytes in phases)
 
 
 @contextlib.contextmanager
@@ -145,7 +147,7 @@ def bare_client(broker):
 
 
 @contextlib.contextmanager
-def service(broker, assets, period):
+def service(broker, assets, period, on_plain_paho):
     """Each asset has a monitor of its own, so that none shares another's memory."""
     monitor, listed = plant_monitor(period, TAGS), {}
     for name in (f"a{number}" for number in range(assets)):
@@ -153,7 +155,10 @@ def service(broker, assets, period):
         listed[name] = {"monitor": f"{name}.tdn", "source": "broker", "topic": f"plant/{name}"}
     sources = {"broker": {"url": broker.url, "clock": "source"}}
     settings = {"listen": "127.0.0.1:0", "sources": sources, "assets": listed}
-    with Service(write_plant(".", settings, monitor)) as running:
+    running = Service(write_plant(".", settings, monitor))
+    if on_plain_paho:
+        running.program = (str(PLAIN_PAHO),)
+    with running:
         running.wait_until_connected()
         with contextlib.closing(sqlite3.connect("plant.db")) as db:
             stored = "SELECT coalesce(max(id), 0) FROM rows"
@@ -162,8 +167,10 @@ def service(broker, assets, period):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--assets", type=int, nargs="+", choices=FLEETS, default=list(FLEETS))
-    parser.add_argument("--messages", type=int, default=500_000, help="in each of two floods")
+    parser.add_argument("--assets", type=int, nargs="+", choices=FLEETS, default=[3000, 5000])
+    parser.add_argument("--messages", type=int, default=500_000, help="in each flood")
+    parser.add_argument("--floods", type=int, default=2, help="more show where memory levels off")
+    parser.add_argument("--plain-paho", action="store_true", help="also without mqtt/wire.py")
     parser.add_argument("--seconds", type=int, default=30, help="at the plant's pace")
     options = parser.parse_args()
     columns = [
@@ -179,16 +186,22 @@ def main():
     print(f"| {' | '.join(columns)} |\n" + "| --- " * len(columns) + "|")
     for assets in options.assets:
         period, bare = FLEETS[assets], None
-        for name in ("bare client", "tdn serve"):
-            rows = max(options.messages // assets // (1 if bare else 10), 1)
+        for name in ["bare client", "tdn serve"] + ["on plain paho"] * options.plain_paho:
+            rows = max(options.messages // assets, 1)
+            floods, seconds = max(options.floods, 1), options.seconds
+            if not bare:
+                floods, rows = 1, min(rows, BACKLOG // 2 // assets)
+                seconds = min(seconds, LONGEST_BARE)
             with (
                 tempfile.TemporaryDirectory() as folder,
                 contextlib.chdir(folder),
                 Broker(Path(folder), "max_queued_messages 0") as broker,
-                service(broker, assets, period) if bare else bare_client(broker) as receiver,
+                service(broker, assets, period, name == "on plain paho")
+                if bare
+                else bare_client(broker) as receiver,
             ):
-                plant = Plant(broker.port, assets, period, 2 * rows + options.seconds + 1)
-                flood, paced, lag, memory = measure(receiver, plant, rows, options.seconds)
+                plant = Plant(broker.port, assets, period, floods * rows + seconds + 1)
+                flood, paced, lag, memory = measure(receiver, plant, floods, rows, seconds)
             bare = bare or (flood, paced)
             figures = f"{flood:,.0f} | {flood / bare[0]:.2f} | {100 * plant.rate / paced:.0f}"
             figures += f" | {paced / bare[1]:.2f} | {lag:.1f} | {memory}"

@@ -166,6 +166,8 @@ class Rig:
 class Service:
     """`tdn serve` as a process. Give plant.yaml `listen: 127.0.0.1:0` for any free port."""
 
+    program = ("-m", "tdn")
+
     def __init__(self, *arguments, **options):
         self.arguments, self.options = [str(x) for x in arguments], options
         self.log_file = Path(f"serve-{id(self)}.log").resolve()
@@ -173,7 +175,7 @@ class Service:
     def start(self):
         before = len(self.log)
         with self.log_file.open("a") as log:
-            command = [sys.executable, "-m", "tdn", "serve", *self.arguments]
+            command = [sys.executable, *self.program, "serve", *self.arguments]
             self.process = subprocess.Popen(command, stdout=log, stderr=log, **self.options)
 
         def address():

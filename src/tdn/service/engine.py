@@ -24,8 +24,7 @@ from tdn.tables.table import SECOND
 
 # These are in seconds.
 PAUSE = 0.02  # Between looks at the inbox. A broker may wait for confirmations meanwhile.
-# While messages pour in, they are gathered into one turn for up to so long, for each asset.
-GATHERING, SHORTEST_GATHERING, LONGEST_GATHERING = 0.0005, 0.25, 2.5
+GATHERING = 0.25  # While messages pour in, they are gathered into one turn for up to so long.
 LONGEST_TURN = 0.6  # That counts as listening. A stall must not close rows that are on their way.
 CHORES_EVERY = 0.5
 REFRESHING = 0.05  # Of each round of chores, for bringing open events up to date.
@@ -148,9 +147,11 @@ class Engine:
                 return
 
     def _gather(self) -> None:
-        """Several rows of one asset cost less each, so it waits while they keep coming."""
-        seconds = min(max(GATHERING * len(self.assets), SHORTEST_GATHERING), LONGEST_GATHERING)
-        deadline = time.monotonic() + seconds
+        """Rows that share a commit cost less each, so it waits while they keep coming.
+
+        A backlog needs no longer wait: it gathers during the turns, which grow with it.
+        """
+        deadline = time.monotonic() + GATHERING
         while True:
             before = len(self.inbox)
             time.sleep(PAUSE)
