@@ -235,7 +235,7 @@ class Watch:
     """The engine on a real source, in a thread. Further keys are the source's."""
 
     def __init__(self, url, assets, period=1.0, **keys):
-        plant = read_plant(plant_file(Path.cwd(), url, assets, period, **keys))
+        self.plant = plant = read_plant(plant_file(Path.cwd(), url, assets, period, **keys))
         self.store, self.source = Store(plant.store), plant.sources[0]
         self.engine = Engine(
             self.store, plant.sources, plant.assets, plant.monitor_cache, plant.keep, None

@@ -2,6 +2,8 @@
 
 import argparse
 import signal
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from tdn.errors import TdnError
@@ -78,10 +80,21 @@ def _send_test_messages(file: Path) -> None:
 
 
 def _serve(file: Path) -> None:
-    from tdn.service.app import serve
-    from tdn.service.settings.plant import read_plant
+    with _starting_despite_reloads():
+        from tdn.service.app import serve
+        from tdn.service.settings.plant import read_plant
 
-    serve(read_plant(file))
+        serve(read_plant(file))
+
+
+@contextmanager
+def _starting_despite_reloads() -> Iterator[None]:
+    """SIGHUP asks for the files to be read again. It must not end a service that is starting."""
+    with ExitStack() as stack:
+        if hasattr(signal, "SIGHUP"):
+            usual = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+            stack.callback(signal.signal, signal.SIGHUP, usual)
+        yield
 
 
 def _serve_demo(listen: str | None) -> None:

@@ -11,6 +11,7 @@ from tdn.service.actions import Actions
 from tdn.service.engine import Engine
 from tdn.service.logs import logging_to_stderr, warnings_as_problems
 from tdn.service.notifications.notifier import Notifier
+from tdn.service.reloading import Reloader
 from tdn.service.settings.plant import Plant
 from tdn.service.store.database import Store
 from tdn.service.views import Views
@@ -34,8 +35,15 @@ def serve(plant: Plant) -> None:
         if notifier:
             notifier.start()
             stack.callback(notifier.stop)
+        reloader = Reloader(plant.file, plant, engine) if plant.file else None
+        if reloader and hasattr(signal, "SIGHUP"):
+            usual = signal.signal(signal.SIGHUP, lambda *_: reloader.ask())
+            stack.callback(signal.signal, signal.SIGHUP, usual)
 
         def open_page() -> None:
+            if reloader:
+                reloader.start()
+                stack.callback(reloader.stop)
             views = Views(engine)
             web.start(engine, views, Actions(engine, views), notifier)
             stack.callback(web.stop)

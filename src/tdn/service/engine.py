@@ -5,10 +5,11 @@ sent again, and is left out because its time has passed.
 """
 
 import queue
+import sqlite3
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
@@ -17,6 +18,7 @@ from tdn.service.assets.asset import Asset
 from tdn.service.monitor_cache import MonitorCache
 from tdn.service.rows.gathering import Now
 from tdn.service.settings.assets import AssetSettings
+from tdn.service.settings.watching import FileStatus
 from tdn.service.sources.base import Delivery, Inbox, Source
 from tdn.service.store import rows
 from tdn.service.store.database import Connection, Store, StoreError
@@ -60,6 +62,7 @@ class Engine:
         self.inbox, self.stopping = Inbox(), threading.Event()
         self.scoring: Asset | None = None  # Warnings of the scoring thread are about this one.
         self.rows_stored = 0
+        self.file_status, self._notify_after = FileStatus(), notify_after
         by_name = {source.name: source for source in sources}
         with store.transaction() as db:
             self.assets = {
@@ -79,7 +82,7 @@ class Engine:
         """Until `stopping` is set. A failure of the store ends it, with nothing half written."""
         try:
             for source in self.sources:
-                source.start(self.inbox, self.store.id, self._latest_times(source))
+                self.start_source(source)
             if when_listening:
                 self._wait_for_sources()
                 when_listening()
@@ -110,6 +113,61 @@ class Engine:
                 if (self.stopping.is_set() or time.monotonic() > deadline) and future.cancel():
                     raise Unavailable("The service is busy or stopping. Try again.") from None
 
+    def start_source(self, source: Source) -> None:
+        source.start(self.inbox, self.store.id, self.latest_times(source))
+
+    def rearrange(
+        self,
+        sources: list[Source],
+        assets: list[AssetSettings],
+        fresh: Collection[str],
+        keep: float,
+    ) -> None:
+        """From another thread: these are the sources and assets from now on, or nothing changes.
+
+        Those named in `fresh` go on from the store, as after a restart. The rest are not touched.
+        The caller starts and stops the sources.
+        """
+        by_name = {source.name: source for source in sources}
+        staying = {x.name for x in assets if x.name not in fresh}
+
+        def work(db: Connection) -> Exception | None:
+            for name, asset in self.assets.items():
+                if name not in staying:
+                    asset.refresh_event(db)
+                    asset.checkpoint(db)
+            db.execute("SAVEPOINT fresh")
+            try:
+                made = {
+                    x.name: Asset(db, x, by_name[x.source], self.monitor_cache, self._notify_after)
+                    for x in assets
+                    if x.name in fresh
+                }
+            except (sqlite3.Error, StoreError):
+                raise
+            except Exception as error:
+                db.execute("ROLLBACK TO fresh")  # The checkpoints stand, as their assets believe.
+                return error
+            self._adopt(sources, {x.name: made.get(x.name) or self.assets[x.name] for x in assets})
+            self._keep = keep
+            return None
+
+        if error := self.call(work):
+            raise error
+
+    def _adopt(self, sources: list[Source], assets: dict[str, Asset]) -> None:
+        """Other threads go through `assets` and `sources`, so those are replaced, not changed."""
+        for name, old in self.assets.items():
+            new = assets.get(name)
+            old.is_retired = new is not old
+            if new is not None:
+                new.heard, new.scored, new.rows_scored = old.heard, old.scored, old.rows_scored
+        self.sources, self.assets = sources, assets
+        self._by_id = {asset.id: asset for asset in assets.values()}
+        self._waiting = {x: None for x in assets.values() if x.builder.is_waiting}
+        self._stale = {x: None for x in assets.values() if x.events.is_stale}
+        self._listened = {x.name: self._listened.get(x.name, 0.0) for x in sources}
+
     @property
     def has_stale_events(self) -> bool:
         return bool(self._stale)
@@ -124,7 +182,8 @@ class Engine:
 
     def turn(self) -> None:
         nows = self._nows()
-        deliveries = self.inbox.take()
+        # Those of a source that was replaced stay unconfirmed, so a broker will send them again.
+        deliveries = [x for x in self.inbox.take() if x.source in self.sources]
         touched = self._build_rows(deliveries, nows)
         has_chores = time.monotonic() - self._last_chores >= CHORES_EVERY
         if has_chores:
@@ -174,7 +233,9 @@ class Engine:
         for source, messages, _ in deliveries:
             now, fills = nows[source.name], _fills(source)
             for message in messages:
-                asset = self.assets[message.asset]
+                asset = self.assets.get(message.asset)
+                if asset is None or asset.source is not source:
+                    continue  # It was on its way when plant.yaml changed.
                 if fills and asset not in touched:
                     asset.builder.fill(message.time, asset.is_silent)
                 try:
@@ -253,7 +314,7 @@ class Engine:
             else:
                 future.set_result(result)
 
-    def _latest_times(self, source: Source) -> dict[str, int]:
+    def latest_times(self, source: Source) -> dict[str, int]:
         assets = [asset for asset in self.assets.values() if asset.source is source]
         return {asset.name: asset.last_time for asset in assets if asset.last_time is not None}
 

@@ -11,6 +11,7 @@ import time
 
 import numpy as np
 
+from tdn.errors import TdnError
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import NO_DATA, STATES, Scores
 from tdn.monitoring.storage.file import fingerprint
@@ -69,6 +70,7 @@ class Asset:
         self.heard = -math.inf  # `time.monotonic()` at the latest message,
         self.scored = -math.inf  # and at the latest row with data.
         self.rows_scored = 0
+        self.is_retired = False  # plant.yaml has changed or removed it.
         self._unshown: list[StoredRow] = []  # Those of the transaction that is under way.
         self._checkpoint_time: int | None = None
         self._rows_to_checkpoint = _rows_to_first_checkpoint(self.id)
@@ -159,6 +161,8 @@ class Asset:
         self, db: Connection, cached: CachedMonitor, undo_to: int | None, author: str, reason: str
     ) -> None:
         """Let another monitor take over. An open event goes on until its rows are quiet."""
+        if self.is_retired:
+            raise TdnError(f"The settings of {self.name} have changed meanwhile. Ask again.")
         old, new = self.monitor, cached.monitor
         same_tags = old.tags == new.tags
         recent = self.stored_rows(db, limit=WARM_UP_ROWS)[0] if same_tags else None

@@ -2,12 +2,13 @@
 
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+from tdn.errors import TdnError
 from tdn.service.demo.machines import MACHINES
 from tdn.service.problems import Problems
-from tdn.service.sources.base import Form, Inbox, Message
+from tdn.service.sources.base import Demand, Form, Inbox, Message
 from tdn.tables.table import SECOND
 
 HISTORY_SECONDS = 600
@@ -34,6 +35,11 @@ class DemoSource:
         """The demo's store is always new, so there is nothing to go on from."""
         self._thread = threading.Thread(target=self._run, args=[inbox], name="demo", daemon=True)
         self._thread.start()
+
+    def change(
+        self, dropped: Collection[str], added: Sequence[Demand], since: Mapping[str, int]
+    ) -> None:
+        raise TdnError("The demo's assets cannot be changed.")
 
     def confirm(self, receipts: Sequence[Any]) -> None:
         """It gives no receipts."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
+from fnmatch import fnmatchcase
 from zoneinfo import ZoneInfo
 
 from tdn.monitoring.messages.message import SEVERITIES
@@ -31,9 +32,11 @@ class Route:
     assets: frozenset[str] | None = None  # None is all of them.
     severity: str = SEVERITIES[0]  # The lowest that is told.
     digest: Schedule | None = None  # With one, it gets no single messages.
+    patterns: tuple[str, ...] = ()  # They also cover assets that are added later.
 
     def covers(self, asset: str) -> bool:
-        return self.assets is None or asset in self.assets
+        is_named = self.assets is None or asset in self.assets
+        return is_named or any(fnmatchcase(asset, pattern) for pattern in self.patterns)
 
     def takes(self, asset: str, severity: str) -> bool:
         return self.covers(asset) and SEVERITIES.index(severity) >= SEVERITIES.index(self.severity)

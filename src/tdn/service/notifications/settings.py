@@ -55,7 +55,8 @@ def _route(
     name: str, section: Section, assets: Sequence[str]
 ) -> tuple[Section, Secret | None, Route]:
     urls, severity = section.secret("urls"), section.choice("severity", SEVERITIES)
-    route = Route(name, _assets(section, assets), severity, _schedule(section))
+    patterns = tuple(x for x in section.texts("assets") if x not in assets)
+    route = Route(name, _assets(section, assets), severity, _schedule(section), patterns)
     section.finish()
     return section, urls, route
 

@@ -1,17 +1,20 @@
 """The whole of plant.yaml. All of it is checked before anything starts."""
 
 import importlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from tdn.service.monitor_cache import MonitorCache
 from tdn.service.notifications.settings import NotifySettings, read_notify
 from tdn.service.settings.assets import AssetSettings, read_asset
 from tdn.service.settings.section import Section
+from tdn.service.settings.watching import Stamp, stamp_of
 from tdn.service.sources.base import Demand, Source
 from tdn.service.web.settings import WebSettings, read_web
 
 USUAL_KEEP = 30 * 86_400
+LIVE_KEYS = ("sources", "assets", "templates", "keep")  # A change of any other needs a restart.
 
 # By the scheme of its URL, a module with `read_source(name, section, clock, demands) -> Source`.
 # It is imported only if it is used.
@@ -23,6 +26,15 @@ SOURCE_MODULES = {
 
 
 @dataclass(frozen=True)
+class Written:
+    """What the files say, to be compared with what they say later."""
+
+    fixed: dict[str, Any] = field(default_factory=dict)  # By key, apart from LIVE_KEYS.
+    sources: dict[str, Any] = field(default_factory=dict)
+    assets: dict[str, Any] = field(default_factory=dict)  # Each with its monitor's digest.
+
+
+@dataclass(frozen=True)
 class Plant:
     web: WebSettings
     store: Path
@@ -31,10 +43,23 @@ class Plant:
     assets: list[AssetSettings]
     notify: NotifySettings | None
     monitor_cache: MonitorCache
+    file: Path | None = None
+    demands: dict[str, list[Demand]] = field(default_factory=dict)  # By source.
+    written: Written = field(default_factory=Written)
+    stamps: dict[Path, Stamp] = field(default_factory=dict)
 
 
-def read_plant(file: Path) -> Plant:
-    root, monitor_cache = Section.of_file(file), MonitorCache()
+def read_plant(
+    file: Path, earlier: Plant | None = None, stamps: dict[Path, Stamp] | None = None
+) -> Plant:
+    """The `earlier` plant's monitors, and the counts of its assets' problems, are carried over.
+
+    Each file is entered in `stamps` before it is read, so they include one that is refused.
+    """
+    stamps = {} if stamps is None else stamps
+    stamps[file] = stamp_of(file)
+    root = Section.of_file(file)
+    monitor_cache = earlier.monitor_cache if earlier else MonitorCache()
     source_sections = _named(root, "sources", '{broker: {url: "mqtt://127.0.0.1:1883"}}')
     asset_sections = _named(root, "assets", "{c1: {monitor: c1.tdn, source: broker, topic: c1}}")
     web, notify = read_web(root), read_notify(root, list(asset_sections))
@@ -43,7 +68,12 @@ def read_plant(file: Path) -> Plant:
     root.finish()
 
     clocks = {name: x.choice("clock", ["receipt", "source"]) for name, x in source_sections.items()}
+    monitor_files = {x.path("monitor") for x in asset_sections.values() if x.has("monitor")}
+    stamps |= {path: stamp_of(path) for path in monitor_files}
     assets = [read_asset(name, x, clocks, monitor_cache) for name, x in asset_sections.items()]
+    if earlier:
+        problems = {x.name: x.problems for x in earlier.assets}
+        assets = [replace(x, problems=problems.get(x.name, x.problems)) for x in assets]
     demands: dict[str, list[Demand]] = {name: [] for name in clocks}
     for asset in assets:
         section = asset_sections[asset.name]
@@ -56,7 +86,19 @@ def read_plant(file: Path) -> Plant:
     for section in [*source_sections.values(), *asset_sections.values()]:
         section.finish()
     used = [source for source in sources if demands[source.name]]
-    return Plant(web, store, keep, used, assets, notify, monitor_cache)
+    written = _written(root, assets)
+    return Plant(
+        web, store, keep, used, assets, notify, monitor_cache, file, demands, written, stamps
+    )
+
+
+def _written(root: Section, assets: list[AssetSettings]) -> Written:
+    keys = root.written("assets")
+    return Written(
+        fixed={key: root.written(key) for key in root.names() if key not in LIVE_KEYS},
+        sources=root.written("sources"),
+        assets={x.name: (keys[x.name], x.monitor.digest) for x in assets},
+    )
 
 
 def _named(root: Section, key: str, example: str) -> dict[str, Section]:

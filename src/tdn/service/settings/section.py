@@ -8,7 +8,7 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 from zoneinfo import ZoneInfo
 
 import yaml
@@ -149,6 +149,18 @@ class Section:
         if not isinstance(node, yaml.MappingNode):
             self.fail(key, "Give keys with their values here, as in {key: value}.")
         return Section(node, self._name(key), self._file)
+
+    def written(self, key: str) -> Any:
+        """A key's value as plain data, to be compared. Ask only once the key has been checked."""
+        return self._plain(self._values[key])
+
+    def _plain(self, node: yaml.Node) -> Any:
+        if isinstance(node, yaml.MappingNode):
+            entries = Section(node, self._path, self._file)._values
+            return {name: self._plain(value) for name, value in entries.items()}
+        if isinstance(node, yaml.SequenceNode):
+            return [self._plain(item) for item in node.value]
+        return node.value
 
     def _name(self, key: str) -> str:
         return ".".join(part for part in (self._path, key) if part)

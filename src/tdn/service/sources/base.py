@@ -2,7 +2,7 @@
 
 import enum
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -61,6 +61,14 @@ class Source(Protocol):
 
     def start(self, inbox: "Inbox", store_id: str, since: Mapping[str, int]) -> None:
         """Returns at once. `since` has the time of each asset's latest stored row, if any."""
+
+    def change(
+        self, dropped: Collection[str], added: Sequence[Demand], since: Mapping[str, int]
+    ) -> None:
+        """Returns at once, and the other assets lose nothing. A changed asset is in both.
+
+        `added` have been checked, by making another source of them.
+        """
 
     def confirm(self, receipts: Sequence[Any]) -> None:
         """The deliveries with these receipts are safely stored. They come in their order."""

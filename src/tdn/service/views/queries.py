@@ -44,9 +44,10 @@ class Views:
         self._engine, self._store = engine, engine.store
 
     def find(self, name: str) -> Asset:
-        if name not in self._engine.assets:
+        asset = self._engine.assets.get(name)
+        if asset is None:
             raise NotFound(f"There is no asset {name[:200]!r}. /api/assets lists them.")
-        return self._engine.assets[name]
+        return asset
 
     def assets(self) -> list[Json]:
         """In the order of plant.yaml."""
@@ -85,6 +86,10 @@ class Views:
             "can_undo": asset.version.undo_to is not None,
             "tuning": {tag: asdict(x) for tag, x in (monitor.tuning or {}).items()},
         }
+
+    def plant_file(self) -> Json:
+        status = self._engine.file_status
+        return status._asdict() | {"needs_restart": list(status.needs_restart)}
 
     def sources(self) -> list[Json]:
         counts = Counter(asset.source.name for asset in self._engine.assets.values())

@@ -35,6 +35,7 @@ class _Service(Collector):
         yield from _of_messages(self._engine)
         yield from _of_trends(self._engine)
         yield from _of_sources(self._engine)
+        yield from _of_settings(self._engine)
         yield from _of_targets(self._targets)
         waiting, size = len(self._engine.inbox), _store_size(self._engine.store.path)
         yield Gauge("tdn_inbox_messages", "Messages that wait to be scored.", waiting)
@@ -102,6 +103,19 @@ def _of_sources(engine: Engine) -> list[Metric]:
         for problem in source.problems.all():
             problems.add_metric([source.name, problem.kind], problem.total)
     return [connected, problems]
+
+
+def _of_settings(engine: Engine) -> list[Metric]:
+    reloads, refusal, keys = engine.file_status
+    name = "tdn_settings_need_restart"
+    waiting = Gauge(name, "1 for a changed key that needs a restart.", labels=["key"])
+    for key in keys:
+        waiting.add_metric([key], 1)
+    return [
+        Counter("tdn_settings_reloads", "Times that plant.yaml was applied again.", reloads),
+        Gauge("tdn_settings_refused", "1 while plant.yaml is refused.", refusal is not None),
+        waiting,
+    ]
 
 
 def _of_targets(targets: list[Json]) -> list[Metric]:

@@ -67,6 +67,7 @@ class Routes:
             Endpoint("GET", "/api/trends", ["asset", *rows, "open", "tag"], self._trends),
             Endpoint("GET", "/api/sources", [], lambda _: views.sources()),
             Endpoint("GET", "/api/notifications", [], lambda _: self._targets()),
+            Endpoint("GET", "/api/settings", [], lambda _: views.plant_file()),
             Endpoint("GET", "/api/session", [], lambda call: {"user": call.user}),
             Endpoint("POST", f"{event}/acknowledge", ["comment", "author"], self._acknowledge),
             Endpoint("POST", f"{asset}/accept", ["start", "end"], self._accept),

@@ -98,6 +98,15 @@ class Connection:
         self._check(self._client.loop_write())
         return publications
 
+    def follow(self, filters: Filters) -> None:
+        """After the login. The subscriptions that stay are not touched."""
+        old, new, self._filters = set(self._filters), set(filters), filters
+        self._subscribe(Filters(x for x in filters if x not in old))
+        self._refused = [x for x in self._refused if x in new]
+        gone = sorted(old - new)
+        for first in range(0, len(gone), BATCH):
+            self._client.unsubscribe(gone[first : first + BATCH])
+
     def drop(self, topic: str) -> None:
         """A broker does not list a session's topics. An old one is known only by its messages."""
         if topic and topic not in self._dropped and len(self._dropped) < MOST_DROPPED:

@@ -6,8 +6,8 @@ import selectors
 import socket
 import threading
 import time
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections import defaultdict, deque
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from tdn.service.problems import Problems, log
@@ -30,14 +30,20 @@ ID_LENGTH = 23  # Every broker must accept a client id of so many letters and di
 
 def read_source(name: str, section: Section, clock: str, demands: list[Demand]) -> Source:
     broker, zone = settings.read_broker(section), settings.read_zone(section, clock)
+    recipients = _recipients(demands)
+    problems = Problems(f"source {name}")
+    translator = Translator(recipients, zone if clock == "source" else None, problems)
+    return MqttSource(name, clock, broker, translator, problems)
+
+
+def _recipients(demands: Sequence[Demand]) -> dict[str, list[Recipient]]:
+    """By topic filter."""
     recipients = defaultdict(list)
     for demand in demands:
         recipient = Recipient(demand, settings.read_selection(demand.section))
         for topic in settings.read_topics(demand.section):
             recipients[topic].append(recipient)
-    problems = Problems(f"source {name}")
-    translator = Translator(recipients, zone if clock == "source" else None, problems)
-    return MqttSource(name, clock, broker, translator, problems)
+    return recipients
 
 
 class MqttSource:
@@ -61,6 +67,7 @@ class MqttSource:
         self._connection: Connection | None = None
         self._original = Publication("", None, False, (), b"")  # The latest that was no copy,
         self._copies: list[tuple[int, ...]] = []  # and the subscriptions that it has come by.
+        self._changes: deque[tuple[Collection[str], Sequence[Demand], Mapping[str, int]]] = deque()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"mqtt {name}", daemon=True)
 
@@ -76,6 +83,12 @@ class MqttSource:
         self._bell, self._button = socket.socketpair()
         self._button.setblocking(False)
         self._thread.start()
+
+    def change(
+        self, dropped: Collection[str], added: Sequence[Demand], since: Mapping[str, int]
+    ) -> None:
+        self._changes.append((dropped, added, since))
+        self._wake()
 
     def confirm(self, receipts: Sequence[Any]) -> None:
         for connection, acknowledgement in receipts:
@@ -94,9 +107,9 @@ class MqttSource:
 
     def _run(self) -> None:
         retries = Retries(self._broker, self._client_id, self.problems)
-        filters = self._translator.filters
         with self._bell, self._button:
             while not self._stopping.wait(retries.pause):
+                filters = self._translator.filters
                 connection = Connection(self._broker, filters, self.problems, retries.is_v5)
                 self._connection = connection
                 try:
@@ -119,6 +132,8 @@ class MqttSource:
                 if connection.accepted is not None and not is_announced:
                     self._announce(connection)
                     is_announced = True
+                while self._changes and is_announced:
+                    self._apply_change(connection)
                 for publication in publications:
                     self._deliver(connection, publication)
                 if publications and connection.wire.is_drained:
@@ -127,6 +142,13 @@ class MqttSource:
                     ready = [key.fileobj for key, _ in selector.select(IDLE)]
                     if self._bell in ready:
                         self._bell.recv(4096)
+
+    def _apply_change(self, connection: Connection) -> None:
+        """Only while connected, so that a session is rid of the topics that nobody has now."""
+        dropped, added, since = self._changes.popleft()
+        self._translator.reroute(dropped, _recipients(added))
+        self._translator.go_on_from({x.asset: since[x.asset] for x in added if x.asset in since})
+        connection.follow(self._translator.filters)
 
     def _announce(self, connection: Connection) -> None:
         version = "5" if connection.is_v5 else "3.1.1"

@@ -5,7 +5,7 @@ a plant has few shapes however many assets it has.
 """
 
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 LONGEST_TEXT = 65_535  # Bytes. MQTT states a text's length in two.
@@ -32,6 +32,9 @@ class Filters:
         self.by_shape: dict[Shape, dict[str, None]] = {}
         for text in filters:
             self.by_shape.setdefault(shape_of(text), {})[text] = None
+
+    def __iter__(self) -> Iterator[str]:
+        return (text for known in self.by_shape.values() for text in known)
 
     def matching(self, topic: str) -> list[str]:
         levels = topic.split("/")

@@ -61,6 +61,7 @@ class Feed:
         self.step = round((demand.period or 0) * SECOND)  # Or 0, if there is none.
         self.sent: int | None = None  # The time that its messages have reached.
         self.has_history = False  # As far as is known.
+        self.is_dropped = False  # Its asset has been changed or removed.
         self._unsent: dict[str, Any] = {}  # Readings that go with the next message.
 
     def value_of(self, tag: str, data: ua.DataValue) -> Any:

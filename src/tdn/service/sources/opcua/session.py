@@ -50,20 +50,24 @@ class Session:
             await self._begin(feed, changes[feed], reports[-1].received, history, historized[feed])
 
     async def follow(self) -> None:
-        """Until something fails."""
+        """Until something fails, or all its feeds have been dropped."""
         retrying = asyncio.create_task(self._retry_missing())
         try:
-            while True:
+            while not all(feed.is_dropped for feed in self._feeds):
                 for feeds, changes, received, _ in await self._subscriptions.take():
                     await self._deliver(
                         message
                         for feed in feeds
+                        if not feed.is_dropped
                         for message in feed.report(received, changes.get(feed, []))
                     )
                 if retrying.done():
                     retrying.result()
         finally:
             retrying.cancel()
+
+    async def remove_dropped(self) -> None:
+        await self._subscriptions.remove_dropped()
 
     async def _first_reports(self) -> list[Report]:
         deadline = time.monotonic() + FIRST_VALUES

@@ -5,8 +5,11 @@ import contextlib
 import itertools
 import threading
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections import deque
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
+
+from asyncua import Client
 
 from tdn.service.problems import Problems, log
 from tdn.service.settings.section import Section
@@ -37,6 +40,7 @@ class OpcUaSource:
         self.problems = Problems(f"source {name}")
         self.connected = False
         self._settings, self._feeds = settings, feeds
+        self._changes: deque[tuple[Collection[str], Sequence[Demand], Mapping[str, int]]] = deque()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._work, name=f"source {name}", daemon=True)
 
@@ -46,6 +50,11 @@ class OpcUaSource:
             feed.sent = since.get(feed.asset)
             feed.has_history = feed.sent is not None  # Until the server says otherwise.
         self._thread.start()
+
+    def change(
+        self, dropped: Collection[str], added: Sequence[Demand], since: Mapping[str, int]
+    ) -> None:
+        self._changes.append((dropped, added, since))
 
     def confirm(self, receipts: Sequence[Any]) -> None:
         """A server keeps nothing for a client. What a kill loses is read from its history."""
@@ -84,6 +93,7 @@ class OpcUaSource:
             if time.monotonic() - began > STEADY:
                 pause = FIRST_PAUSE
             for _ in range(round(pause / FIRST_PAUSE)):
+                self._take_changes()
                 await self._mark_no_data()
                 await asyncio.sleep(FIRST_PAUSE)
             pause = min(2 * pause, LONGEST_PAUSE)
@@ -95,11 +105,50 @@ class OpcUaSource:
             log.info("source %s: Connected to %s.", self.name, self.address)
             self.connected = True
             try:
-                await session.follow()
+                await self._follow(client, session)
             finally:
                 self.connected = False
                 for feed in self._feeds:
                     feed.lose(time.time_ns())
+
+    async def _follow(self, client: Client, first: Session) -> None:
+        """Assets that are added get subscriptions of their own, so the others are not held up."""
+        following = {asyncio.create_task(first.follow()): first}
+        try:
+            while True:
+                await asyncio.wait(following, timeout=FIRST_PAUSE, return_when="FIRST_COMPLETED")
+                for task in [x for x in following if x.done()]:
+                    del following[task]
+                    task.result()
+                if self._changes:
+                    added = self._take_changes()
+                    for session in following.values():
+                        await session.remove_dropped()
+                    if added:
+                        session = Session(client, self._settings, added, self._deliver)
+                        await session.open()
+                        following[asyncio.create_task(session.follow())] = session
+        finally:
+            for task in following:
+                task.cancel()
+
+    def _take_changes(self) -> list[Feed]:
+        """Gives the new feeds. That of a changed asset goes on where its old one ends."""
+        feeds, before = {x.asset: x for x in self._feeds}, set(self._feeds)
+        while self._changes:
+            dropped, added, since = self._changes.popleft()
+            reached = dict(since)
+            for name in dropped:
+                old = feeds.pop(name)
+                old.is_dropped = True
+                if old.sent is not None:
+                    reached[name] = old.sent
+            for demand in added:
+                feed = feeds[demand.asset] = Feed(demand, self.clock)
+                feed.sent = reached.get(feed.asset)
+                feed.has_history = feed.sent is not None
+        self._feeds = list(feeds.values())
+        return [feed for feed in self._feeds if feed not in before]
 
     async def _mark_no_data(self) -> None:
         """Rows only go forward, so none is made for a time that history may yet fill."""

@@ -56,6 +56,7 @@ class Item:
     subscription: _Subscription
     node: ua.NodeId | None = None  # Once it is subscribed to.
     has_reported: bool = False
+    id: int = 0  # The server's number for it.
 
 
 class Report(NamedTuple):
@@ -96,7 +97,7 @@ class Subscriptions:
         finder, size = Finder(self._client), await batch_size(self._client, _PER_CALL)
         wanted = defaultdict(list)
         for handle, item in enumerate(self.items):
-            if item.node is None:
+            if item.node is None and not item.feed.is_dropped:
                 try:
                     node = await finder.find(item.feed.addresses[item.tag])
                     if item.tag in item.feed.names:
@@ -109,6 +110,25 @@ class Subscriptions:
             for request, result in zip(requests, results, strict=True):
                 item = self.items[request.RequestedParameters.ClientHandle]
                 _settle(item, request.ItemToMonitor.NodeId, result.StatusCode)
+                item.id = result.MonitoredItemId
+
+    async def remove_dropped(self) -> None:
+        """Give up the tags of dropped feeds, and the subscriptions that have no others."""
+        server, size = self._client.uaclient, await batch_size(self._client, _PER_CALL)
+        for subscription in list(self._all):
+            if all(feed.is_dropped for feed in subscription.feeds):
+                self._all.remove(subscription)
+                await server.delete_subscriptions([subscription.id])
+                continue
+            own = [x for x in self.items if x.subscription is subscription and x.node is not None]
+            gone = [item for item in own if item.feed.is_dropped]
+            await in_batches(functools.partial(self._unmonitor, subscription.id), gone, size)
+
+    async def _unmonitor(self, subscription: int, items: Sequence[Item]) -> list[ua.StatusCode]:
+        for item in items:
+            item.node = None
+        parameters = ua.DeleteMonitoredItemsParameters(subscription, [x.id for x in items])
+        return await self._client.uaclient.delete_monitored_items(parameters)
 
     async def take(self) -> list[Report]:
         """Those that have come, after a short wait if there are none. A failure comes last."""

@@ -3,7 +3,7 @@
 import reprlib
 import time
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -26,13 +26,24 @@ class Translator:
         self, recipients: dict[str, list[Recipient]], zone: ZoneInfo | None, problems: Problems
     ) -> None:
         """`recipients` are by topic filter."""
+        self._wanted: dict[str, list[Recipient]] = {}
+        self.reroute((), recipients)
+        self._on_receipt, self._zone = zone is None, zone or ZoneInfo("UTC")
+        self._problems, self._stamp = problems, 0
+        self._topic, self._payload = "", b""  # Of the message at hand.
+
+    def reroute(self, dropped: Collection[str], added: dict[str, list[Recipient]]) -> None:
+        """The assets that are not `dropped` keep what is remembered of their messages."""
+        recipients = {}
+        for text in self._wanted | added:
+            staying = [x for x in self._wanted.get(text, []) if x.name not in dropped]
+            if found := staying + added.get(text, []):
+                recipients[text] = found
+        self._wanted = recipients
         self.filters = Filters(recipients)
         self._by_filter = {text: Router(found) for text, found in recipients.items()}
         self._by_topic: dict[str, list[Router]] = {}
         self._recipients = {x.name: x for found in recipients.values() for x in found}
-        self._on_receipt, self._zone = zone is None, zone or ZoneInfo("UTC")
-        self._problems, self._stamp = problems, 0
-        self._topic, self._payload = "", b""  # Of the message at hand.
 
     def go_on_from(self, since: Mapping[str, int]) -> None:
         for name, latest in since.items():

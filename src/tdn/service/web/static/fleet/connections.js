@@ -18,13 +18,21 @@ export class Connections {
     el("section.panel", {}, el("h2", {}, "Notifications"), this.#targets.node, this.#noTargets),
   );
 
-  update(sources, targets) {
+  update(sources, targets, settings) {
     const [ins, outs] = [sources.map(sourceEntry), targets.map(targetEntry)];
     this.#sources.show(ins);
     this.#targets.show(outs);
     this.#noTargets.hidden = targets.length > 0;
-    this.#warnings.show([...ins, ...outs].map((entry) => entry.warning).filter(Boolean));
+    const warnings = [...ins, ...outs].map((entry) => entry.warning);
+    this.#warnings.show([...settingsWarnings(settings), ...warnings].filter(Boolean));
   }
+}
+
+function settingsWarnings({ refusal, needs_restart: keys }) {
+  return [
+    refusal && `◆ The changed settings were refused, and the earlier ones stay. ${refusal}`,
+    keys.length > 0 && `◆ Restart the service to apply the change of ${keys.join(", ")}.`,
+  ];
 }
 
 function sourceEntry({ name, address, connected, assets, problems }) {

@@ -58,15 +58,16 @@ export class FleetView {
   }
 
   async #load(reader) {
-    const [assets, sources, targets] = await Promise.all([
+    const [assets, sources, targets, settings] = await Promise.all([
       reader.get("api/assets"),
       reader.get("api/sources"),
       reader.get("api/notifications"),
+      reader.get("api/settings"),
       learnUser(reader),
     ]);
     for (const asset of assets) asset.status = statusOf(asset);
     this.#assets = assets.sort((a, b) => RANKS.indexOf(a.status) - RANKS.indexOf(b.status));
-    this.#connections.update(sources, targets);
+    this.#connections.update(sources, targets, settings);
     this.#show();
   }
 
