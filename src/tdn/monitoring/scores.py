@@ -57,6 +57,10 @@ class Scores(NamedTuple):
             state=np.full(rows, NO_DATA, np.int8),
         )
 
+    def with_trends(self, trends: Trends) -> "Scores":
+        """As `_replace` does, at less cost to a live row."""
+        return Scores._make((*self[:-1], trends))
+
     def resized(self, rows: int) -> "Scores":
         """Room for that many rows, with the same columns as these."""
         like: list[Any] = [

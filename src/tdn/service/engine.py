@@ -33,7 +33,7 @@ REFRESHING = 0.05  # Of each round of chores, for bringing open events up to dat
 CALL_TIMEOUT = 60
 CONNECTING = 3.0  # For which the start waits for a source that has neither connected nor failed.
 
-POURING = 25  # Deliveries in one pause.
+POURING = 50  # Deliveries in two pauses. One alone may fall between a sender's bursts.
 LEAST_DROPPED = 1_000  # Old rows that a round of chores may drop, besides twice the new ones.
 
 T = TypeVar("T")
@@ -211,10 +211,11 @@ class Engine:
         A backlog needs no longer wait: it gathers during the turns, which grow with it.
         """
         deadline = time.monotonic() + GATHERING
+        counts = [len(self.inbox)] * 2
         while True:
-            before = len(self.inbox)
             time.sleep(PAUSE)
-            is_pouring = len(self.inbox) - before >= POURING
+            counts.append(len(self.inbox))
+            is_pouring = counts[-1] - counts[-3] >= POURING
             if not is_pouring or not self._calls.empty() or time.monotonic() > deadline:
                 return
 

@@ -41,7 +41,7 @@ class Scorer:
             self._trends
             and (trends := self._follow_trends(values, times, scores, state)) is not None
         ):
-            scores = scores._replace(trends=trends)
+            scores = scores.with_trends(trends)
         state.rows += len(values)
         return scores
 
@@ -103,7 +103,8 @@ class Scorer:
         if len(state.recent):
             scored = ~np.isnan(scores.score)
             scores.alarm[:] = vote(scored, scores.alarm, breaks, state.recent, self._k)
-        scores.state[scores.alarm] = ALARM
+        if len(values) != 1 or scores.alarm.item():
+            scores.state[scores.alarm] = ALARM
         return scores
 
     def _keeps_pace(self, times: Indices, state: State) -> bool:

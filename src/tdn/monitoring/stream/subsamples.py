@@ -5,6 +5,7 @@ subsamples, each with its own memory: a row goes on from the row that came one s
 """
 
 import copy
+import itertools
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -18,6 +19,7 @@ from tdn.monitoring.stream.state import Pace
 from tdn.tables.row_rate import FAST_SHARE, after_step
 
 MOST_SUBSAMPLES = 64  # This bounds the memory. Rows between those of two leave no trace.
+FEW_ROWS = 32  # Up to these, a loop is quicker than NumPy.
 STALE = 1.5  # A subsample that is this many steps old has missed its turn, as when rows slow down.
 
 
@@ -27,6 +29,9 @@ def is_at_usual_pace(times: Indices, pace: Pace, step: float) -> bool:
         return False
     if len(times) == 1:
         return not 0 < times.item() - pace.time < FAST_SHARE * step
+    if len(times) <= FEW_ROWS:
+        pairs = itertools.pairwise([pace.time, *times.tolist()])
+        return not any(0 < later - earlier < FAST_SHARE * step for earlier, later in pairs)
     steps = np.diff(times, prepend=pace.time)
     return not ((steps > 0) & (steps < FAST_SHARE * step)).any()
 

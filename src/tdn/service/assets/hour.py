@@ -25,7 +25,7 @@ class Hour:
 
     def add(self, values: Array, scores: Scores) -> None:
         self._rows += len(values)
-        self._alarms += int(np.count_nonzero(scores.alarm))
+        self._alarms += scores.alarm.tolist().count(True)
         self._scored = self._scored or int(not np.isnan(scores.score).all())
         self._gathered.append(values)
         if len(self._gathered) >= GATHERED or len(values) >= GATHERED:

@@ -28,9 +28,12 @@ class StoredRow(NamedTuple):
 
 
 _COLUMNS = ", ".join(StoredRow._fields)
+_INSERT = f"INSERT INTO rows (asset, stored, {_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 
 
 def encoded(times: Sequence[int], values: Array, scores: Scores, version: int) -> list[StoredRow]:
+    if len(times) == 1 and scores.trends is None and values.dtype == scores.faults.dtype == DOUBLE:
+        return [_encoded_row(times[0], values, scores, version)]
     numbers = np.concatenate((values, scores.faults), axis=1, dtype=DOUBLE)
     columns = scores.score, scores.state, scores.missing, scores.top, scores.starts
     has_trends = scores.trends is not None and any(scores.trends)  # This is the quicker test.
@@ -41,6 +44,20 @@ def encoded(times: Sequence[int], values: Array, scores: Scores, version: int) -
             times, numbers, trends, *[column.tolist() for column in columns], strict=True
         )
     ]
+
+
+def _encoded_row(time: int, values: Array, scores: Scores, version: int) -> StoredRow:
+    """The same for a live row without a trend, in fewer calls."""
+    return StoredRow(
+        time,
+        version,
+        scores.score.item(),
+        scores.state.item(),
+        scores.missing.item(),
+        scores.top.item(),
+        scores.starts.item(),
+        values.tobytes() + scores.faults.tobytes(),
+    )
 
 
 def decoded(rows: Sequence[StoredRow], tags: list[str]) -> tuple[Table, Scores]:
@@ -63,9 +80,10 @@ def decoded(rows: Sequence[StoredRow], tags: list[str]) -> tuple[Table, Scores]:
 
 
 def add(db: Connection, asset: int, stored: int, rows: Iterable[StoredRow]) -> None:
+    """sqlite3 looks for an adapter for each bool and each bytes, and for none of these types."""
     db.executemany(
-        f"INSERT INTO rows (asset, stored, {_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        [(asset, stored, *row) for row in rows],
+        _INSERT,
+        [(asset, stored, *x[:6], int(x.starts), bytearray(x.numbers), x.trend) for x in rows],
     )
 
 
