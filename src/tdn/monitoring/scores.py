@@ -35,12 +35,18 @@ class Scores(NamedTuple):
 
     @classmethod
     def empty(cls, rows: int, tags: int, intervals: bool, expected: bool = False) -> "Scores":
-        kinds: list[Any] = [float, bool, np.int64, np.int64, (float, tags), (float, tags), bool]
-        scores = cls(*(np.empty(rows, kind) for kind in [*kinds, np.int8]))
-        if expected:
-            scores = scores._replace(expected=np.empty((rows, tags)))
-        scores = scores._replace(trends=np.empty(rows, object))
-        return scores if intervals else scores._replace(margins=None)
+        return cls(
+            score=np.empty(rows),
+            alarm=np.empty(rows, bool),
+            missing=np.empty(rows, np.int64),
+            top=np.empty(rows, np.int64),
+            faults=np.empty((rows, tags)),
+            margins=np.empty((rows, tags)) if intervals else None,
+            starts=np.empty(rows, bool),
+            state=np.empty(rows, np.int8),
+            expected=np.empty((rows, tags)) if expected else None,
+            trends=np.empty(rows, object),
+        )
 
     @classmethod
     def blank(cls, missing: Indices, tags: int, starts: Mask) -> "Scores":

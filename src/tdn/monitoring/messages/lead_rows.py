@@ -10,6 +10,8 @@ from tdn.monitoring.explain.event_rows import LEAD_ROWS, EventRows
 from tdn.monitoring.scores import NO_DATA, Scores
 from tdn.tables.table import Table
 
+FEW_ROWS = 16  # Up to these, noting each is quicker than joining arrays.
+
 
 class LeadRows:
     def __init__(self, earlier: EventRows | None) -> None:
@@ -18,11 +20,20 @@ class LeadRows:
 
     def add(self, table: Table, scores: Scores) -> None:
         if len(table.times) != 1:
-            self._earlier = self.before(table, scores, len(table.times))
+            self._add_several(table, scores)
         elif scores.state.item() != NO_DATA:
             values = table.values.astype(float, copy=False).tobytes()
             alarm, watched = scores.alarm.item(), not math.isnan(scores.score.item())
             self._since.append((values, alarm, scores.top.item(), scores.starts.item(), watched))
+
+    def _add_several(self, table: Table, scores: Scores) -> None:
+        if not 0 < len(table.times) <= FEW_ROWS or NO_DATA in scores.state.tolist():
+            self._earlier = self.before(table, scores, len(table.times))
+            return
+        values = [row.tobytes() for row in table.values.astype(float, copy=False)]
+        watched = [not math.isnan(score) for score in scores.score.tolist()]
+        columns = scores.alarm.tolist(), scores.top.tolist(), scores.starts.tolist()
+        self._since.extend(zip(values, *columns, watched, strict=True))
 
     @property
     def latest(self) -> EventRows | None:

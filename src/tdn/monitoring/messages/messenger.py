@@ -100,6 +100,8 @@ class Messenger:
         self._swinging = self._oscillations.add(table, scores)
         if len(table.times) == 1 and self._is_idle() and self._is_plain(table, scores):
             self._memory.rows += 1
+        elif len(table.times) > 1 and self._is_idle() and self._are_plain(table, scores):
+            self._memory.rows += len(table.times)
         elif len(table.times):
             messages = list(self._walk(table, scores))
         self._lead.add(table, scores)
@@ -123,6 +125,15 @@ class Messenger:
         return not (
             yardstick.has_limits and np.count_nonzero(yardstick.is_beyond_limit(table.values))
         )
+
+    def _are_plain(self, table: Table, scores: Scores) -> bool:
+        """The same for several rows, as a service that is catching up has them."""
+        if np.count_nonzero(scores.state != OK) or np.count_nonzero(scores.missing):
+            return False
+        if not all(map(self._advisor.has_seen, [None] if scores.trends is None else scores.trends)):
+            return False
+        yardstick = self._yardstick
+        return not (yardstick.has_limits and yardstick.is_beyond_limit(table.values).any())
 
     def _walk(self, table: Table, scores: Scores) -> Iterator[Message]:
         """While nothing is open, it skips ahead to the next row that is not plainly normal."""

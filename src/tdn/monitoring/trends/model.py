@@ -86,7 +86,7 @@ def block_means(z: Array, rows: int) -> Array:
     """Of whole blocks. A tag that is missing throughout a block is NaN in it."""
     cut = z[: len(z) // rows * rows].reshape(-1, rows, z.shape[1])
     means = cut.sum(axis=1) / rows
-    if len(holed := np.flatnonzero(np.isnan(means.sum(axis=1)))):
+    if len(holed := np.isnan(means.sum(axis=1)).nonzero()[0]):
         counts = (~np.isnan(cut[holed])).sum(axis=1)
         means[holed] = np.nansum(cut[holed], axis=1) / np.where(counts, counts, np.nan)
     return means
@@ -94,4 +94,6 @@ def block_means(z: Array, rows: int) -> Array:
 
 def smoothed(views: Array, window: int) -> Array:
     """The median of each full window. The result is shorter by `window - 1`."""
+    if len(views) == window:  # This is a live block, to which the windows would cost the most.
+        return np.sort(views, axis=0)[None, window // 2]
     return np.sort(sliding_window_view(views, window, axis=0), axis=2)[..., window // 2]

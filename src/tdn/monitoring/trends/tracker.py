@@ -64,6 +64,7 @@ class Tracker:
         """`columns` and `spread` give each modelled tag's position among all, and its scale."""
         self._model, self._columns, self._spread = model, columns, spread
         self._variable = {int(column): j for j, column in enumerate(columns)}
+        self._calm_ratios = np.append(np.full(model.width, CALM), FADED)
 
     def follow(self, blocks: Blocks, memory: TrackerMemory) -> Iterator[tuple[int, list[Trend]]]:
         """The number of each block at which a trend is open or has just ended, and those trends."""
@@ -89,13 +90,13 @@ class Tracker:
         """Does for the first blocks that are whole and within all limits what `_examine` would."""
         model = self._model
         assert memory.lags is not None and memory.views is not None and memory.means is not None
-        means = blocks.means[: int(np.append(np.isnan(blocks.means).any(axis=1), True).argmax())]
+        means = blocks.means[: _lines_before_any(np.isnan(blocks.means))]
         if not len(means):
             return 0
         lags = memory.lags.copy()
         views = np.concatenate([memory.views, self._centred(model.views(means, lags))])
         ratios = self._ratios(smoothed(views, model.window), model.limits)
-        count = int(np.append((ratios > 1).any(axis=1), True).argmax())
+        count = _lines_before_any(ratios > 1)
         if count:
             if count < len(means):
                 model.terms.expand(means[:count], lags := memory.lags)
@@ -290,14 +291,24 @@ class Tracker:
     def _ratios(self, smooth: Array, limits: Array) -> Array:
         """(blocks, tags + 1): each residual over its limit, and then the joint statistic."""
         width = self._model.width
-        joint = np.linalg.norm(smooth[:, width:], axis=1) / self._model.joint_limit
-        return np.column_stack([np.abs(smooth[:, :width]) / limits, joint])
+        joint = np.sqrt(np.add.reduce(np.square(smooth[:, width:]), axis=1, keepdims=True))
+        ratios = np.abs(smooth[:, :width]) / limits, joint / self._model.joint_limit
+        return np.concatenate(ratios, axis=1)
 
     def _note_calm(self, ratios: Array, times: Indices, memory: TrackerMemory) -> None:
         assert memory.calm is not None
-        is_calm = ratios < np.append(np.full(self._model.width, CALM), FADED)
+        is_calm = ratios < self._calm_ratios
+        if len(times) == 1:
+            memory.calm = np.where(is_calm[0], times, memory.calm)
+            return
         last = times[len(times) - 1 - is_calm[::-1].argmax(axis=0)]
         memory.calm = np.where(is_calm.any(axis=0), last, memory.calm)
+
+
+def _lines_before_any(found: Mask) -> int:
+    """How many lines come before the first that has a True."""
+    first = int(found.argmax())
+    return first // found.shape[1] if found.item(first) else len(found)
 
 
 def _is_repaired(trend: Trend, sizes: Array) -> bool:

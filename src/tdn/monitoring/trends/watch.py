@@ -64,9 +64,7 @@ class TrendWatch:
             readings[whole:],
         )
         ends = taken[rows - 1 - count :: rows]
-        cut = readings[:whole].reshape(len(ends), rows, -1)
-        extremes = (f.reduce(cut, axis=1)[:, self._scaling.varying] for f in (np.fmax, np.fmin))
-        blocks = Blocks(times[ends], block_means(scaled, rows), *extremes)
+        blocks = self._blocks(times[ends], scaled[:whole], readings[:whole])
         for number, found in self._tracker.follow(blocks, memory.tracker):
             trends = _filled(len(times), None) if trends is None else trends
             first, last = ends[number], ends[number + 1] if number + 1 < len(ends) else len(times)
@@ -105,14 +103,32 @@ class TrendWatch:
         self, scaled: Array, reading: Array, time: int, is_timed: bool, memory: TrendMemory
     ) -> Trends | None:
         """The same for a live row, which seldom ends a block."""
-        count = memory.count
-        if count + 1 == self._model.block_rows:
-            return self.follow(scaled, reading, np.array([time]), is_timed, memory)
-        slot = time // (self._model.slot if is_timed else self._model.stride)
+        model = self._model
+        slot = time // (model.slot if is_timed else model.stride)
         if slot != memory.slot:
+            count = memory.count
             memory.scaled[count], memory.readings[count] = scaled, reading
             memory.slot, memory.count = slot, count + 1
+            if memory.count == model.block_rows:
+                return self._end_block(time, memory)
         return None if memory.open is None else _filled(1, memory.open)
+
+    def _end_block(self, time: int, memory: TrendMemory) -> Trends | None:
+        """The live row at `time` has filled the block."""
+        blocks = self._blocks(np.array([time]), memory.scaled, memory.readings)
+        memory.count, shown = 0, memory.open
+        for _, found in self._tracker.follow(blocks, memory.tracker):
+            memory.open = tuple(memory.tracker.trends) or None
+            shown = tuple(found) if len(found) > len(memory.tracker.trends) else memory.open
+        return None if shown is None else _filled(1, shown)
+
+    def _blocks(self, times: Indices, scaled: Array, readings: Array) -> Blocks:
+        """Of rows that fill one block for each of `times`."""
+        rows, varying = self._model.block_rows, self._scaling.varying
+        cut = readings.reshape(len(times), rows, -1)
+        highest, lowest = np.fmax.reduce(cut, axis=1), np.fmin.reduce(cut, axis=1)
+        means = block_means(scaled, rows)
+        return Blocks(times, means, highest.take(varying, axis=1), lowest.take(varying, axis=1))
 
     def _taken(self, times: Indices, is_timed: bool, memory: TrendMemory) -> Indices:
         """The first row of each slot, so that a block spans as long however fast rows come."""
