@@ -4,6 +4,7 @@ import signal
 import threading
 import urllib.request
 from contextlib import contextmanager
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -18,6 +19,7 @@ from helpers.opcua_servers import (
 )
 from helpers.service_rig import (
     TAGS,
+    Rig,
     Service,
     plain_messages,
     plant_monitor,
@@ -215,3 +217,26 @@ def test_a_routes_pattern_covers_an_asset_that_is_added_later(tmp_path, monkeypa
     ((route,),) = read_plant(write_plant(tmp_path, settings)).notify.targets.values()
     assert route.covers("pump2")
     assert not route.covers("fan1")
+
+
+def test_a_proposal_made_before_a_change_is_refused(tmp_path):
+    with Rig(tmp_path) as rig:
+        rig.feed(plant_rows(50))
+        proposal = rig.actions.propose_tuning("c1", {TAGS[0]: {"direction": "high"}})
+        rig.engine.rearrange(rig.plant.sources, rig.plant.assets, {"c1"}, rig.plant.keep)
+        with pytest.raises(tdn.TdnError, match="have changed meanwhile"):
+            rig.actions.apply(proposal["id"], "")
+        assert len(rig.views.asset("c1")["versions"]) == 1
+
+
+def test_an_asset_that_cannot_start_leaves_all_as_it_was(tmp_path):
+    with Rig(tmp_path) as rig:
+        frame, (settings,) = plant_rows(50), rig.plant.assets
+        rig.feed(frame[:20])
+        wanted = [replace(settings, name="good"), replace(settings, name="bad", k_of_n=(9, 1))]
+        with pytest.raises(tdn.TdnError, match="k-of-n"):
+            rig.engine.rearrange(rig.plant.sources, wanted, {"good", "bad"}, rig.plant.keep)
+        rig.feed(frame[20:])
+        assert len(rig.views.scores("c1")) == 50
+        with rig.store.reading() as db:
+            assert db.execute("SELECT name FROM assets").fetchall() == [("c1",)]
