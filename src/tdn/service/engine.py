@@ -6,7 +6,6 @@ sent again, and is left out because its time has passed.
 
 import queue
 import sqlite3
-import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Collection
@@ -59,7 +58,7 @@ class Engine:
             monitor_cache,
             keep,
         )
-        self.inbox, self.stopping = Inbox(), threading.Event()
+        self.inbox, self.stopping = Inbox(), store.stopping
         self.scoring: Asset | None = None  # Warnings of the scoring thread are about this one.
         self.rows_stored = 0
         self.file_status, self._notify_after = FileStatus(), notify_after

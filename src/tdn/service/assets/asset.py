@@ -27,6 +27,7 @@ from tdn.service.assets.stored_rows import StoredRows
 from tdn.service.assets.trend_recorder import TrendRecorder, follow_same_trends
 from tdn.service.monitor_cache import CachedMonitor, MonitorCache
 from tdn.service.rows.builder import Row, RowBuilder
+from tdn.service.rows.leaps import MOST_WILD
 from tdn.service.settings.assets import AssetSettings
 from tdn.service.sources.base import Source
 from tdn.service.store import rows, states, summaries, versions
@@ -39,6 +40,7 @@ from tdn.tables.table import Table
 CHECKPOINT_ROWS = 500  # On average. Assets differ, so that their checkpoints do not come together.
 WARM_UP_ROWS = 1_000  # That a new monitor is shown before it takes over.
 RECOVERY_ROWS = 100  # That a stream is shown after it has failed. It may fail at every row.
+REBUILT_READINGS = 2_000_000  # The latest, from which a lost checkpoint is made anew.
 FEW_ROWS = 2  # Up to these, scoring one by one is quicker than as a table.
 
 
@@ -81,10 +83,17 @@ class Asset:
             self.switch(db, settings.monitor, self.version.id, "", f"From {settings.file.name}.")
         versions.note_file(db, self.id, settings.monitor.digest)
         always_grid = on_receipt and source.has_heartbeat
-        self.builder = RowBuilder(settings, self.last_time, always_grid, on_receipt)
+        latest = [row.time for row in rows.between(db, self.id, limit=MOST_WILD + 1)]
+        self.builder = RowBuilder(settings, self.last_time, always_grid, on_receipt, latest)
         self._unfinished = states.load_unfinished(db, self.id)
         if self._unfinished is not None:
-            self.builder.recall(self._unfinished)
+            try:
+                self.builder.recall(self._unfinished)
+            except (LookupError, TypeError, ValueError):
+                self.builder = RowBuilder(settings, self.last_time, always_grid, on_receipt, latest)
+                self.problems.count(
+                    "checkpoint", "Its unfinished row was damaged, and is left out. Check the disk."
+                )
 
     @property
     def monitor(self) -> Monitor:
@@ -105,10 +114,19 @@ class Asset:
 
     @property
     def _patience(self) -> float:
-        return self.settings.silent_after + self.settings.wait
+        return self.settings.silent_after + self._lateness
+
+    @property
+    def _lateness(self) -> float:
+        """The seconds by which a row may follow its time."""
+        return self.settings.wait + (0 if self.settings.is_silence_given else self.builder.delay)
 
     def advance(self, db: Connection, now: int) -> None:
         """Score and store the rows that the builder has finished, and what it has not."""
+        if self.builder.wild_from is not None:
+            rows.drop_from(db, self.id, self.builder.wild_from)
+            self.builder.wild_from = None
+            self._rebuild(db)
         finished, self.builder.rows = self.builder.rows, []
         self._labels = self.builder.labels
         self.messages.note_strangers(self.builder.strangers)
@@ -139,7 +157,7 @@ class Asset:
 
     def follow_clock(self, db: Connection) -> None:
         """Tell what no row will: that the feed is silent, or what an ended shelf held back."""
-        if self.messages.is_newly_silent(self.settings.lost_after + self.settings.wait):
+        if self.messages.is_newly_silent(self.settings.lost_after + self._lateness):
             last = rows.latest_with_data(db, self.id, rows.EARLIEST, limit=1)
             self.messages.tell_silence(db, last[0].time if last else self.last_time)
             self.checkpoint(db)
@@ -227,13 +245,49 @@ class Asset:
             summaries.put(db, self.id, self._hour.summary(self.version.id, residuals))
         self._hour = None
 
-    def _catch_up(self, db: Connection) -> None:
+    def _restore(self, db: Connection) -> states.Checkpoint | None:
         if checkpoint := states.load_checkpoint(db, self.id):
             self._stream = self._new_stream(checkpoint.stream)
             self.events.go_on(self.monitor, checkpoint.events)
             self.messages.go_on(self.monitor, checkpoint.messages)
             self._checkpoint_time = checkpoint.time
             self._hour = Hour.decoded(checkpoint.hour) if checkpoint.hour else None
+        return checkpoint
+
+    def _rebuild(self, db: Connection) -> None:
+        """Make the checkpoint anew from the latest rows. Nothing is told again."""
+        self.latest = next(iter(rows.between(db, self.id, limit=1)), None)
+        self.last_time = None if self.latest is None else self.latest.time
+        self._stream, self._hour = self._new_stream(None), None
+        self.events.go_on(self.monitor, None)
+        self.messages.go_on(self.monitor, None)
+        most = max(REBUILT_READINGS // len(self.monitor.tags), WARM_UP_ROWS)
+        table, scores = self.stored_rows(db, limit=most)
+        if len(table.times):
+            try:
+                self._stream.follow(table, intervals=False)
+            except Exception as error:
+                self.problems.count_bug("The monitor has forgotten its earlier rows", error)
+                self._renew_stream(db)
+            hour = by_hour(table.times.tolist())[-1]
+            self._hour_of(db, int(table.times[-1])).add(table.values[hour], scores.take(hour))
+            self._records.add(db, table, scores, are_stored=True)
+        self._records.refresh_event(db)
+        self.events.close_forgotten(db)
+        self._adopt_trends(db)
+        self.checkpoint(db)
+
+    def _catch_up(self, db: Connection) -> None:
+        try:
+            checkpoint = self._restore(db)
+        except (TdnError, TypeError, ValueError):
+            self.problems.count(
+                "checkpoint",
+                "Its checkpoint could not be read, and was rebuilt from the stored rows. A trend "
+                "that is older than those starts anew. Check the disk.",
+            )
+            self._rebuild(db)
+            checkpoint = self._restore(db)
         if self.needs_row(self.last_time):
             seen = self._checkpoint_time
             table, scores = self.stored_rows(db, rows.EARLIEST if seen is None else seen + 1)

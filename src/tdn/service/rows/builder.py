@@ -6,14 +6,17 @@ come faster, or each on its own clock, are sampled on a grid, as those of a long
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
 from tdn.monitoring.operation.tag_types import CONSTANT, ON_OFF
 from tdn.monitoring.stream.reading import options_for
+from tdn.service.rows.batches import Bursts, Delay
 from tdn.service.rows.columns import Columns
 from tdn.service.rows.gathering import Gatherer, Group, Now
 from tdn.service.rows.holding import Holder, Series
+from tdn.service.rows.leaps import Leaps, Witness
 from tdn.service.settings.assets import AssetSettings
 from tdn.service.sources.base import Form, Message
 from tdn.tables.labels import Labels
@@ -48,8 +51,9 @@ class RowBuilder:
         last: int | None,
         always_grid: bool = False,
         on_receipt: bool = False,
+        latest: Sequence[int] = (),
     ) -> None:
-        """`last` is the time of the latest stored row."""
+        """`last` is the time of the latest stored row, and `latest` those of the last few."""
         monitor, self._problems = asset.monitor.monitor, asset.problems
         self._tags, self._wait = len(monitor.tags), asset.wait
         self._step = None if asset.period is None else round(asset.period * SECOND)
@@ -66,11 +70,22 @@ class RowBuilder:
         self._pace, self._due_heard = _Pace(), 0.0
         self._empty = [math.nan] * self._tags  # Shared: a fleet's outage makes millions at once.
         self._last = self._gatherer.released = last
+        self._leaps = Leaps(latest, self._step, asset.silent_after + asset.wait)
+        self._delay = Delay()
+        self._bursts = None
+        if on_receipt and self._step and not always_grid:
+            self._bursts = Bursts(self._step, asset.problems)
         self.rows: list[Row] = []
+        self.wild_from: int | None = None  # The caller is to drop its rows from this time on.
+
+    @property
+    def delay(self) -> float:
+        """The seconds for which the sender collects its rows before it sends them."""
+        return self._delay.age / SECOND
 
     @property
     def is_waiting(self) -> bool:
-        return bool(self._gatherer.groups) or self._pace.due is not None
+        return bool(self._gatherer.groups or self._leaps.witnesses) or self._pace.due is not None
 
     @property
     def strangers(self) -> list[str]:
@@ -100,13 +115,20 @@ class RowBuilder:
                 "the sender's clock, or set the source's timezone, or clock: receipt.",
             )
         elif self._last is not None and time <= self._last:
-            self._too_late(time, readings, message.form)
+            if self._on_receipt or not self._leaps.keep(Witness(time, readings, message.form)):
+                self._too_late(time, readings, message.form)
         else:
+            if not self._on_receipt:
+                self._delay.note(time, now.wall)
+            elif self._bursts and readings:
+                self._bursts.note(time, readings)
             self._gatherer.add(time, readings, message.form, now)
             self._release(now)
 
     def tick(self, now: Now) -> bool:
         """Close what has waited long enough. Says whether there was any."""
+        if self._leaps.witnesses and self._take_back_wild_rows(now):
+            return True
         waiting = len(self._gatherer.groups)
         self._release(now)
         due, groups = self._pace.due, self._gatherer.groups
@@ -129,7 +151,7 @@ class RowBuilder:
     def memory(self) -> str | None:
         """What a restart needs besides the stored rows, if anything."""
         groups, series = self._gatherer.groups, self._holder.series
-        if not (groups or series or self._pace.haste):
+        if not (groups or series or self._pace.haste or self._leaps.witnesses):
             return None
         memory = {
             "groups": [[x.time, list(x.readings.items()), x.form, x.overtaken] for x in groups],
@@ -137,6 +159,8 @@ class RowBuilder:
             "released": self._gatherer.released,
             "pace": asdict(self._pace),
         }
+        if witnesses := self._leaps.witnesses:
+            memory["witnesses"] = [[x.time, list(x.readings.items()), x.form] for x in witnesses]
         return json.dumps(memory, separators=(",", ":"))
 
     def recall(self, text: str) -> None:
@@ -148,10 +172,36 @@ class RowBuilder:
         ]
         self._holder.series = {place: Series(*fields) for place, *fields in memory["series"]}
         self._gatherer.released = memory["released"]
+        self._leaps.witnesses = [
+            Witness(time, dict(readings), Form(form))
+            for time, readings, form in memory.get("witnesses", [])
+        ]
         if self._step is not None:  # The step may have gone with the monitor, or its key.
             self._pace = _Pace(**memory["pace"])
         if self._pace.due is not None:
             self._due_heard = (self._pace.due - memory["released"]) / SECOND + self._wait
+
+    def _take_back_wild_rows(self, now: Now) -> bool:
+        """If there are any, go on from the messages that came after them."""
+        if self._gatherer.groups or self._pace.due is not None:
+            return False  # These may yet bear the leap out.
+        if not (wild := self._leaps.take_wild(now.wall)):
+            return False
+        witnesses, self._leaps.witnesses = self._leaps.witnesses, []
+        self.rows = [row for row in self.rows if row.time < wild[0]]
+        self.wild_from = min(wild[0], self.wild_from or wild[0])
+        self._last = self._gatherer.released = max(self._leaps.times, default=None)
+        self._holder.forget_after(max(witness.time for witness in witnesses))
+        for time in wild:
+            self._problems.count(
+                "wild_time",
+                f"The row at {time_text(time)} was taken back: it is far ahead of the messages "
+                "that came after it. Check the sender's clock.",
+            )
+        for witness in sorted(witnesses, key=lambda witness: witness.time):
+            self._gatherer.add(*witness, now)
+        self._release(now)
+        return True
 
     def _clock_put_back(self, reached: int, readings: dict[int, float], form: Form) -> None:
         if form is Form.LASTING and self._gatherer.groups:  # A change is not reported again.
@@ -238,3 +288,6 @@ class RowBuilder:
     def _emit(self, time: int, values: list[float]) -> None:
         self.rows.append(Row(time, values))
         self._last, self._pace.due = time, None
+        self._leaps.note_row(time)
+        while self._leaps.witnesses:  # The sender has gone on from its leap.
+            self._too_late(*self._leaps.witnesses.pop(0))

@@ -3,6 +3,7 @@
 A file is judged by all of a tag's readings. A feed is judged by its latest ones.
 """
 
+import bisect
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -48,6 +49,13 @@ class Holder:
 
     def note_modes(self, time: int, readings: dict[int, float]) -> None:
         self.note(time, {j: readings[j] for j in self._modes if j in readings}, lasts=False)
+
+    def forget_after(self, time: int) -> None:
+        for place, series in list(self.series.items()):
+            kept = bisect.bisect_right(series.times, time)
+            del series.times[kept:], series.values[kept:]
+            if not kept:
+                del self.series[place]
 
     def whole_row(self, time: int, readings: dict[int, float]) -> list[float]:
         """Of a message that is a row by itself. The tags that it lacks are holes, except modes."""

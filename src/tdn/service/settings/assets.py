@@ -37,6 +37,7 @@ class AssetSettings:
     k_of_n: tuple[int, int] | None
     problems: Problems
     lost_after: float = SHORTEST_LOSS
+    is_silence_given: bool = False
 
 
 def read_asset(
@@ -72,6 +73,7 @@ def read_asset(
         hold=section.seconds("hold"),
         silent_after=silent_after or silence,
         lost_after=silent_after or max(silence, SHORTEST_LOSS),
+        is_silence_given=silent_after is not None,
         k_of_n=_k_of_n(section),
         problems=Problems(f"asset {name}"),
     )

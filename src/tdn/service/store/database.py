@@ -1,7 +1,9 @@
 """Opening the store, bringing it up to date, and writing to it all or nothing."""
 
+import logging
 import sqlite3
-from collections.abc import Iterator, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -11,10 +13,13 @@ from tdn.errors import TdnError
 from tdn.service.store.schema import APPLICATION_ID, MIGRATIONS
 
 BUSY_SECONDS = 30
+RETRY_SECONDS = 1.0  # Between the scoring thread's looks at a locked store.
 CACHE_KIB = 32 * 1024  # Holds the page of the index that each of thousands of assets writes to.
 LOG_PAGES = 10_000  # Between copies of the log into the file. Each rewrites those same pages.
 
 Connection = sqlite3.Connection
+
+log = logging.getLogger("tdn.serve")
 
 
 class StoreError(TdnError):
@@ -26,21 +31,45 @@ class Store:
 
     def __init__(self, path: Path, migrations: Sequence[str] = MIGRATIONS) -> None:
         self.path = path
+        self.stopping = threading.Event()  # Once it is set, a lock is no longer waited for.
         self._lock = _locked(path)
         try:
+            _mention_if_emptied(path)
             with self.explaining():
-                self.connection = self.connect()
-                _migrate(self.connection, path, migrations)
+                self._when_unlocked(lambda: self._open(migrations))
                 self.connection.execute(f"PRAGMA cache_size = -{CACHE_KIB}")
                 self.id: str = self.connection.execute("SELECT id FROM identity").fetchone()[0]
         except BaseException:
             self.close()
             raise
 
-    def connect(self) -> Connection:
+    def _open(self, migrations: Sequence[str]) -> None:
+        if not hasattr(self, "connection"):
+            self.connection = self.connect(RETRY_SECONDS)
+        _migrate(self.connection, self.path, migrations)
+
+    def _when_unlocked(self, attempt: Callable[[], object]) -> None:
+        has_waited = False
+        while True:
+            try:
+                attempt()
+                break
+            except sqlite3.OperationalError as error:
+                if _code_of(error) != sqlite3.SQLITE_BUSY or self.stopping.wait(RETRY_SECONDS / 10):
+                    raise
+            if not has_waited:
+                log.warning(
+                    "Another program has locked the store %s. Nothing is scored until it lets go.",
+                    self.path,
+                )
+            has_waited = True
+        if has_waited:
+            log.warning("The store %s is free again.", self.path)
+
+    def connect(self, timeout: float = BUSY_SECONDS) -> Connection:
         """Each thread needs its own. Statements outside `transaction` commit by themselves."""
         connection = sqlite3.connect(
-            self.path, timeout=BUSY_SECONDS, isolation_level=None, check_same_thread=False
+            self.path, timeout=timeout, isolation_level=None, check_same_thread=False
         )
         connection.execute("PRAGMA synchronous = FULL")  # What was confirmed survives a power cut.
         connection.execute("PRAGMA foreign_keys = ON")
@@ -51,7 +80,7 @@ class Store:
     def transaction(self) -> Iterator[Connection]:
         """On the store's own connection, which is the scoring thread's."""
         with self.explaining(), self.connection:
-            self.connection.execute("BEGIN IMMEDIATE")
+            self._when_unlocked(lambda: self.connection.execute("BEGIN IMMEDIATE"))
             yield self.connection
 
     @contextmanager
@@ -70,7 +99,7 @@ class Store:
         try:
             yield
         except sqlite3.DatabaseError as error:
-            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            code = _code_of(error)
             if code not in _MENDS:
                 raise
             raise StoreError(f"Cannot use the store {self.path}: {error}. {_MENDS[code]}") from None
@@ -91,6 +120,27 @@ _MENDS = {
     sqlite3.SQLITE_NOTADB: "It was left as it is. Give store another file name.",
     sqlite3.SQLITE_CORRUPT: "Restore it from a backup, or move it away to start anew.",
 }
+
+
+def _code_of(error: sqlite3.Error) -> int:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
+
+
+def _mention_if_emptied(path: Path) -> None:
+    """SQLite takes a file of no byte, or of one, for a new database, and deletes its log."""
+    if not path.is_file() or path.stat().st_size > 1:
+        return
+    latest = Path(f"{path.resolve()}-wal")
+    if latest.is_file() and latest.stat().st_size:
+        raise StoreError(
+            f"The store {path} is empty, but {latest.name} shows that it held data. Move both "
+            "away, and restore a backup or start anew."
+        )
+    log.warning(
+        "The store %s is an empty file, so a new one is begun. If it held rows, events or "
+        "monitors, they are gone: stop the service, and restore a backup.",
+        path,
+    )
 
 
 def _locked(path: Path) -> filelock.BaseFileLock:

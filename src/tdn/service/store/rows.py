@@ -127,5 +127,11 @@ def oldest(db: Connection, stored_before: int, limit: int) -> list[tuple[int, in
     ).fetchall()
 
 
+def drop_from(db: Connection, asset: int, time: int) -> None:
+    """With the summaries of the hours that begin from then on."""
+    db.execute("DELETE FROM rows WHERE asset = ? AND time >= ?", (asset, time))
+    db.execute("DELETE FROM summaries WHERE asset = ? AND time >= ?", (asset, time))
+
+
 def drop(db: Connection, ids: Iterable[int]) -> None:
     db.executemany("DELETE FROM rows WHERE id = ?", [(number,) for number in ids])

@@ -1,5 +1,6 @@
 """From a tag's address to its node, as the server has it now."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -73,7 +74,7 @@ class Finder:
     async def _folder(self, path: tuple[str, ...]) -> ua.NodeId:
         node = _OBJECTS
         for name in path:
-            children = await self._children([node])
+            children = await self._children([node], is_required=True)
             named = {_node_of(child) for child in children if child.BrowseName.Name == name}
             if len(named) != 1:
                 names = listing([str(child.BrowseName.Name) for child in children])
@@ -89,7 +90,8 @@ class Finder:
         seen, waiting = {folder, _SERVER}, [folder]
         while waiting:
             parents, waiting = waiting[:size], waiting[size:]
-            for child in await in_batches(self._children, parents, size):
+            browse = functools.partial(self._children, is_required=parents == [folder])
+            for child in await in_batches(browse, parents, size):
                 node = _node_of(child)
                 if node in seen or getattr(child.NodeId, "ServerIndex", None):
                     continue
@@ -100,14 +102,21 @@ class Finder:
             _check_count(len(seen))
         return variables
 
-    async def _children(self, parents: Sequence[ua.NodeId]) -> list[ua.ReferenceDescription]:
+    async def _children(
+        self, parents: Sequence[ua.NodeId], is_required: bool = False
+    ) -> list[ua.ReferenceDescription]:
+        """A refusal raises if `is_required`. Deeper down, a user may well lack the rights."""
         session = self._client.uaclient
-        results = await session.browse(ua.BrowseParameters(NodesToBrowse=[*map(_query, parents)]))
+        view = ua.ViewDescription(Timestamp=ua.get_win_epoch())  # Some servers refuse any time.
+        queries = [*map(_query, parents)]
+        results = await session.browse(ua.BrowseParameters(View=view, NodesToBrowse=queries))
         children: list[ua.ReferenceDescription] = []
         crowded_out = []
         for parent, result in zip(parents, results, strict=True):
             if result.StatusCode.value == ua.StatusCodes.BadNoContinuationPoints:
                 crowded_out.append(parent)
+            elif is_required:
+                result.StatusCode.check()
             children += result.References or []
             while result.ContinuationPoint:
                 _check_count(len(children))

@@ -21,7 +21,14 @@ from tdn.tables.table import SECOND
 
 PAGE = 1_000  # Values of one tag.
 QUIET_STEPS = 2  # Without any value, before the server's latest start. It may have been down then.
+MOST_EMPTY_PAGES = 100  # In a row, from a server that says it is still searching.
 MOST_SKEW = 10 * SECOND  # Between a value's own time and the time when the server recorded it.
+
+_REFUSALS_OF_BOTH_TIMES = (
+    ua.uaerrors.BadTimestampNotSupported,
+    ua.uaerrors.BadTimestampsToReturnInvalid,
+    ua.uaerrors.BadInvalidTimestampArgument,
+)
 
 
 class ServerClock(NamedTuple):
@@ -44,6 +51,7 @@ class History:
         """`check` raises if the connection is lost. The gap then stays open for the next one."""
         self._client, self._clock, self._check = client, clock, check
         self._is_too_slow = False
+        self._source_times_only: set[ua.NodeId] = set()
 
     async def fill(
         self, feed: Feed, nodes: dict[str, ua.NodeId], until: int
@@ -106,7 +114,8 @@ class History:
 
     def _change(self, feed: Feed, tag: _Tag, time: int, data: ua.DataValue) -> Change:
         """On the clock of receipt, a value with a wrong time would land in the wrong row."""
-        recorded = nanoseconds(data.ServerTimestamp) or time
+        is_garbled = data.SourcePicoseconds is not None  # asyncua reads those two out of order.
+        recorded = time if is_garbled else nanoseconds(data.ServerTimestamp) or time
         was_known = time < recorded <= tag.reached
         if feed.on_receipt and abs(recorded - time) > MOST_SKEW and not was_known:
             feed.problems.count(
@@ -137,6 +146,17 @@ class History:
             return None
 
     async def _ask(self, node: ua.NodeId, start: int, end: int, most: int) -> list[ua.DataValue]:
+        if node not in self._source_times_only:
+            try:
+                return await self._page(node, start, end, most, ua.TimestampsToReturn.Both)
+            except _REFUSALS_OF_BOTH_TIMES:
+                self._source_times_only.add(node)
+        return await self._page(node, start, end, most, ua.TimestampsToReturn.Source)
+
+    async def _page(
+        self, node: ua.NodeId, start: int, end: int, most: int, times: ua.TimestampsToReturn
+    ) -> list[ua.DataValue]:
+        """A slow server may give no values yet, and a point from which to go on."""
         wanted = ua.HistoryReadValueId(NodeId=node)
         parameters = ua.HistoryReadParameters(
             HistoryReadDetails=ua.ReadRawModifiedDetails(
@@ -146,15 +166,22 @@ class History:
                 NumValuesPerNode=most,
                 ReturnBounds=False,
             ),
-            TimestampsToReturn=ua.TimestampsToReturn.Both,
+            TimestampsToReturn=times,
             ReleaseContinuationPoints=False,
             NodesToRead=[wanted],
         )
-        [result] = await self._client.uaclient.history_read(parameters)
-        if result.ContinuationPoint:  # A session has only a few.
+        for _ in range(MOST_EMPTY_PAGES):
+            [result] = await self._client.uaclient.history_read(parameters)
+            values = getattr(result.HistoryData, "DataValues", None) or []
             wanted.ContinuationPoint = result.ContinuationPoint
+            if values or not result.ContinuationPoint or result.StatusCode.is_bad():
+                break
+            self._check()
+        if result.ContinuationPoint:  # A session has only a few.
             parameters.ReleaseContinuationPoints = True
             await self._client.uaclient.history_read(parameters)
         if result.StatusCode.value != ua.StatusCodes.BadNoData:
             result.StatusCode.check()
-        return getattr(result.HistoryData, "DataValues", None) or []
+            if result.ContinuationPoint and not values:
+                raise ua.uaerrors.BadTimeout
+        return values

@@ -110,6 +110,8 @@ class Subscriptions:
             for request, result in zip(requests, results, strict=True):
                 item = self.items[request.RequestedParameters.ClientHandle]
                 _settle(item, request.ItemToMonitor.NodeId, result.StatusCode)
+                if item.node is not None:
+                    _check_queue(item, result.RevisedQueueSize)
                 item.id = result.MonitoredItemId
 
     async def remove_dropped(self) -> None:
@@ -237,6 +239,16 @@ class Subscriptions:
             feed.problems.count(
                 "overflow", f"The server dropped changes of {tag}. Allow longer queues there."
             )
+
+
+def _check_queue(item: Item, size: int) -> None:
+    """A longer queue marks a value when it has dropped one. A queue of one never does."""
+    if size == 1 and not item.feed.on_receipt:
+        item.feed.problems.count(
+            "short_queue",
+            f"The server keeps only the latest change of {item.tag} between reports, and does not "
+            "say when it drops one. Allow longer queues there, or set clock: receipt.",
+        )
 
 
 def _settle(item: Item, node: ua.NodeId, status: ua.StatusCode) -> None:
