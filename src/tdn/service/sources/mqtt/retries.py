@@ -17,6 +17,7 @@ FALL_BACK_AFTER = 2
 
 # Reason codes of MQTT 5. paho gives those of 3.1.1 the same numbers.
 OLD_PROTOCOL, BAD_ID, BAD_PASSWORD, NOT_AUTHORIZED, TAKEN_OVER = 0x84, 0x85, 0x86, 0x87, 0x8E
+STRICT_REFUSALS = range(80, 94)  # OpenSSL's codes for absent or ill-formed extensions.
 
 
 class Retries:
@@ -55,10 +56,8 @@ class Retries:
             mend = "Set another client_id." if code == BAD_ID else "See the broker's log."
             return "login", f"{address} refused the connection: {cause}. {mend}"
         if isinstance(error, ssl.SSLCertVerificationError):
-            return "certificate", (
-                f"The certificate of {address} is not trusted: {cause}. Give its authority's "
-                "certificate in ca, and in url a host name that the certificate has."
-            )
+            mend = certificate_mend(error)
+            return "certificate", f"The certificate of {address} is not trusted: {cause}. {mend}"
         is_reset = connection.is_reached or isinstance(error, ConnectionResetError)
         if self._broker.tls and (is_reset or isinstance(error, ssl.SSLError)):
             return "tls", (
@@ -88,6 +87,18 @@ class Retries:
             f"The connection to {self._broker.address} ended: {_cause(error)}. It is being made "
             "again. If this repeats, see the broker's log."
         )
+
+
+def certificate_mend(error: ssl.SSLCertVerificationError) -> str:
+    if error.verify_code in STRICT_REFUSALS:
+        return (
+            "From Python 3.13, certificates must keep strictly to RFC 5280 (VERIFY_X509_STRICT). "
+            "Make the authority's anew with keyUsage=critical,keyCertSign, and the broker's with "
+            "authorityKeyIdentifier=keyid. Or run tdn on Python 3.12."
+        )
+    return (
+        "Give its authority's certificate in ca, and in url a host name that the certificate has."
+    )
 
 
 def _cause(error: Exception) -> str:
