@@ -114,6 +114,10 @@ class Connection:
             if topic.isprintable() and not set("+#\ufffd") & set(topic):
                 self._client.unsubscribe(topic)
 
+    def publish(self, topic: str, payload: bytes) -> None:
+        """At QoS 0 and not retained, as Sparkplug's commands must be."""
+        self._client.publish(topic, payload)
+
     def part(self) -> None:
         self.is_subscribed = False
         self._acknowledge()

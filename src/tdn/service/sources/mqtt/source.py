@@ -18,6 +18,9 @@ from tdn.service.sources.mqtt.connection import Connection
 from tdn.service.sources.mqtt.messages.routing import Recipient
 from tdn.service.sources.mqtt.messages.translator import Translator
 from tdn.service.sources.mqtt.retries import Retries
+from tdn.service.sources.mqtt.sparkplug.addresses import PREFIX as SPARKPLUG
+from tdn.service.sources.mqtt.sparkplug.host import TICK, Host
+from tdn.service.sources.mqtt.topics import Filters
 from tdn.service.sources.mqtt.wire import Publication
 
 # These are in seconds.
@@ -30,10 +33,11 @@ ID_LENGTH = 23  # Every broker must accept a client id of so many letters and di
 
 def read_source(name: str, section: Section, clock: str, demands: list[Demand]) -> Source:
     broker, zone = settings.read_broker(section), settings.read_zone(section, clock)
-    recipients = _recipients(demands)
     problems = Problems(f"source {name}")
+    host = Host(clock == "receipt", section.flag("rebirth", True), problems)
+    recipients = _recipients(host.claim(demands))
     translator = Translator(recipients, zone if clock == "source" else None, problems)
-    return MqttSource(name, clock, broker, translator, problems)
+    return MqttSource(name, clock, broker, translator, problems, host)
 
 
 def _recipients(demands: Sequence[Demand]) -> dict[str, list[Recipient]]:
@@ -58,9 +62,12 @@ class MqttSource:
         broker: settings.BrokerSettings,
         translator: Translator,
         problems: Problems,
+        host: Host,
     ) -> None:
         self.name, self.address, self.clock, self.problems = name, broker.address, clock, problems
         self._broker, self._translator = broker, translator
+        self._host = host
+        self.own_output = Filters([])  # What the service itself publishes is never read.
         # What had waited at the broker would be stamped with a wrong time of receipt.
         self._is_persistent = clock == "source"
         self._expects_session = False
@@ -79,7 +86,8 @@ class MqttSource:
         digest = hashlib.sha256(f"{store_id}/{self.name}".encode()).hexdigest()
         self._client_id = self._broker.client_id or f"tdn{digest}"[:ID_LENGTH]
         self._inbox, self._expects_session = inbox, self._is_persistent and bool(since)
-        self._translator.go_on_from(since)
+        self._translator.go_on_from({x: since[x] for x in since if x not in self._host.feeds})
+        self._host.go_on_from(since)
         self._bell, self._button = socket.socketpair()
         self._button.setblocking(False)
         self._thread.start()
@@ -109,8 +117,7 @@ class MqttSource:
         retries = Retries(self._broker, self._client_id, self.problems)
         with self._bell, self._button:
             while not self._stopping.wait(retries.pause):
-                filters = self._translator.filters
-                connection = Connection(self._broker, filters, self.problems, retries.is_v5)
+                connection = Connection(self._broker, self._filters(), self.problems, retries.is_v5)
                 self._connection = connection
                 try:
                     connection.open(self._client_id, self._is_persistent)
@@ -131,24 +138,32 @@ class MqttSource:
                 publications = connection.exchange()
                 if connection.accepted is not None and not is_announced:
                     self._announce(connection)
+                    self._host.begin()
                     is_announced = True
                 while self._changes and is_announced:
                     self._apply_change(connection)
                 for publication in publications:
                     self._deliver(connection, publication)
+                if connection.is_subscribed and (due := self._host.tick(connection.publish)):
+                    self._inbox.put(self, due)
                 if publications and connection.wire.is_drained:
                     time.sleep(GATHERING)
                 if connection.wire.is_drained:
-                    ready = [key.fileobj for key, _ in selector.select(IDLE)]
+                    idle = TICK if self._host.feeds else IDLE
+                    ready = [key.fileobj for key, _ in selector.select(idle)]
                     if self._bell in ready:
                         self._bell.recv(4096)
 
     def _apply_change(self, connection: Connection) -> None:
         """Only while connected, so that a session is rid of the topics that nobody has now."""
         dropped, added, since = self._changes.popleft()
+        added = self._host.change(dropped, added, since)
         self._translator.reroute(dropped, _recipients(added))
         self._translator.go_on_from({x.asset: since[x.asset] for x in added if x.asset in since})
-        connection.follow(self._translator.filters)
+        connection.follow(self._filters())
+
+    def _filters(self) -> Filters:
+        return Filters([*self._translator.filters, *self._host.subscriptions])
 
     def _announce(self, connection: Connection) -> None:
         version = "5" if connection.is_v5 else "3.1.1"
@@ -173,6 +188,10 @@ class MqttSource:
             self._inbox.put(self, messages, receipt)
 
     def _messages(self, connection: Connection, publication: Publication) -> list[Message]:
+        if self.own_output.matching(publication.topic):
+            return []
+        if self._host.feeds and publication.topic.startswith(SPARKPLUG):
+            return [] if self._is_copy(publication) else self._host.messages(publication)
         if not self._translator.routers(publication.topic):
             connection.drop(publication.topic)
             why = "no asset has this topic now. To be rid of an old wildcard, set a new client_id."
