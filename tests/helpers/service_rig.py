@@ -128,6 +128,9 @@ class Rig:
         usual = {"monitor": "c1.tdn", "source": "fake"}
         settings["sources"] = {"fake": {"url": "fake://", "clock": clock}}
         settings["assets"] = {name: usual | keys for name, keys in (assets or {"c1": {}}).items()}
+        for keys in settings["assets"].values():
+            for key in [key for key, value in keys.items() if value is None]:
+                del keys[key]
         sys.modules["fake_source"] = types.SimpleNamespace(read_source=FakeSource)
         with mock.patch.dict(plant_settings.SOURCE_MODULES, fake="fake_source"):
             self.plant = plant = plant_settings.read_plant(write_plant(folder, settings, monitor))

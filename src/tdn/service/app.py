@@ -45,7 +45,10 @@ def serve(plant: Plant) -> None:
                 reloader.start()
                 stack.callback(reloader.stop)
             views = Views(engine)
-            web.start(engine, views, Actions(engine, views), notifier)
+            actions = Actions(engine, views)
+            actions.caretaker.start()
+            stack.callback(actions.caretaker.stop)
+            web.start(engine, views, actions, notifier)
             stack.callback(web.stop)
             assets = f"{len(plant.assets):,} asset{'s' * (len(plant.assets) != 1)}"
             print(f"Watching {assets}. The page is at {web.url}", flush=True)

@@ -22,9 +22,11 @@ class MonitorCache:
         self._by_digest: WeakValueDictionary[str, CachedMonitor] = WeakValueDictionary()
 
     def of_file(self, path: Path) -> CachedMonitor:
-        data = read_bytes(path, Monitor)
+        return self.of_bytes(read_bytes(path, Monitor), path)
+
+    def of_bytes(self, data: bytes, name: Path | str) -> CachedMonitor:
         digest = hashlib.sha256(data).hexdigest()
-        return self.find(digest) or self.put(digest, decode_part(data, path, Monitor))
+        return self.find(digest) or self.put(digest, decode_part(data, name, Monitor))
 
     def of_monitor(self, monitor: Monitor) -> CachedMonitor:
         return self.put(hashlib.sha256(encode_part(monitor)).hexdigest(), monitor)

@@ -13,7 +13,7 @@ import numpy as np
 
 from tdn.errors import TdnError
 from tdn.monitoring.monitor import Monitor
-from tdn.monitoring.scores import NO_DATA, STATES, Scores
+from tdn.monitoring.scores import ALARM, NO_DATA, STATES, Scores
 from tdn.monitoring.storage.file import fingerprint
 from tdn.monitoring.stream.state import State
 from tdn.monitoring.stream.stream import Stream
@@ -25,16 +25,18 @@ from tdn.service.assets.message_recorder import MessageRecorder
 from tdn.service.assets.records import Records
 from tdn.service.assets.stored_rows import StoredRows
 from tdn.service.assets.trend_recorder import TrendRecorder, follow_same_trends
+from tdn.service.learning.blank import LEARNING, BlankStream, is_blank
+from tdn.service.learning.collector import Collector
 from tdn.service.monitor_cache import CachedMonitor, MonitorCache
 from tdn.service.rows.builder import Row, RowBuilder
 from tdn.service.rows.leaps import MOST_WILD
 from tdn.service.settings.assets import AssetSettings
 from tdn.service.sources.base import Source
-from tdn.service.store import rows, states, summaries, versions
+from tdn.service.store import proposals, rows, states, summaries, versions
 from tdn.service.store.database import Connection
 from tdn.service.store.rows import StoredRow
 from tdn.service.store.versions import Version
-from tdn.tables.labels import Labels
+from tdn.tables.labels import Labels, merged_labels
 from tdn.tables.table import Table
 
 CHECKPOINT_ROWS = 500  # On average. Assets differ, so that their checkpoints do not come together.
@@ -66,6 +68,7 @@ class Asset:
         self.messages = MessageRecorder(db, self.id, self.events, notify_after)
         trends = TrendRecorder(self.id, self.monitor)
         self._records = Records(self.events, trends, self.messages, self.problems)
+        self.collector: Collector | None = None  # It has one while it learns.
         self._hour: Hour | None = None
         self.latest: StoredRow | None = next(iter(rows.between(db, self.id, limit=1)), None)
         self.last_time = None if self.latest is None else self.latest.time
@@ -80,17 +83,18 @@ class Asset:
         self._stream = self._new_stream(None)
         self._catch_up(db)
         if stored.file_digest not in (None, settings.monitor.digest):
-            self.switch(db, settings.monitor, self.version.id, "", f"From {settings.file.name}.")
+            has_blank = is_blank(self.monitor) or is_blank(settings.monitor.monitor)
+            undo_to = None if has_blank else self.version.id
+            self.switch(db, settings.monitor, undo_to, "", _origin(settings))
         versions.note_file(db, self.id, settings.monitor.digest)
-        always_grid = on_receipt and source.has_heartbeat
-        latest = [row.time for row in rows.between(db, self.id, limit=MOST_WILD + 1)]
-        self.builder = RowBuilder(settings, self.last_time, always_grid, on_receipt, latest)
+        self.collector = Collector.resume(db, self.id, settings, not is_blank(self.monitor))
+        self._start_builder(db)
         self._unfinished = states.load_unfinished(db, self.id)
         if self._unfinished is not None:
             try:
                 self.builder.recall(self._unfinished)
             except (LookupError, TypeError, ValueError):
-                self.builder = RowBuilder(settings, self.last_time, always_grid, on_receipt, latest)
+                self._start_builder(db)
                 self.problems.count(
                     "checkpoint", "Its unfinished row was damaged, and is left out. Check the disk."
                 )
@@ -110,7 +114,8 @@ class Asset:
         is_old = time.monotonic() - self.scored > self._patience
         if latest is None or is_old or not self.source.connected:
             return STATES[NO_DATA]
-        return STATES[latest.state]
+        is_unproven = self.collector is not None and latest.state not in (ALARM, NO_DATA)
+        return LEARNING if is_unproven else STATES[latest.state]
 
     @property
     def _patience(self) -> float:
@@ -189,6 +194,9 @@ class Asset:
             self._end_hour(db)
         self.version = versions.add(db, self.id, cached, undo_to, author, reason)
         self.cached = cached
+        proposals.note_overtaken(db, self.id)
+        if self.collector:
+            self.collector.proposal = None
         if fingerprint(old) == fingerprint(new):  # It was taught or tuned, which changes no score.
             self._stream = self._new_stream(self._stream.snapshot())
         else:
@@ -204,6 +212,25 @@ class Asset:
         self._records.switch(db, new)
         self.checkpoint(db)
 
+    def note_fitted(self, db: Connection) -> None:
+        """A monitor from the asset's own rows has taken over, which ends its learning."""
+        if self.collector:
+            self.collector.finish(db)
+        self.collector = None
+        if self.settings.period is None:
+            unfinished = self.builder.memory()
+            self._start_builder(db)
+            if unfinished is not None:
+                self.builder.recall(unfinished)
+
+    def readings(self, db: Connection, start: int, end: int) -> Table:
+        """Those of a period to fit on, which may be long."""
+        table = self.history.readings(db, self.monitor.tags, start, end)
+        table.labels = merged_labels(
+            [self.collector.labels if self.collector else {}, self._labels]
+        )
+        return table
+
     def stored_rows(
         self, db: Connection, start: int = rows.EARLIEST, end: int = rows.LATEST, limit: int = -1
     ) -> tuple[Table, Scores]:
@@ -212,14 +239,23 @@ class Asset:
         table.labels = self._labels
         return table, scores
 
+    def _start_builder(self, db: Connection) -> None:
+        if self.settings.period is None and self.monitor.period:
+            self.settings = self.settings.at_period(self.monitor.period)
+        on_receipt = self.source.clock == "receipt"
+        always_grid = on_receipt and self.source.has_heartbeat
+        latest = [row.time for row in rows.between(db, self.id, limit=MOST_WILD + 1)]
+        self.builder = RowBuilder(self.settings, self.last_time, always_grid, on_receipt, latest)
+
     def _stored_version(self, db: Connection, stored: versions.StoredAsset) -> Version:
         if stored.version is not None:
             return versions.get(db, self.id, stored.version)
-        reason = f"From {self.settings.file.name}."
+        reason = _origin(self.settings)
         return versions.add(db, self.id, self.settings.monitor, None, "", reason)
 
     def _new_stream(self, state: State | None) -> Stream:
-        return Stream(self.monitor, state, self.settings.k_of_n)
+        kind = BlankStream if is_blank(self.monitor) else Stream
+        return kind(self.monitor, state, self.settings.k_of_n)
 
     @property
     def _trend_memory(self) -> TrendMemory | None:
@@ -347,6 +383,8 @@ class Asset:
         rows.add(db, self.id, now, stored)
         self.last_time = times[-1]
         self._unshown += stored
+        if self.collector:
+            self.collector.add(db, table)
         hour.add(values, scores)
         if has_failed:
             self._renew_stream(db)
@@ -365,6 +403,10 @@ class Asset:
             stream.score_table(recent, intervals=False)
             self._stream = stream
         self._adopt_trends(db)
+
+
+def _origin(settings: AssetSettings) -> str:
+    return f"From {settings.file.name}." if settings.file else "Learning, with no monitor yet."
 
 
 def _rows_to_first_checkpoint(asset: int) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import Scores
 from tdn.service.monitor_cache import MonitorCache
-from tdn.service.store import rows, versions
+from tdn.service.store import history, rows, versions
 from tdn.service.store.database import Connection
 from tdn.service.store.rows import StoredRow
 from tdn.service.store.summaries import Summary
@@ -23,6 +23,15 @@ class StoredRows:
         found = rows.between(db, self._asset, start, end, limit)
         monitors = self.monitors_of(db, found)
         return rows.decoded([row for row in found if monitors[row.version].tags == tags], tags)
+
+    def readings(self, db: Connection, tags: list[str], start: int, end: int) -> Table:
+        """The same without the scores. Of a very long period, it gives a sample."""
+        query = "SELECT DISTINCT version FROM rows WHERE asset = ? AND time >= ? AND time < ?"
+        found = db.execute(query, (self._asset, start, end)).fetchall()
+        used = [versions.get(db, self._asset, number) for (number,) in found]
+        cache = self._monitor_cache
+        alike = [x.id for x in used if versions.monitor_of(db, x, cache).monitor.tags == tags]
+        return history.stored_readings(db, self._asset, tags, alike, start, end)
 
     def monitors_of(
         self, db: Connection, found: Sequence[StoredRow | Summary]

@@ -59,7 +59,7 @@ class RowBuilder:
         self._step = None if asset.period is None else round(asset.period * SECOND)
         self._mode = "grid" if always_grid and asset.rows == "auto" else asset.rows
         reading = options_for(monitor, {})
-        modes = [j for j, tag in enumerate(monitor.tags) if tag in reading.mode_tags]
+        modes = [j for j, tag in enumerate(monitor.tags) if tag in asset.mode_tags]
         self._names, self._mode_places = monitor.tags, frozenset(modes)
         steady = [kind in (ON_OFF, CONSTANT) for kind in monitor.types]
         hold = None if asset.hold is None else round(asset.hold * SECOND)

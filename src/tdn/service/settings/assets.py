@@ -1,12 +1,14 @@
 """An asset's part of plant.yaml."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tdn.errors import TdnError
 from tdn.monitoring.monitor import Monitor
+from tdn.service.learning.blank import blank_monitor
 from tdn.service.monitor_cache import CachedMonitor, MonitorCache
 from tdn.service.problems import Problems
+from tdn.service.settings.learning import LearnSettings, read_learning, read_tags
 from tdn.service.settings.section import Section
 from tdn.tables.table import GAP
 from tdn.tables.tags import listing
@@ -25,7 +27,7 @@ class AssetSettings:
     """Durations are in seconds."""
 
     name: str
-    file: Path
+    file: Path | None  # An asset that learns may have none, and then has a blank monitor.
     monitor: CachedMonitor  # As the file has it. The store may have a later version.
     source: str
     source_tags: list[str]  # The source's name for each of the monitor's tags.
@@ -38,6 +40,19 @@ class AssetSettings:
     problems: Problems
     lost_after: float = SHORTEST_LOSS
     is_silence_given: bool = False
+    learn: LearnSettings | None = None
+
+    @property
+    def mode_tags(self) -> list[str]:
+        return self.monitor.monitor.mode_tags or (self.learn.modes if self.learn else [])
+
+    def at_period(self, period: float) -> "AssetSettings":
+        """For an asset whose rate was not known until it had fitted a monitor."""
+        if self.is_silence_given:
+            return replace(self, period=period)
+        silence = _usual_silence(period)
+        lost_after = max(silence, SHORTEST_LOSS)
+        return replace(self, period=period, silent_after=silence, lost_after=lost_after)
 
 
 def read_asset(
@@ -46,27 +61,25 @@ def read_asset(
     """`clocks` has the clock of each source. The source reads its own keys afterwards."""
     if len(name) > LONGEST_NAME or not name.isprintable() or "/" in name or not name.strip("."):
         section.fail("", f"Give a name of at most {LONGEST_NAME} characters, without a slash.")
-    section.require("monitor", f"{name}.tdn")
+    if not section.has("learn"):
+        section.require("monitor", f"{name}.tdn")
     section.require("source", next(iter(clocks)))
     source = section.choice("source", list(clocks))
-    try:
-        cached = monitor_cache.of_file(section.path("monitor"))
-    except TdnError as error:
-        section.fail("monitor", str(error))
+    cached, source_tags = _monitor_and_names(section, monitor_cache)
     period = _period(section, cached.monitor)
     rows = section.choice("rows", ["auto", "messages", "grid"])
     if rows == "grid" and period is None:
         section.fail("rows", "The monitor was fitted without times. Add a period for the grid.")
     wait = section.seconds("wait")
     wait = USUAL_WAITS[clocks[source]] if wait is None else wait
-    silence = max(GAP * period, SHORTEST_SILENCE) if period else SILENCE_WITHOUT_PERIOD
+    silence = _usual_silence(period)
     silent_after = section.seconds("silent_after", SHORTEST_PERIOD)
     return AssetSettings(
         name=name,
-        file=section.path("monitor"),
+        file=section.path("monitor") if section.has("monitor") else None,
         monitor=cached,
         source=source,
-        source_tags=_source_tags(section.section("tags"), cached.monitor.tags),
+        source_tags=source_tags,
         period=period,
         rows=rows,
         wait=wait,
@@ -74,9 +87,29 @@ def read_asset(
         silent_after=silent_after or silence,
         lost_after=silent_after or max(silence, SHORTEST_LOSS),
         is_silence_given=silent_after is not None,
+        learn=read_learning(section, cached.monitor.tags, period),
         k_of_n=_k_of_n(section),
         problems=Problems(f"asset {name}"),
     )
+
+
+def _monitor_and_names(
+    section: Section, monitor_cache: MonitorCache
+) -> tuple[CachedMonitor, list[str]]:
+    """The names are those of the monitor's tags at the source."""
+    if not section.has("monitor"):
+        tags, are_renamed = read_tags(section)
+        blank = blank_monitor(tags, section.seconds("period", SHORTEST_PERIOD), monitor_cache)
+        return blank, _source_tags(section.section("tags"), tags) if are_renamed else tags
+    try:
+        cached = monitor_cache.of_file(section.path("monitor"))
+    except TdnError as error:
+        section.fail("monitor", str(error))
+    return cached, _source_tags(section.section("tags"), cached.monitor.tags)
+
+
+def _usual_silence(period: float | None) -> float:
+    return max(GAP * period, SHORTEST_SILENCE) if period else SILENCE_WITHOUT_PERIOD
 
 
 def _period(section: Section, monitor: Monitor) -> float | None:

@@ -140,6 +140,7 @@ MIGRATIONS = [
         message INTEGER NOT NULL REFERENCES messages,
         PRIMARY KEY (ending, message)
     ) WITHOUT ROWID;
+    CREATE INDEX endings_by_message ON endings (message);
     -- What one recipient of a URL missed, while the others got it.
     CREATE TABLE owed (
         id INTEGER PRIMARY KEY,
@@ -189,6 +190,27 @@ MIGRATIONS = [
         alarms INTEGER NOT NULL,
         figures BLOB NOT NULL,  -- Little-endian singles: means, least, greatest, residuals.
         PRIMARY KEY (asset, time, version)
+    );
+
+    CREATE TABLE proposals (
+        id TEXT PRIMARY KEY,
+        asset INTEGER NOT NULL REFERENCES assets,
+        base INTEGER NOT NULL,  -- The version that it was made from.
+        kind TEXT NOT NULL,
+        reason TEXT NOT NULL,
+        created INTEGER NOT NULL,
+        expires INTEGER,  -- A first monitor never does.
+        comparison TEXT NOT NULL,  -- JSON.
+        monitor BLOB NOT NULL  -- As in a .tdn file. Empty once another version has taken over.
+    );
+    CREATE INDEX proposals_by_asset ON proposals (asset);
+    -- How far each asset is with learning its first monitor, as JSON, and its rows for that.
+    CREATE TABLE lessons (asset INTEGER PRIMARY KEY REFERENCES assets, progress TEXT NOT NULL);
+    CREATE TABLE lesson_rows (
+        asset INTEGER NOT NULL,
+        time INTEGER NOT NULL,
+        numbers BLOB NOT NULL,  -- Little-endian doubles: each tag's reading.
+        PRIMARY KEY (asset, time)
     );
 
     ALTER TABLE rows ADD COLUMN trend INTEGER NOT NULL DEFAULT -1;  -- A position, as `top` is.

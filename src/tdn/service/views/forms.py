@@ -10,9 +10,10 @@ from tdn.monitoring.messages.events import TIMES
 from tdn.monitoring.messages.message import COLUMNS as MESSAGE_COLUMNS
 from tdn.monitoring.messages.tuning import TagTuning
 from tdn.monitoring.monitor import Monitor
-from tdn.monitoring.scores import ALARM, HEAD, STATES
+from tdn.monitoring.scores import ALARM, HEAD
 from tdn.monitoring.trends.log import TIMES as TREND_TIMES
 from tdn.service.assets.asset import Asset
+from tdn.service.learning.blank import is_blank, state_name
 from tdn.service.problems import Problems
 from tdn.service.store import events, rows, versions
 from tdn.service.store.database import Connection
@@ -46,7 +47,8 @@ def _moment(time: int) -> str:
 
 def _head(row: StoredRow, time: str, monitor: Monitor) -> Json:
     top = monitor.tags[row.top] if row.top >= 0 else ""
-    cells = time, _plain(row.score), monitor.threshold, int(row.state == ALARM), row.missing, top
+    threshold = None if is_blank(monitor) else monitor.threshold
+    cells = time, _plain(row.score), threshold, int(row.state == ALARM), row.missing, top
     return dict(zip(HEAD, cells, strict=True))
 
 
@@ -60,7 +62,7 @@ def score_form(row: StoredRow, time: str, monitor: Monitor) -> Json:
     return (
         _head(row, time, monitor)
         | named
-        | {"state": STATES[row.state], "trend": _trend_tag(row, monitor)}
+        | {"state": state_name(row.state, monitor), "trend": _trend_tag(row, monitor)}
     )
 
 
@@ -85,6 +87,7 @@ def summary_form(
         "shelves": [_shelf(shelf) for shelf in shelved],
         "trends": trends,
         "follows_trends": asset.monitor.trend_model is not None,
+        "learning": collector.progress() if (collector := asset.collector) else None,
     }
 
 

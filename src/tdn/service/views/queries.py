@@ -11,6 +11,7 @@ from tdn.errors import TdnError
 from tdn.monitoring.messages.message import SEVERITIES
 from tdn.service.assets.asset import Asset
 from tdn.service.engine import Engine, Unavailable
+from tdn.service.learning.blank import BLANK_DIGEST
 from tdn.service.store import events, messages, rows, shelves, trends, versions
 from tdn.service.store.database import Connection
 from tdn.service.store.rows import EARLIEST, LATEST
@@ -198,7 +199,7 @@ class Views:
         asset = self.find(name)
         with self._store.reading() as db:
             for found in reversed(versions.of_asset(db, asset.id)):
-                if version in (None, found.id):
+                if version in (None, found.id) and not found.digest.startswith(BLANK_DIGEST):
                     return versions.monitor_bytes(db, found)
         raise NotFound(f"{name} has no such version.")
 

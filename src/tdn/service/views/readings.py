@@ -1,11 +1,13 @@
 """Readings beside what each tag should have read, for charts."""
 
+from itertools import compress
+
 import numpy as np
 
 from tdn.arrays import Array
 from tdn.monitoring.explain.expected.expecter import Expecter
-from tdn.monitoring.scores import STATES
 from tdn.service.assets.asset import Asset
+from tdn.service.learning.blank import is_blank, state_name
 from tdn.service.store import rows
 from tdn.service.store.database import Connection
 from tdn.service.store.rows import LATEST
@@ -26,6 +28,9 @@ def readings_form(db: Connection, asset: Asset, start: int, end: int, limit: int
     expected, thresholds = np.empty(table.values.shape), np.empty(len(found))
     for number in set(numbers.tolist()):
         own = np.flatnonzero(numbers == number)
+        if is_blank(monitors[number]):
+            expected[own] = thresholds[own] = np.nan
+            continue
         span = slice(max(own[0] - LEAD_ROWS, 0), own[-1] + 1)
         expecter = Expecter(monitors[number])
         values = expecter(table.values[span], scores.take(span), expecter.start())
@@ -35,7 +40,7 @@ def readings_form(db: Connection, asset: Asset, start: int, end: int, limit: int
         "time": time_texts(table.times[kept], "utc"),
         "score": numbers_or_nulls(scores.score[kept]),
         "threshold": numbers_or_nulls(thresholds[kept]),
-        "state": [STATES[state] for state in scores.state[kept].tolist()],
+        "state": [state_name(x.state, monitors[x.version]) for x in compress(found, kept)],
         "tags": [
             {
                 "name": tag,

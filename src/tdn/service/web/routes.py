@@ -52,6 +52,7 @@ class Routes:
         views, asset, rows = self._views, "/api/assets/{name}", ["start", "end", "limit"]
         event = "/api/events/{name}"
         shelf = ["tag", "until", "reason", "lift", "author"]
+        refit, proposals = ["start", "end", "include_faults", "model"], self._actions.proposals
         return [
             Endpoint("GET", "/", [], _page),
             Endpoint("GET", "/static/{name:path}", [], _page),
@@ -73,6 +74,9 @@ class Routes:
             Endpoint("POST", f"{asset}/accept", ["start", "end"], self._accept),
             Endpoint("POST", f"{asset}/teach", ["start", "end", "name"], self._teach),
             Endpoint("POST", f"{asset}/tune", ["tuning"], self._tune),
+            Endpoint("POST", f"{asset}/refit", refit, self._refit),
+            Endpoint("GET", "/api/proposals", [], lambda _: proposals.waiting()),
+            Endpoint("GET", "/api/proposals/{name}", [], lambda call: proposals.show(call.name)),
             Endpoint("POST", f"{asset}/shelve", shelf, self._shelve),
             Endpoint("POST", "/api/proposals/{name}/apply", ["author"], self._apply),
             Endpoint("POST", f"{asset}/undo", ["version", "author"], self._undo),
@@ -149,6 +153,12 @@ class Routes:
     def _teach(self, call: Call) -> Any:
         start, end = call.given.time("start"), call.given.time("end")
         return self._actions.propose_teaching(call.name, start, end, call.given.text("name"))
+
+    def _refit(self, call: Call) -> Any:
+        given = call.given
+        options = given.flag("include_faults"), given.text("model", "auto")
+        start, end = given.time("start"), given.time("end")
+        return self._actions.propose_refit(call.name, start, end, *options)
 
     def _apply(self, call: Call) -> Any:
         return self._actions.apply(call.name, _author(call))

@@ -13,6 +13,7 @@ export const STATUSES = {
   acknowledged: "△ Acknowledged",
   no_data: "◆ No data",
   unfamiliar: "◇ Unfamiliar",
+  learning: "◌ Learning",
   ok: "● OK",
   off: "○ Off",
 };

@@ -1,52 +1,32 @@
-"""What an operator can change. A new monitor is proposed first, and takes over only when told to.
+"""Each thing that an operator can ask for, checked and carried out."""
 
-For any thread but the scoring one, which is kept free of the arithmetic.
-"""
-
-import secrets
 import threading
 import time
-from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from tdn.arrays import Mask
 from tdn.errors import TdnError
 from tdn.monitoring.accepting import accept_table
 from tdn.monitoring.explain.taught.teaching import checked_name, with_example
-from tdn.monitoring.messages.events import EventLog
-from tdn.monitoring.messages.message import COLUMNS
-from tdn.monitoring.messages.messenger import Messenger
 from tdn.monitoring.monitor import Monitor
-from tdn.monitoring.scores import STATES
-from tdn.reporting.sentences import sentence
+from tdn.service.actions.caretaker import Caretaker
+from tdn.service.actions.fitter import Fitter
+from tdn.service.actions.proposals import Proposals, require_version
+from tdn.service.actions.refitting import refitted
+from tdn.service.actions.told_faults import choose_rows
 from tdn.service.assets.asset import WARM_UP_ROWS, Asset
 from tdn.service.engine import Engine
-from tdn.service.monitor_cache import CachedMonitor
-from tdn.service.store import events, shelves, versions
+from tdn.service.learning.blank import is_blank
+from tdn.service.settings.learning import MODEL_NAME
+from tdn.service.store import events, history, shelves, versions
 from tdn.service.store.database import Connection
-from tdn.service.views import Json, NotFound, Views, numbers_or_nulls
-from tdn.tables.table import Table, time_text, time_texts
+from tdn.service.views import Json, Views
+from tdn.tables.table import Table, time_text
 from tdn.tables.tags import listing, match_tags
 
 LONGEST_COMMENT = 2_000
 LONGEST_AUTHOR = 100
 MOST_CELLS = 5_000_000  # Readings in a period that is accepted or taught.
-MOST_PROPOSALS = 20  # The oldest gives way.
-MOST_SENTENCES = 10  # Of each side of a comparison.
-
-
-class Conflict(TdnError):
-    """Somebody else has changed the monitor meanwhile."""
-
-
-@dataclass(frozen=True)
-class _Proposal:
-    asset: Asset
-    base: int  # The version that it was made from.
-    cached: CachedMonitor
-    reason: str
 
 
 class Actions:
@@ -54,7 +34,8 @@ class Actions:
 
     def __init__(self, engine: Engine, views: Views) -> None:
         self._engine, self._views = engine, views
-        self._proposals: dict[str, _Proposal] = {}
+        self.proposals, self._fitter = Proposals(engine, views), Fitter(engine.stopping)
+        self.caretaker = Caretaker(engine, self.proposals, self._fitter)
         self._one_at_a_time = threading.Lock()  # Bounds the memory that proposing takes.
 
     def acknowledge(self, event: int, author: str, comment: str) -> Json:
@@ -94,17 +75,19 @@ class Actions:
         asset = self._views.find(name)
         with self._one_at_a_time:
             base, old = asset.version.id, asset.monitor
+            _require_monitor(asset)
             new = old.tune(tuning)
             if new.tuning == old.tuning:
                 raise TdnError(f"This changes nothing: {name} is tuned so already.")
-            return self._propose(asset, base, old, new, f"Tuned {listing(list(tuning))}.")
+            reason = f"Tuned {listing(list(tuning))}."
+            return self.proposals.add(asset, "tune", base, old, new, reason)
 
     def propose_accepting(self, name: str, start: int, end: int) -> Json:
         asset = self._views.find(name)
         with self._one_at_a_time:
             base, old = asset.version.id, asset.monitor
             new = accept_table(old, *self._period(asset, start, end))
-            return self._propose(asset, base, old, new, new.notes[-1])
+            return self.proposals.add(asset, "accept", base, old, new, new.notes[-1])
 
     def propose_teaching(self, name: str, start: int, end: int, fault: str) -> Json:
         asset, fault = self._views.find(name), checked_name(fault)
@@ -113,21 +96,31 @@ class Actions:
             table, chosen = self._period(asset, start, end)
             new = with_example(old, fault, table, chosen, old.stream().score_table(table, False))
             assert new.taught
-            return self._propose(asset, base, old, new, f"Taught {fault}: {new.taught[-1].source}.")
+            reason = f"Taught {fault}: {new.taught[-1].source}."
+            return self.proposals.add(asset, "teach", base, old, new, reason)
+
+    def propose_refit(
+        self, name: str, start: int, end: int, include_faults: bool = False, model: str = "auto"
+    ) -> Json:
+        asset = self._views.find(name)
+        _require_period(start, end)
+        if not MODEL_NAME.fullmatch(model):
+            raise TdnError("model is not a name. Give one as for tdn fit, such as hotelling.")
+        with self._fitter.reserved():
+            base, old = asset.version.id, asset.monitor
+            with self._engine.store.reading() as db:
+                table = asset.readings(db, start, end)
+                told = history.told_faults(db, asset.id)
+            _require_rows(asset, table, start, end)
+            choice = choose_rows(table.times, told, include_faults)
+            new = refitted(self._fitter, asset.settings, old, table, choice.kept, model)
+        reason = f"{new.notes[0]} {choice.sentence}".strip()
+        details = {"left_out": choice.left_out, "included": choice.included}
+        return self.proposals.add(asset, "refit", base, old, new, reason, details)
 
     def apply(self, proposal_id: str, author: str) -> Json:
         _check_text("The name", author, LONGEST_AUTHOR)
-        proposal = self._proposals.get(proposal_id)
-        if proposal is None:
-            raise NotFound("That proposal has expired. Make it again.")
-        asset = proposal.asset
-
-        def take_over(db: Connection) -> None:
-            _require_version(asset, proposal.base)
-            asset.switch(db, proposal.cached, proposal.base, author, proposal.reason)
-
-        self._engine.call(take_over)
-        return self._views.asset(asset.name)
+        return self.proposals.apply(proposal_id, author)
 
     def undo(self, name: str, version: int, author: str) -> Json:
         """Take back `version`, which must be in charge. Undoing again goes further back."""
@@ -135,7 +128,7 @@ class Actions:
         asset = self._views.find(name)
 
         def go_back(db: Connection) -> None:
-            _require_version(asset, version)
+            require_version(asset, version)
             if asset.version.undo_to is None:
                 raise TdnError(f"There is nothing to undo: {name} has its first monitor.")
             earlier = versions.get(db, asset.id, asset.version.undo_to)
@@ -148,65 +141,17 @@ class Actions:
 
     def _period(self, asset: Asset, start: int, end: int) -> tuple[Table, Mask]:
         """The period's rows after some earlier ones, and which are the period's."""
-        if end <= start:
-            raise TdnError("The period is empty. Give its start first, and then a later end.")
+        _require_monitor(asset)
+        _require_period(start, end)
         most = MOST_CELLS // len(asset.monitor.tags)
         with self._engine.store.reading() as db:
             table, _ = asset.stored_rows(db, start, end, most + 1)
             rows = len(table.times)
-            if not rows:
-                raise TdnError(
-                    f"{asset.name} has no rows from {time_text(start)} to {time_text(end)}. "
-                    "Choose a period that the store still holds."
-                )
+            _require_rows(asset, table, start, end)
             if rows > most:
                 raise TdnError(f"The period has over {most:,} rows. Choose a shorter one.")
             table, _ = asset.stored_rows(db, end=end, limit=rows + WARM_UP_ROWS)
         return table, table.times >= start
-
-    def _propose(self, asset: Asset, base: int, old: Monitor, new: Monitor, reason: str) -> Json:
-        number = secrets.token_hex(8)
-        self._proposals[number] = _Proposal(
-            asset, base, self._engine.monitor_cache.of_monitor(new), reason
-        )
-        while len(self._proposals) > MOST_PROPOSALS:
-            del self._proposals[next(iter(self._proposals))]
-        with self._engine.store.reading() as db:
-            table, _ = asset.stored_rows(db, limit=2 * WARM_UP_ROWS)
-        first = max(len(table.times) - WARM_UP_ROWS, 0)
-        return {
-            "id": number,
-            "asset": asset.name,
-            "reason": reason,
-            "time": time_texts(table.times[first:], "utc"),
-            "old": _trial(asset, old, table, first),
-            "new": _trial(asset, new, table, first),
-        }
-
-
-def _trial(asset: Asset, monitor: Monitor, table: Table, first: int) -> Json:
-    """How a monitor judges the rows from `first` on, having seen those before."""
-    scores = monitor.stream(k_of_n=asset.settings.k_of_n).score_table(table, intervals=False)
-    told = Messenger(monitor).add(table, scores)
-    table, scores = table.take(slice(first, None)), scores.take(slice(first, None))
-    log = EventLog(monitor)
-    log.add(table, scores)
-    found = log.events
-    largest = sorted(found, key=lambda event: -event.alarms)[:MOST_SENTENCES]
-    is_open = log.memory.open is not None
-    return {
-        "score": numbers_or_nulls(scores.score),
-        "threshold": monitor.threshold,
-        "state": [STATES[state] for state in scores.state.tolist()],
-        "alarms": int(np.count_nonzero(scores.alarm)),
-        "events": len(found),
-        "sentences": [sentence(monitor, x, "utc", is_open and x is found[-1]) for x in largest],
-        "messages": [
-            dict(zip(COLUMNS, (time_text(x.time), *x[1:]), strict=False))
-            for x in told
-            if x.time >= table.times[0]
-        ],
-    }
 
 
 def _known_tag(asset: Asset, tag: str) -> str:
@@ -219,9 +164,22 @@ def _known_tag(asset: Asset, tag: str) -> str:
     return tags[position]
 
 
-def _require_version(asset: Asset, version: int) -> None:
-    if asset.version.id != version:
-        raise Conflict(f"The monitor of {asset.name} has changed meanwhile. Look at it again.")
+def _require_monitor(asset: Asset) -> None:
+    if is_blank(asset.monitor):
+        raise TdnError(f"{asset.name} is still learning. Apply its first monitor before this.")
+
+
+def _require_period(start: int, end: int) -> None:
+    if end <= start:
+        raise TdnError("The period is empty. Give its start first, and then a later end.")
+
+
+def _require_rows(asset: Asset, table: Table, start: int, end: int) -> None:
+    if not len(table.times):
+        raise TdnError(
+            f"{asset.name} has no rows from {time_text(start)} to {time_text(end)}. "
+            "Choose a period that the store still holds."
+        )
 
 
 def _require_same_rows(earlier: Monitor, present: Monitor) -> None:
