@@ -17,12 +17,14 @@ from tdn.monitoring.messages.message import ADVISORY, CRITICAL, SEVERITIES, WARN
 from tdn.monitoring.messages.mode_news import ModeNews, story_rules
 from tdn.monitoring.messages.severity import Yardstick
 from tdn.monitoring.messages.steps import LARGE, Step
-from tdn.monitoring.messages.story import Alarm, News, Story, StoryMemory, Storyteller
+from tdn.monitoring.messages.story import Alarm, News, Story, StoryMemory
+from tdn.monitoring.messages.storyteller import Storyteller
 from tdn.monitoring.messages.texts import Writer
 from tdn.monitoring.messages.trend_texts import TrendWriter
 from tdn.monitoring.operation.tag_types import CONSTANT, MODE
 from tdn.monitoring.pipeline import Pipeline
 from tdn.monitoring.scores import NO_DATA, OFF, OK, UNFAMILIAR, Scores
+from tdn.monitoring.statistics.floors import ACCURACY
 from tdn.monitoring.storage.parts import Part
 from tdn.monitoring.trends.watch import changes_in
 from tdn.tables.table import Table
@@ -335,7 +337,9 @@ class Messenger:
     def _of_constant(self, row: _Row, tag: int) -> Iterator[Message]:
         """Nothing is known of how far such a tag may go, so its move is no part of a story."""
         moved, name = self._memory.moved, self._monitor.tags[tag]
-        if self._yardstick.matters(row.scores.faults[row.at])[tag]:
+        faults = row.scores.faults[row.at]
+        is_real = abs(faults[tag]) > ACCURACY * abs(row.values[tag])  # Less is a historian's doing.
+        if is_real and self._yardstick.matters(faults)[tag]:
             moved[name] = moved.get(name, 0) + 1
             if moved[name] == CONSTANT_ROWS:
                 news = News("opened", self._yardstick.severity(tag, 0), tag)
