@@ -9,7 +9,16 @@ from tdn.errors import TdnError
 
 # By the names under which they are imported.
 TRAINING = {"lightning", "matplotlib", "pooch", "tensorboard", "torch", "torchmetrics"}
-SERVING = ("apprise", "asyncua", "paho", "prometheus_client", "starlette", "uvicorn", "yaml")
+SERVING = (
+    "apprise",
+    "asyncua",
+    "jmespath",
+    "paho",
+    "prometheus_client",
+    "starlette",
+    "uvicorn",
+    "yaml",
+)
 
 
 def can_train() -> bool:

@@ -95,6 +95,30 @@ def umh(frame):
             yield f"/_historian/{tag}", json.dumps({"value": value, "timestamp_ms": ms})
 
 
+def named_metrics(frame):
+    for ms, row in timed(frame):
+        metrics = [{"name": tag, "type": "Double", "value": x} for tag, x in row.items()]
+        yield "", json.dumps({"timestamp": ms, "metrics": metrics})
+
+
+def pubsub(frame):
+    for ms, row in timed(frame):
+        fields = {tag: {"Value": x, "SourceTimestamp": ms} for tag, x in row.items()}
+        data_set = {"DataSetWriterId": 1, "Timestamp": ms, "Payload": fields}
+        yield "", json.dumps({"MessageType": "ua-data", "Messages": [data_set]})
+
+
+def value_per_topic(frame):
+    for ms, row in timed(frame):
+        for tag, value in row.items():
+            yield f"/{tag}", json.dumps({"value": value, "timestamp": ms})
+
+
+def columns(frame):
+    for ms, row in timed(frame):
+        yield "", json.dumps({"at": ms, "k": list(row), "x": list(row.values())})
+
+
 @pytest.mark.parametrize(
     ("form", "keys"),
     [
@@ -102,6 +126,10 @@ def umh(frame):
         (telegraf, {"select": {"host": "c1"}}),
         (kepware, {"tags": {TAGS[0]: f"Channel.Device.{TAGS[0]}"}}),
         (umh, {}),
+        (named_metrics, {}),
+        (pubsub, {"select": {"DataSetWriterId": 1}}),
+        (value_per_topic, {}),
+        (columns, {"paths": {"tag": "k", "value": "x", "time": "at"}}),
     ],
 )
 def test_each_form_gives_the_scores_of_a_file(tmp_path, broker, form, keys):
@@ -111,6 +139,30 @@ def test_each_form_gives_the_scores_of_a_file(tmp_path, broker, form, keys):
         broker.publish_each((topic + ending, text) for ending, text in form(frame))
         assert_scored(views, frame)
         assert set(counts(views)) <= {"unselected"}
+
+
+def test_bad_values_and_a_second_device_are_not_scored(tmp_path, broker):
+    frame, pairs = plant_rows(30), []
+    for i, (ms, row) in enumerate(timed(frame)):
+        mark = {f"{TAGS[0]}_quality": "Bad" if 10 <= i < 15 else "Good"}
+        pairs.append(("radio/east", json.dumps({"time": ms} | row | mark)))
+        pairs.append(("radio/west", json.dumps({"time": ms + 400} | dict.fromkeys(row, 0))))
+    frame.loc[10:14, TAGS[0]] = float("nan")
+    with serving(tmp_path, broker, topic="radio/+") as views:
+        broker.publish_each(pairs)
+        assert_scored(views, frame)
+        wait_for(lambda: counts(views) == {"bad_quality": 5, "conflict": 30})
+
+
+def test_a_lost_message_names_what_arrives_in_a_tags_place(tmp_path, broker):
+    frame, pairs = plant_rows(150), []
+    for i, (ms, row) in enumerate(timed(frame)):
+        for tag, value in row.items():
+            name = "renamed" if tag == TAGS[0] and i > 5 else tag
+            pairs.append((f"unit/{name}", json.dumps({"value": value, "timestamp": ms})))
+    with serving(tmp_path, broker, topic="unit/+") as views:
+        broker.publish_each(pairs)
+        wait_for(lambda: "unknown to the monitor: unit/renamed" in str(views.messages("c1")), 15)
 
 
 def test_a_fast_replay_loses_no_row(tmp_path, broker):

@@ -1,51 +1,18 @@
 """From a topic and its bytes to the messages of assets, without a broker."""
 
-import json
 import time
-from collections import defaultdict
 from zoneinfo import ZoneInfo
 
 import pandas as pd
 import pytest
+from helpers.mqtt_desk import MS, NS, SECOND, Desk, S
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 
-from tdn.service.problems import Problems
-from tdn.service.sources.base import Demand, Form, Message
-from tdn.service.sources.mqtt.messages.routing import Recipient
+from tdn.service.sources.base import Form, Message
 from tdn.service.sources.mqtt.messages.times import time_of
-from tdn.service.sources.mqtt.messages.translator import Translator
 from tdn.service.sources.mqtt.topics import Filters
-
-SECOND = 10**9
-S = 1_741_989_600  # 2025-03-14T22:00:00Z
-MS, NS = S * 1000, S * SECOND
-
-
-class Desk:
-    """Each asset is given by its `topics`, `tags`, `select` and `period`. All share `problems`."""
-
-    def __init__(self, zone="UTC", **assets):
-        self.problems, recipients = Problems("test"), defaultdict(list)
-        for name, keys in (assets or {"c1": {}}).items():
-            tags, period = keys.get("tags", ["a", "b"]), keys.get("period", 1)
-            demand = Demand(name, tags, period, None, self.problems)
-            recipient = Recipient(demand, keys.get("select", {}))
-            for topic in keys.get("topics", ["#"]):
-                recipients[topic].append(recipient)
-        self.translator = Translator(recipients, zone and ZoneInfo(zone), self.problems)
-
-    def read(self, document, topic="t"):
-        payload = document if isinstance(document, bytes) else json.dumps(document).encode()
-        return self.translator.messages(topic, payload)
-
-    def timed(self, document):
-        return [((x.time - NS) / SECOND, x.readings) for x in self.read(document)]
-
-    @property
-    def counts(self):
-        return {problem.kind: problem.total for problem in self.problems.all()}
 
 
 def metric(fields, name="m", **tags):
@@ -76,7 +43,7 @@ def test_a_bad_value_does_not_cost_its_row(bad):
     assert (message.time, message.readings["a"]) == (NS, 1)
 
 
-@pytest.mark.parametrize("payload", [b"", b"61.2", b"{}", b"[]", b'{"a"', b"\xff", b"[" * 10**5])
+@pytest.mark.parametrize("payload", [b"", b"{}", b"[]", b'{"a"', b"\xff", b"[" * 10**5])
 def test_what_is_no_row_is_counted(payload):
     desk = Desk()
     assert desk.read(payload) == []

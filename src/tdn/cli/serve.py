@@ -10,6 +10,7 @@ from tdn.errors import TdnError
 from tdn.installs import require_serving
 
 HELP = "watch a live plant, with a page for its operators"
+PROBE_SECONDS, MOST_PROBE_SECONDS = 12.0, 3_600
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -17,6 +18,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("plant", nargs="?", metavar="plant.yaml", help="the sources and the assets")
     add("--check", action="store_true", help="check plant.yaml and its monitors; start nothing")
     add("--test-message", action="store_true", help="send one to each target; start nothing")
+    add(
+        "--probe",
+        nargs="?",
+        type=float,
+        const=PROBE_SECONDS,
+        metavar="SECONDS",
+        help=f"show what the brokers carry; start nothing (default: {PROBE_SECONDS:g} seconds)",
+    )
     add("--demo", action="store_true", help="watch a simulated plant, which needs no broker")
     add(
         "--listen",
@@ -30,6 +39,8 @@ def run(arguments: argparse.Namespace) -> None:
     require_serving()
     if arguments.demo:
         _serve_demo(arguments.listen)
+    elif arguments.probe is not None:
+        _probe(Path(arguments.plant), arguments.probe)
     elif arguments.check:
         _check(Path(arguments.plant))
     elif arguments.test_message:
@@ -48,6 +59,11 @@ def _check_options(arguments: argparse.Namespace) -> None:
         raise TdnError("--check is for a plant.yaml. Give one in place of --demo.")
     if arguments.test_message and (arguments.demo or arguments.check):
         raise TdnError("--test-message takes a plant.yaml, and checks it. Give no other option.")
+    if arguments.probe is not None:
+        if arguments.demo or arguments.check or arguments.test_message:
+            raise TdnError("--probe takes a plant.yaml with sources. Give no other option.")
+        if not 0 < arguments.probe <= MOST_PROBE_SECONDS:
+            raise TdnError(f"Give --probe more than 0 seconds, and at most {MOST_PROBE_SECONDS:,}.")
     if has_file and arguments.listen is not None:
         raise TdnError(f"--listen is for --demo. Set the key listen in {arguments.plant}.")
 
@@ -57,6 +73,13 @@ def _check(file: Path) -> None:
 
     count = len(read_plant(file).assets)
     print(f"{file} is in order, with {count:,} asset{'s' * (count != 1)}. No server was tried.")
+
+
+def _probe(file: Path, seconds: float) -> None:
+    from tdn.service.probe.run import probe
+
+    for line in probe(file, seconds):
+        print(line, flush=True)
 
 
 def _send_test_messages(file: Path) -> None:

@@ -67,6 +67,17 @@ def names_quality(name: str) -> bool:
     return bool(re.fullmatch(_MARK, tag_key(name))) or any(x.fullmatch(name) for x in forms)
 
 
+def marked_names(name: str) -> list[str]:
+    """The tags whose quality a name such as X_Q or Quality (X) may hold."""
+    return [found[1] for form in (QUALITY_NAME, *_MARKED) if (found := form.fullmatch(name))]
+
+
+def meaning_of(cell: str) -> tuple[str, bool | None]:
+    """Its code, and whether that is a word for good or for bad. None if it is neither."""
+    code = _code(cell)
+    return code, True if _GOOD.fullmatch(code) else False if _BAD.fullmatch(code) else None
+
+
 def paired_qualities(sample: Sample, columns: list[int]) -> dict[int, int]:
     """Of a wide table. Unless it is called "<tag> quality", the cells must show that it is one.
 

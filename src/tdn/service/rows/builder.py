@@ -98,6 +98,9 @@ class RowBuilder:
         return {self._names[place]: dict(texts) for place, texts in self._columns.texts.items()}
 
     def add(self, message: Message, now: Now) -> None:
+        if message.form is Form.STRANGERS:
+            self._columns.note(message.readings)
+            return
         time, readings = message.time, self._columns.read(message.readings)
         if message.readings and not readings:
             return

@@ -3,7 +3,7 @@
 import math
 import reprlib
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from tdn.errors import TdnError
@@ -65,6 +65,10 @@ class Columns:
         found = dict(zip(layout.places, self._codes.as_holes(numbers), strict=True))
         return renamed | found if renamed else found
 
+    def note(self, strangers: Iterable[str]) -> None:
+        new = [x for x in strangers if x not in self.strangers and len(x) <= LONGEST_TEXT]
+        self.strangers = [*new, *self.strangers][:MOST_STRANGERS]
+
     def _renamed(self, keys: tuple[str, ...]) -> list[int]:
         """The tags whose place a new name has taken in a message that is otherwise like the last.
 
@@ -109,9 +113,8 @@ class Columns:
             places=tuple(place for _, place in pairs),
             packer=struct.Struct(f"{len(pairs)}d"),
         )
-        known = {*layout.names, *self.strangers}
-        new = [key for key in keys if key not in known and len(key) <= LONGEST_TEXT]
-        self.strangers = [*new, *self.strangers][:MOST_STRANGERS]
+        names = set(layout.names)
+        self.note(key for key in keys if key not in names)
         if len(self._layouts) >= MOST_LAYOUTS + len(self._tags):
             self._layouts.clear()
         self._layouts[keys] = layout

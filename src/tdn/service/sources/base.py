@@ -19,6 +19,7 @@ class Form(enum.IntEnum):
     ROW = 0  # They are holes, as in a wide file.
     TAGS = 1  # Their earlier readings stand for a while, as in a long file.
     LASTING = 2  # Their earlier readings stand: the source reports every change.
+    STRANGERS = 3  # Nothing. It only tells of names that arrive, and that no asset has.
 
 
 class Message(NamedTuple):

@@ -7,6 +7,8 @@ from zoneinfo import ZoneInfo
 
 from tdn.service.settings.secrets import Secret
 from tdn.service.settings.section import Section
+from tdn.service.sources.mqtt.messages.paths import Paths, mistake_in_path
+from tdn.service.sources.mqtt.messages.routing import Dialect
 from tdn.service.sources.mqtt.topics import LONGEST_TEXT, mistake_in
 
 USUAL_PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -67,6 +69,21 @@ def read_selection(section: Section) -> dict[str, str]:
     """Of an asset: what a message must say of itself, to be the asset's."""
     selection = section.section("select")
     return {key: selection.text(key) for key in sorted(selection.names())}
+
+
+def read_dialect(section: Section) -> Dialect:
+    """Of an asset."""
+    good = tuple(section.texts("good_quality"))
+    if not section.has("paths"):
+        return Dialect(None, good)
+    given = section.section("paths")
+    given.require("value", "data.reading")
+    paths = {key: given.text(key) for key in Paths._fields}
+    given.finish()
+    for key, path in paths.items():
+        if path and (mistake := mistake_in_path(path)):
+            given.fail(key, mistake)
+    return Dialect(Paths(**paths), good)
 
 
 def _url(section: Section) -> tuple[str, str, int]:

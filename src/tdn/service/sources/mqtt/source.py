@@ -44,7 +44,8 @@ def _recipients(demands: Sequence[Demand]) -> dict[str, list[Recipient]]:
     """By topic filter."""
     recipients = defaultdict(list)
     for demand in demands:
-        recipient = Recipient(demand, settings.read_selection(demand.section))
+        selection = settings.read_selection(demand.section)
+        recipient = Recipient(demand, selection, settings.read_dialect(demand.section))
         for topic in settings.read_topics(demand.section):
             recipients[topic].append(recipient)
     return recipients

@@ -3,16 +3,55 @@
 import functools
 import time
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from tdn.service.sources.base import Demand
-from tdn.service.sources.mqtt.messages.payloads import Record, label_text
+from tdn.service.sources.mqtt.messages.content import Record, label_text
+from tdn.service.sources.mqtt.messages.keys import other_spellings
+from tdn.service.sources.mqtt.messages.paths import Paths
+from tdn.service.sources.mqtt.messages.qualities import Marks, paired_marks, without_value
 from tdn.tables.table import SECOND
 from tdn.tables.tags import tag_key
 
 REMEMBERED_NAMES = 4_096
 LONGEST_REMEMBERED = 300  # Characters. So ever new names cannot fill the memory.
 MOST_PARTS = 20  # At the end of a dotted name, that are tried as the name of a tag.
+MOST_LAYOUTS = 64  # Besides one for each tag.
+MOST_DEVICES = 1_000
+
+
+class Dialect(NamedTuple):
+    """What plant.yaml says of how an asset's messages are to be read."""
+
+    paths: Paths | None = None
+    good: tuple[str, ...] = ()  # The marks of a good value.
+
+
+USUAL_DIALECT = Dialect()
+
+
+class Origin(NamedTuple):
+    """Where a tag's readings come from. What the message does not tell is empty."""
+
+    topic: str  # Only if a wildcard let it in. Topics that are given one by one are all meant.
+    series: str
+    name: str = ""
+
+    @property
+    def device(self) -> tuple[str, str, str]:
+        return self.topic, self.series, self.name.replace("/", ".").rpartition(".")[0]
+
+    def __str__(self) -> str:
+        return ", ".join(filter(None, self))
+
+
+class _Layout(NamedTuple):
+    """What is to be done with the rows of one origin that have the same keys."""
+
+    marks: list[tuple[str, str | None]]
+    renamed: dict[str, str]
+    rivals: dict[str, Origin]  # By key, the origin that its tag keeps to.
 
 
 class Reading(NamedTuple):
@@ -29,35 +68,103 @@ class _Snapshot(NamedTuple):
 class Recipient:
     """An asset, with what is remembered of its messages."""
 
-    def __init__(self, demand: Demand, selection: dict[str, str]) -> None:
+    def __init__(
+        self, demand: Demand, selection: dict[str, str], dialect: Dialect = USUAL_DIALECT
+    ) -> None:
         self.name, self.problems, self.selection = demand.asset, demand.problems, selection
         self.step = round((demand.period or 0) * SECOND)
         self.tags = demand.tags
         self.latest: int | None = None  # The time of its latest message.
         self._snapshot: _Snapshot | None = None
         self._keys = {name_key(tag) for tag in demand.tags}
-        self._origins: dict[str, str] = {}
+        self.dialect, self._marks = dialect, Marks(dialect.good)
+        self._origins: dict[str, Origin] = {}  # By the key of a tag.
+        self._devices: dict[tuple[str, str, str], int] = {}  # In the order in which they came.
+        self._layouts: dict[tuple[Any, ...], _Layout | None] = {}
 
-    def own_readings(self, record: Record) -> dict[str, Any]:
-        """Without those that it has been getting from another series."""
-        assert record.series is not None
-        mend = "Say in select which is meant."
-        return {
-            name: value
-            for name, value in record.readings.items()
-            if name_key(name) not in self._keys or self.accepts(name, record.series, mend)
-        }
-
-    def accepts(self, tag: str, origin: str, mend: str) -> bool:
-        """Two instruments must not pass as one, so a tag keeps to the first that it came from."""
-        if origin == tag:  # The whole name is surer than one that merely ends with it.
-            self._origins[tag] = origin
-        first = self._origins.setdefault(tag, origin)
-        if first != origin:
-            self.problems.count(
-                "conflict", f"{tag} comes from ({first}), so ({origin}) was left out. {mend}"
+    def own_readings(self, record: Record, topic: str) -> dict[str, Any]:
+        """With holes for bad values, and without those that it gets from another device."""
+        readings, keys = record.readings, (topic, record.series, *record.readings)
+        try:
+            layout = self._layouts[keys]
+        except KeyError:
+            if len(self._layouts) >= MOST_LAYOUTS + len(self.tags):
+                self._layouts.clear()
+            layout = self._layouts[keys] = self._layout(
+                readings, Origin(topic, record.series or "")
             )
-        return first == origin
+        if layout is None:
+            return readings
+        if layout.rivals:
+            key, first = next(iter(layout.rivals.items()))
+            self._count_conflict(key, first, Origin(topic, record.series or ""))
+            if not any(name_key(x) in self._keys and x not in layout.rivals for x in readings):
+                return {}
+        own = {key: x for key, x in readings.items() if key not in layout.rivals}
+        for mark, key in layout.marks:
+            if not self._marks.is_good(mark, readings[mark]):
+                key = key or _lone_value(readings, mark)
+                if key in own and name_key(layout.renamed.get(key, key)) in self._keys:
+                    own[key] = None
+                    self.count_bad(f"{key} ({mark} is {label_text(readings[mark])})")
+        return {layout.renamed.get(key, key): x for key, x in own.items()}
+
+    def _layout(self, readings: dict[str, Any], origin: Origin) -> _Layout | None:
+        """None if such rows are taken as they are."""
+        layout = _Layout(paired_marks(readings, self._keys), {}, {})
+        present = set(map(name_key, readings))
+        for key in readings:
+            tag = next((x for x in spellings(key) if name_key(x) in self._keys), None)
+            if tag is None or (tag != key and name_key(tag) in present):
+                continue
+            if tag != key:
+                layout.renamed[key] = tag
+            self._meet(origin)
+            first = self._origins.setdefault(name_key(tag), origin)
+            if first.topic != origin.topic or (origin.series and first.series != origin.series):
+                layout.rivals[key] = first
+        return layout if any(layout) else None
+
+    def accepts(self, tag: str, origin: Origin) -> bool:
+        """Two instruments must not pass as one. Of two devices, the first to be heard is kept."""
+        first = self._origins.get(name_key(tag))
+        if first == origin:
+            return True
+        self._meet(origin)
+
+        def rank(x: Origin) -> tuple[bool, int]:  # The whole name is surer than an ending.
+            return x.name != tag, self._devices.get(x.device, MOST_DEVICES)
+
+        kept = self._origins[name_key(tag)] = min(first or origin, origin, key=rank)
+        if first is not None:
+            if kept != first:
+                self._layouts.clear()
+            self._count_conflict(tag, kept, first if kept == origin else origin)
+        return kept == origin
+
+    def _meet(self, origin: Origin) -> None:
+        if len(self._devices) < MOST_DEVICES:
+            self._devices.setdefault(origin.device, len(self._devices))
+
+    def count_bad(self, what: str) -> None:
+        self.problems.count(
+            "bad_quality",
+            f"{what} is marked bad by its sender. If that mark means good, give good_quality.",
+        )
+
+    def _count_conflict(self, tag: str, kept: Origin, other: Origin) -> None:
+        if kept.topic != other.topic:
+            mend = "Give the topic that is meant, without the wildcard, and each device an asset."
+        elif kept.series != other.series:
+            mend = "Say in select which is meant."
+        else:
+            mend = "Give the whole name in tags."
+        self.problems.count(
+            "conflict", f"{tag} comes from ({kept}), so ({other}) was left out. {mend}"
+        )
+
+    def selects(self, labels: Mapping[str, Any]) -> bool:
+        return all(label_text(labels.get(key, "")) == x for key, x in self.selection.items())
 
     def with_unchanged_values(self, own: list[Reading], sent: int) -> list[Reading]:
         """A gateway that lists each tag once gives an unchanged one the time of its last change.
@@ -85,7 +192,11 @@ class Recipient:
 
 
 class Router:
-    def __init__(self, recipients: list[Recipient]) -> None:
+    """Its recipients have one dialect."""
+
+    def __init__(self, recipients: list[Recipient], has_wildcard: bool) -> None:
+        self.recipients, self.has_wildcard = recipients, has_wildcard
+        self.dialect = recipients[0].dialect
         self.unselected = {x for x in recipients if x.selection}  # Nothing has matched them yet.
         self.selects = bool(self.unselected)
         self._others = [x for x in recipients if not x.selection]
@@ -107,29 +218,64 @@ class Router:
             found.update(dict.fromkeys(by_values.get(values, ())))
         self.unselected.difference_update(found)
         for name in record.readings if self._others else ():
-            for recipient, _ in self._by_tag.get(name_key(name), ()):
-                found[recipient] = None
+            found.update((x, None) for x, _ in self.having(name) if not x.selection)
         return list(found)
 
-    def of_name(self, name: str) -> dict[Recipient, str]:
+    def having(self, name: str) -> list[tuple[Recipient, str]]:
+        """Each with its tag of just this name."""
+        for spelling in spellings(name):
+            if matches := self._by_tag.get(name_key(spelling)):
+                return matches
+        return []
+
+    def of_name(self, name: str, labels: Mapping[str, Any]) -> dict[Recipient, str]:
+        """Those that have the tag and select the message."""
+        found = self.ending_in(name)
+        if self.selects:
+            found = {x: tag for x, tag in found.items() if x.selects(labels)}
+            self.unselected.difference_update(found)
+        return found
+
+    def ending_in(self, name: str) -> dict[Recipient, str]:
         """Each with its tag that is the longest ending of a name such as Channel.Device.Tag."""
-        parts = name.replace("/", ".").rsplit(".", MOST_PARTS)
         found: dict[Recipient, str] = {}
-        for first in reversed(range(len(parts))):
-            ending = ".".join(parts[first:])
-            matches = self._by_tag.get(name_key(ending), [])
-            found.update(matches)
-            found.update(match for match in matches if match[1] == ending)  # Its case is right too.
+        for spelling in (*spellings(name), f"{name}.value"):
+            parts = spelling.replace("/", ".").replace(";s=", ".").rsplit(".", MOST_PARTS)
+            for ending in [*(".".join(parts[x:]) for x in reversed(range(len(parts)))), spelling]:
+                matches = self._by_tag.get(name_key(ending), [])
+                found.update(matches)
+                found.update(x for x in matches if x[1] == ending)  # Its case is right too.
+            if found:
+                break
         return found
 
     @functools.cached_property
     def _by_tag(self) -> dict[str, list[tuple[Recipient, str]]]:
         """Made when first needed. An asset with a topic of whole rows to itself never needs it."""
         by_tag = defaultdict(list)
-        for recipient in self._others:
+        for recipient in self.recipients:
             for tag in recipient.tags:
                 by_tag[name_key(tag)].append((recipient, tag))
         return by_tag
+
+
+def _lone_value(readings: dict[str, Any], mark: str) -> str | None:
+    """As in a file, a quality that names no tag is that of the only value. Else it is a label."""
+    others = [key for key in readings if key != mark]
+    values = [key for key in others if type(readings[key]) is not str] or others
+    return values[0] if len(values) == 1 else None
+
+
+def spellings(name: str) -> tuple[str, ...]:
+    """The names under which a monitor may know it, the surest first."""
+    return (name,) if len(name) > LONGEST_REMEMBERED else _spellings(name)
+
+
+@functools.lru_cache(REMEMBERED_NAMES)
+def _spellings(name: str) -> tuple[str, ...]:
+    stem = without_value(name)
+    is_nested = name[len(stem) : len(stem) + 1] in (".", "/")
+    return (name, *([stem] if is_nested else []), *other_spellings(name))
 
 
 def name_key(name: str) -> str:

@@ -9,14 +9,16 @@ from zoneinfo import ZoneInfo
 
 from tdn.service.problems import Problems
 from tdn.service.sources.base import Form, Message
-from tdn.service.sources.mqtt.messages.payloads import BadMessage, Content, Record, read_payload
-from tdn.service.sources.mqtt.messages.routing import Reading, Recipient, Router
+from tdn.service.sources.mqtt.messages.content import BadMessage, Content, Record
+from tdn.service.sources.mqtt.messages.payloads import Reader, shown
+from tdn.service.sources.mqtt.messages.routing import Origin, Reading, Recipient, Router
 from tdn.service.sources.mqtt.messages.times import Twice, time_of
 from tdn.service.sources.mqtt.topics import Filters
 from tdn.tables.tags import listing
 
 MOST_TOPICS, LONGEST_TOPIC = 100_000, 300  # For which the routers are remembered.
 MICROSECOND = 1_000
+SEE_PATHS = "Check its sender, or give the asset paths."
 
 
 class Translator:
@@ -41,7 +43,12 @@ class Translator:
                 recipients[text] = found
         self._wanted = recipients
         self.filters = Filters(recipients)
-        self._by_filter = {text: Router(found) for text, found in recipients.items()}
+        self._by_filter = {text: _routers(text, found) for text, found in recipients.items()}
+        dialects = {x.dialect for found in recipients.values() for x in found}
+        self._readers = {x: Reader(self._is_row, self._is_wanted, *x) for x in dialects}
+        self._routers: list[Router] = []  # Those for which the message at hand is being read.
+        self._by_device: dict[tuple[str, str, str], dict[Recipient, None]] = {}
+        self._noted: set[tuple[Origin, Recipient]] = set()
         self._by_topic: dict[str, list[Router]] = {}
         self._recipients = {x.name: x for found in recipients.values() for x in found}
 
@@ -52,7 +59,7 @@ class Translator:
     def routers(self, topic: str) -> list[Router]:
         found = self._by_topic.get(topic)
         if found is None:
-            found = [self._by_filter[text] for text in self.filters.matching(topic)]
+            found = [x for text in self.filters.matching(topic) for x in self._by_filter[text]]
             if len(self._by_topic) >= MOST_TOPICS:
                 self._by_topic.clear()
             if len(topic) <= LONGEST_TOPIC:
@@ -61,19 +68,43 @@ class Translator:
 
     def messages(self, topic: str, payload: bytes) -> list[Message]:
         self._topic, self._payload = topic, payload
+        routers, messages = self.routers(topic), []
+        if len(self._readers) == 1 and routers:
+            messages = self._read(routers)
+        else:
+            for dialect in dict.fromkeys(x.dialect for x in routers):
+                messages += self._read([x for x in routers if x.dialect == dialect])
+        return self._stamped(messages) if self._on_receipt else messages
+
+    def _read(self, routers: list[Router]) -> list[Message]:
+        self._routers, messages = routers, []
         try:
-            content = read_payload(topic, payload)
+            contents = self._readers[routers[0].dialect].read(self._topic, self._payload)
         except BadMessage as error:
             self._count("bad_message", f"a message was left out: {error}")
             return []
-        if content.unread or not (content.records or content.values):
-            shown = reprlib.repr(content.unread[0]) if content.unread else "nothing"
-            self._count("bad_message", f"a list has {shown} for a reading. Check its sender.")
-        routers = self.routers(topic)
-        messages = self._from_values(content, routers) if content.values else []
-        for record in content.records:
-            messages += self._from_record(record, routers)
-        return self._stamped(messages) if self._on_receipt else messages
+        for content in contents:
+            if content.unread:
+                what = shown(content.unread[0])
+                self._count("bad_message", f"a list has {what} for a reading. {SEE_PATHS}")
+            if content.values:
+                messages += self._from_values(content, routers)
+            for record in content.records:
+                messages += self._from_record(record, routers)
+        return messages
+
+    def _is_row(self, item: dict[str, Any]) -> bool:
+        return any(router.having(key) for router in self._routers for key in item)
+
+    def _is_wanted(self, name: str) -> bool:
+        return any(router.ending_in(name) for router in self._routers)
+
+    def _wild_topic(self, recipient: Recipient | None, routers: list[Router]) -> str:
+        """The topic, unless the asset names it outright."""
+        if len(routers) == 1:
+            return self._topic if routers[0].has_wildcard else ""
+        is_named = any(not x.has_wildcard and recipient in x.recipients for x in routers)
+        return "" if is_named else self._topic
 
     def _from_record(self, record: Record, routers: list[Router]) -> list[Message]:
         recipients = routers[0].of_record(record)
@@ -83,7 +114,7 @@ class Translator:
             self._count_unwanted(record.series or listing(list(record.readings), 3), routers)
         messages = []
         for recipient in recipients:
-            readings = record.readings if record.series is None else recipient.own_readings(record)
+            readings = recipient.own_readings(record, self._wild_topic(recipient, routers))
             if record.readings and not readings:
                 continue
             moment = self._time(record.time, recipient)
@@ -94,21 +125,25 @@ class Translator:
 
     def _from_values(self, content: Content, routers: list[Router]) -> list[Message]:
         readings: dict[Recipient, list[Reading]] = defaultdict(list)
-        is_wanted = False
+        is_wanted, strangers = False, []
         for name, cell, value, is_good in content.values:
-            tags = {x: tag for router in routers for x, tag in router.of_name(name).items()}
+            tags = {x: tag for by in routers for x, tag in by.of_name(name, content.labels).items()}
+            if not tags:
+                strangers.append(self._origin(name, content, None))
             for recipient, tag in tags.items():
-                is_wanted = True
-                if not recipient.accepts(tag, name, "Give the whole name in tags."):
+                is_wanted, origin = True, self._origin(name, content, recipient)
+                if not recipient.accepts(tag, origin):
                     continue
+                if len(self._by_device) < MOST_TOPICS:
+                    self._by_device.setdefault(origin.device, {})[recipient] = None
                 if not is_good:
-                    recipient.problems.count("bad_quality", f"{name} is marked bad by its sender.")
+                    recipient.count_bad(name)
                 if (moment := self._time(cell, recipient)) is not None:
                     readings[recipient].append(Reading(moment, tag, value if is_good else None))
         if not is_wanted or any(router.unselected for router in routers):
             self._count_unwanted(listing([x.name for x in content.values], 3), routers)
         sent = time_of(content.sent, self._zone, self._payload)
-        messages = []
+        messages = self._of_strangers(strangers)
         for recipient, own in readings.items():
             if type(sent) is int and not self._on_receipt:
                 own = recipient.with_unchanged_values(own, sent)
@@ -118,6 +153,23 @@ class Translator:
             messages += [Message(recipient.name, x, by_time[x], Form.TAGS) for x in sorted(by_time)]
             recipient.latest = max(by_time)
         return messages
+
+    def _origin(self, name: str, content: Content, recipient: Recipient | None) -> Origin:
+        is_topic = name.startswith(self._topic) and "/" in name
+        topic = "" if is_topic else self._wild_topic(recipient, self._routers)
+        return Origin(topic, content.series or "", name)
+
+    def _of_strangers(self, origins: list[Origin]) -> list[Message]:
+        """An unknown name is told, once, to the assets that have tags of the same device."""
+        if len(self._noted) >= MOST_TOPICS:
+            self._noted.clear()
+        names: dict[Recipient, dict[str, None]] = defaultdict(dict)
+        for origin in origins:
+            for recipient in self._by_device.get(origin.device, ()):
+                if len(origin.name) <= LONGEST_TOPIC and (origin, recipient) not in self._noted:
+                    self._noted.add((origin, recipient))
+                    names[recipient][origin.name] = None
+        return [Message(x.name, x.latest or 0, names[x], Form.STRANGERS) for x in names]
 
     def _time(self, cell: Any, recipient: Recipient) -> int | None:
         """On the clock of receipt, it only tells the order within a batch."""
@@ -131,7 +183,7 @@ class Translator:
                 "no_time",
                 f"readings were left out: their time is "
                 f"{'absent' if cell is None else reprlib.repr(cell)}. Send a time such as "
-                "2025-03-14T22:00:00Z or 1741989600, or set clock: receipt.",
+                f"2025-03-14T22:00:00Z or 1741989600, or set clock: receipt. {self._found()}",
             )
         return moment
 
@@ -139,7 +191,10 @@ class Translator:
         """All of a batch was received at one time, so each tag's latest value is its reading."""
         self._stamp = max(time.time_ns() // MICROSECOND * MICROSECOND, self._stamp + MICROSECOND)
         latest: dict[str, Message] = {}
+        notes = [x for x in messages if x.form is Form.STRANGERS]
         for asset, _, readings, form in sorted(messages, key=lambda message: message.time):
+            if form is Form.STRANGERS:
+                continue
             if asset in latest:
                 recipient, earlier = self._recipients[asset], latest[asset].readings
                 if any(tag in earlier and tag in readings for tag in recipient.tags):
@@ -150,18 +205,31 @@ class Translator:
                     )
                 readings = {**earlier, **readings}
             latest[asset] = Message(asset, self._stamp, readings, form)
-        return list(latest.values())
+        return [*notes, *latest.values()]
 
     def _count_unwanted(self, what: str, routers: list[Router]) -> None:
         waiting = next((x for router in routers for x in router.unselected), None)
         if waiting is not None:
             self._count(
                 "unselected",
-                f"nothing has yet matched the select of {waiting.name}, which is for Telegraf's "
-                f"and plain messages. This one has ({what}).",
+                f"nothing has yet matched the select of {waiting.name}, and this message "
+                f"has ({what}).",
             )
         elif not any(router.selects for router in routers):
-            self._count("unknown_tags", f"no asset has {what}. If one should, name it in tags.")
+            self._count(
+                "unknown_tags",
+                f"no asset has {what}. If one should, name it in tags. {self._found()}",
+            )
+
+    def _found(self) -> str:
+        return f"It begins {self._payload[:120].decode(errors='replace')}"
 
     def _count(self, kind: str, text: str) -> None:
         self._problems.count(kind, f"On {self._topic[:100]}, {text}")
+
+
+def _routers(text: str, recipients: list[Recipient]) -> list[Router]:
+    by_dialect = defaultdict(list)
+    for recipient in recipients:
+        by_dialect[recipient.dialect].append(recipient)
+    return [Router(found, "+" in text or "#" in text) for found in by_dialect.values()]
