@@ -21,7 +21,7 @@ from tdn.service.sources.mqtt.messages.keys import (
     time_key,
 )
 from tdn.service.sources.mqtt.messages.paths import Paths
-from tdn.service.sources.mqtt.messages.qualities import Marks
+from tdn.service.sources.mqtt.messages.qualities import Marks, without_value
 
 MOST_WRAPPERS = 4  # Objects and lists around the readings.
 BY_TOPIC, BY_NAME, PUBSUB = "a topic for each tag", "named values", "OPC UA PubSub"
@@ -76,6 +76,8 @@ class Reader:
             if depth and type(item.get(key)) is list and dict in map(type, item[key]):
                 return self._list(topic, item[key], labels, depth - 1)
         row, roles = flattened(item), roles_of(item)
+        if not roles.value and self._has_timed_members(item, row):
+            return [self._data_set(item, labels)._replace(form=BY_NAME)]
         if not ("value" in item and "timestamp_ms" in item) and self._is_row(row):
             return [Content([_plain(row)], [])]
         if type(item.get("Payload")) is dict:
@@ -90,11 +92,13 @@ class Reader:
         lists = [x for x in row.values() if type(x) is list and x and is_named_value(x[0])]
         if lists and depth:
             return [x for items in lists for x in self._list(topic, items, labels, depth - 1)]
-        if time_key(row) is None and any(
-            roles_of(x).value and roles_of(x).time for x in item.values()
-        ):
-            return [self._data_set(item, labels)._replace(form=BY_NAME)]
         return [Content([_plain(row)], [])]
+
+    def _has_timed_members(self, item: dict[str, Any], row: dict[str, Any]) -> bool:
+        """As in {"TI-201": {"value": 6, "time": …}}, which has no time of its own."""
+        if time_key(row) or not any(x.value and x.time for x in map(roles_of, item.values())):
+            return False
+        return not self._is_row({key: x for key, x in row.items() if without_value(key) == key})
 
     def _list(
         self, topic: str, items: list[Any], labels: dict[str, Any], depth: int
