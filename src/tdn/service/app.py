@@ -11,6 +11,7 @@ from tdn.service.actions import Actions
 from tdn.service.engine import Engine
 from tdn.service.logs import logging_to_stderr, warnings_as_problems
 from tdn.service.notifications.notifier import Notifier
+from tdn.service.publishing.publisher import Publisher
 from tdn.service.reloading import Reloader
 from tdn.service.settings.plant import Plant
 from tdn.service.store.database import Store
@@ -35,6 +36,10 @@ def serve(plant: Plant) -> None:
         if notifier:
             notifier.start()
             stack.callback(notifier.stop)
+        if plant.publish:
+            publisher = Publisher(plant.publish, store, Views(engine))
+            publisher.start()
+            stack.callback(publisher.stop)
         reloader = Reloader(plant.file, plant, engine) if plant.file else None
         if reloader and hasattr(signal, "SIGHUP"):
             usual = signal.signal(signal.SIGHUP, lambda *_: reloader.ask())

@@ -7,6 +7,7 @@ from typing import Any
 
 from tdn.service.monitor_cache import MonitorCache
 from tdn.service.notifications.settings import NotifySettings, read_notify
+from tdn.service.publishing.settings import PublishSettings, hide_output, read_publish
 from tdn.service.settings.assets import AssetSettings, read_asset
 from tdn.service.settings.section import Section
 from tdn.service.settings.watching import Stamp, stamp_of
@@ -47,6 +48,7 @@ class Plant:
     demands: dict[str, list[Demand]] = field(default_factory=dict)  # By source.
     written: Written = field(default_factory=Written)
     stamps: dict[Path, Stamp] = field(default_factory=dict)
+    publish: PublishSettings | None = None
 
 
 def read_plant(
@@ -64,6 +66,9 @@ def read_plant(
     asset_sections = _named(root, "assets", "{c1: {monitor: c1.tdn, source: broker, topic: c1}}")
     web, notify = read_web(root), read_notify(root, list(asset_sections))
     store, keep = root.path("store", f"{file.stem}.db"), root.seconds("keep", 1) or USUAL_KEEP
+    publish = (
+        read_publish(root.section("publish"), source_sections) if root.has("publish") else None
+    )
     root.has("templates")  # A place for anchors, which `<<` merges into assets.
     root.finish()
 
@@ -85,10 +90,25 @@ def read_plant(
     sources = [_source(name, x, clocks[name], demands[name]) for name, x in source_sections.items()]
     for section in [*source_sections.values(), *asset_sections.values()]:
         section.finish()
+    if earlier:  # A change of it waits for a restart.
+        publish = earlier.publish
+    if publish:
+        hide_output(publish.topics, sources, asset_sections.values())
     used = [source for source in sources if demands[source.name]]
     written = _written(root, assets)
     return Plant(
-        web, store, keep, used, assets, notify, monitor_cache, file, demands, written, stamps
+        web,
+        store,
+        keep,
+        used,
+        assets,
+        notify,
+        monitor_cache,
+        file,
+        demands,
+        written,
+        stamps,
+        publish,
     )
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from tdn.service.store.database import Connection
 
+PUBLISHED = "published"  # In place of a fingerprint, for the broker that results go to.
 _LAST_MESSAGE = "(SELECT coalesce(max(id), 0) FROM messages)"
 
 
@@ -28,13 +29,17 @@ def enrol(db: Connection, targets: Sequence[str]) -> int:
     """A new target starts from now. Others are forgotten: gives how many messages they missed."""
     missed = 0
     for (target,) in db.execute("SELECT target FROM deliveries").fetchall():
-        if target not in targets:
+        if target not in targets and target != PUBLISHED:
             missed += count_waiting(db, target)
             db.execute("DELETE FROM deliveries WHERE target = ?", (target,))
-    db.executemany(
-        f"INSERT OR IGNORE INTO deliveries VALUES (?, {_LAST_MESSAGE})", [(x,) for x in targets]
-    )
+    for target in targets:
+        begin(db, target)
     return missed
+
+
+def begin(db: Connection, target: str) -> None:
+    """From now, unless it has begun before."""
+    db.execute(f"INSERT OR IGNORE INTO deliveries VALUES (?, {_LAST_MESSAGE})", (target,))
 
 
 def last_routed(db: Connection, target: str) -> int:

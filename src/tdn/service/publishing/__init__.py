@@ -1,0 +1,1 @@
+"""Results out, to an MQTT broker. docs/publishing.md describes it."""
