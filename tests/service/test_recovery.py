@@ -7,8 +7,18 @@ from unittest import mock
 
 import pandas as pd
 import pytest
-from helpers.service_rig import SECOND, START, Rig, plant_monitor, plant_rows, wait_for, with_fault
+from helpers.service_rig import (
+    SECOND,
+    START,
+    TAGS,
+    Rig,
+    plant_monitor,
+    plant_rows,
+    wait_for,
+    with_fault,
+)
 
+from tdn.service.sources.base import Form
 from tdn.service.store import database, rows
 from tdn.service.store.database import Store, StoreError
 
@@ -68,6 +78,21 @@ def test_a_leap_that_the_sender_goes_on_from_stands(tmp_path):
     assert_as_file(rig, pd.concat([frame[:20], after, later(after, 1)]))
 
 
+def test_old_values_of_many_tags_take_no_row_back_and_replace_no_newer_one(tmp_path):
+    rig = Rig(tmp_path, HASTY)
+    send(rig, plant_rows(1))
+    for number, tag in enumerate(TAGS):
+        rig.put(START.value - (100 + number) * SECOND, {tag: 1.0}, Form.LASTING)
+    rig.turn()
+    rig.turn()
+    for second, tag in [(1, TAGS[0]), (2, TAGS[1])]:
+        rig.put(START.value + second * SECOND, {tag: 2.0}, Form.LASTING)
+        rig.turn()
+    table, _ = rig.engine.assets["c1"].stored_rows(rig.store.connection)
+    assert table.values[1:].tolist() == [[2, 1, 1, 1, 1, 1], [2, 2, 1, 1, 1, 1]]
+    assert counts(rig) == {"late": len(TAGS)}
+
+
 def flush(rig, frame, clock, on_receipt):
     """All rows arrive at this second of the wall clock and of the monotonic one."""
     wall = START.value + clock * SECOND
@@ -87,6 +112,7 @@ def test_the_pause_between_batches_is_no_silence(tmp_path, keys, state):
             assert rig.engine.assets["c1"].state == expected
 
 
+@pytest.mark.filterwarnings("ignore:The feed has a row every")
 @pytest.mark.parametrize(("size", "expected"), [(10, {"batch": 2}), (1, {})])
 def test_batches_on_the_clock_of_receipt_name_the_clock_to_use(tmp_path, size, expected):
     rig = Rig(tmp_path, HASTY, clock="receipt")

@@ -118,8 +118,7 @@ class RowBuilder:
                 "the sender's clock, or set the source's timezone, or clock: receipt.",
             )
         elif self._last is not None and time <= self._last:
-            if self._on_receipt or not self._leaps.keep(Witness(time, readings, message.form)):
-                self._too_late(time, readings, message.form)
+            self._too_late(time, readings, message.form)
         else:
             if not self._on_receipt:
                 self._delay.note(time, now.wall)
@@ -194,7 +193,7 @@ class RowBuilder:
         self.rows = [row for row in self.rows if row.time < wild[0]]
         self.wild_from = min(wild[0], self.wild_from or wild[0])
         self._last = self._gatherer.released = max(self._leaps.times, default=None)
-        self._holder.forget_after(max(witness.time for witness in witnesses))
+        self._holder.forget_after(self._last or EARLIEST)
         for time in wild:
             self._problems.count(
                 "wild_time",
@@ -202,7 +201,10 @@ class RowBuilder:
                 "that came after it. Check the sender's clock.",
             )
         for witness in sorted(witnesses, key=lambda witness: witness.time):
-            self._gatherer.add(*witness, now)
+            if self._last is None or witness.time > self._last:
+                self._gatherer.add(*witness, now)
+            else:
+                self._count_late(witness.time, witness.readings)
         self._release(now)
         return True
 
@@ -222,6 +224,10 @@ class RowBuilder:
         if form is not Form.ROW:  # Later rows can still use them.
             self._holder.note(time, readings, form is Form.LASTING)
         self._holder.note_modes(time, readings)
+        if self._on_receipt or not self._leaps.keep(Witness(time, readings, form)):
+            self._count_late(time, readings)
+
+    def _count_late(self, time: int, readings: dict[int, float]) -> None:
         if readings and not self._has_only_modes(readings):
             self._problems.count(
                 "repeated" if time == self._last else "late",
@@ -293,4 +299,5 @@ class RowBuilder:
         self._last, self._pace.due = time, None
         self._leaps.note_row(time)
         while self._leaps.witnesses:  # The sender has gone on from its leap.
-            self._too_late(*self._leaps.witnesses.pop(0))
+            witness = self._leaps.witnesses.pop(0)
+            self._count_late(witness.time, witness.readings)
