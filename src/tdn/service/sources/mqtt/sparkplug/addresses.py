@@ -24,12 +24,10 @@ class Address(NamedTuple):
         """A node numbers its messages across all its devices, so all must be heard."""
         return f"{PREFIX}{self.group}/+/{self.node}/#"
 
-    def covers_node(self, other: "Address") -> bool:
-        return self.group in ("+", other.group) and self.node in ("+", other.node)
-
     def covers(self, other: "Address") -> bool:
+        is_its_node = self.group in ("+", other.group) and self.node in ("+", other.node)
         is_any = self.device == "#" or (self.device == "+" and other.device != "")
-        return self.covers_node(other) and (is_any or self.device == other.device)
+        return is_its_node and (is_any or self.device == other.device)
 
 
 def read_addresses(section: Section) -> list[Address]:

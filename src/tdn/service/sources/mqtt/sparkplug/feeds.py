@@ -2,7 +2,6 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterable
 from typing import Any
 
 from tdn.service.rows.builder import MOST_FILLED
@@ -13,7 +12,6 @@ from tdn.tables.tags import listing, tag_key
 
 HISTORY_WAIT = 1.5  # Seconds for which a birth is held back, since stored values may follow it.
 MOST_HELD = 100_000  # Times.
-HOUSEKEEPING = ("bdSeq", "Node Control/", "Device Control/", "Node Info/", "Properties/")
 
 
 def _key(name: str) -> str:
@@ -38,11 +36,9 @@ class Feed:
         self._held_until: float | None = None  # By `time.monotonic()`.
         self._known_from: int | None = None  # Since then, no change has been missed.
 
-    def adopt(self, sender: Address, names: Iterable[str], moment: int) -> dict[str, str]:
+    def adopt(self, sender: Address, names: list[str], moment: int) -> dict[str, str]:
         """At a birth, gives the tag of each metric that the asset takes."""
-        tags = self._match(
-            sender, [x for x in names if self._tags or not x.startswith(HOUSEKEEPING)]
-        )
+        tags = self._match(sender, names)
         for tag in tags.values():
             if (owner := self._owners.get(tag, sender)) != sender:
                 mend = "Name one device in the asset's topic."
@@ -98,8 +94,6 @@ class Feed:
 
     def _match(self, sender: Address, names: list[str]) -> dict[str, str]:
         """A tag is a metric's name, or else the last parts of GROUP/NODE/DEVICE/NAME."""
-        if not self._tags:  # It has no monitor yet.
-            return {name: name for name in names}
         candidates = defaultdict(list)
         for name in names:
             parts = f"{sender}/{name}".replace("/", ".").split(".")

@@ -1,7 +1,9 @@
 """All of a source's Sparkplug nodes. Only the source's thread uses it."""
 
 import time
+from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import product
 
 from tdn.service.problems import Problems
 from tdn.service.sources.base import Demand, Message
@@ -27,6 +29,7 @@ class Host:
     def __init__(self, on_receipt: bool, asks_for_rebirth: bool, problems: Problems) -> None:
         self._on_receipt, self._asks, self._problems = on_receipt, asks_for_rebirth, problems
         self.feeds: dict[str, Feed] = {}  # By asset.
+        self._by_node: dict[tuple[str, str], list[Feed]] = {}  # By group and node, or +.
         self._nodes: dict[Address, Node] = {}
         self._asked: dict[Address, tuple[float, float]] = {}  # When, and the pause after it.
         self._out: list[Message] = []
@@ -41,6 +44,10 @@ class Host:
         for demand in demands:
             if addresses := read_addresses(demand.section):
                 self.feeds[demand.asset] = Feed(demand, addresses, self._on_receipt, self._out)
+        self._by_node = defaultdict(list)
+        for feed in self.feeds.values():
+            for group, node, _ in feed.addresses:
+                self._by_node[group, node].append(feed)
         return [demand for demand in demands if demand.asset not in self.feeds]
 
     def go_on_from(self, since: Mapping[str, int]) -> None:
@@ -135,7 +142,8 @@ class Host:
         return self._nodes[address]
 
     def _feeds_of(self, node: Address) -> list[Feed]:
-        return [x for x in self.feeds.values() if any(y.covers_node(node) for y in x.addresses)]
+        keys = product((node.group, "+"), (node.node, "+"))
+        return list(dict.fromkeys(feed for key in keys for feed in self._by_node.get(key, ())))
 
     def _taken(self) -> list[Message]:
         messages = self._out.copy()

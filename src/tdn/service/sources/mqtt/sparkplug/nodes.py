@@ -103,13 +103,15 @@ class Node:
                 (payload.seq + 1) % NUMBERS,
                 digest,
             )
+        is_data = kind.endswith("DATA")
+        if is_data and sender in self._devices and self._devices[sender].take(payload):
+            return
         feeds = [x for x in self._feeds if any(y.covers(sender) for y in x.addresses)]
         if not feeds:
             return
-        if kind.endswith("DATA"):
-            if sender not in self._devices or not self._devices[sender].take(payload):
-                self._count("no_birth", f"sent metrics that no birth of {sender} has declared.")
-                self.needs_birth = True
+        if is_data:
+            self._count("no_birth", f"sent metrics that no birth of {sender} has declared.")
+            self.needs_birth = True
             return
         if sender in self._devices:
             self._devices.pop(sender).die()
