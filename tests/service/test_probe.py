@@ -23,8 +23,8 @@ def test_it_shows_what_it_heard_and_lines_that_can_be_pasted(tmp_path):
     pairs = [("unit/TI-1", "6.5"), ("unit/FI-2", "7"), ("tg", json.dumps(metric)), ("odd", "<a>")]
     with Broker(tmp_path / "broker") as broker:
         broker.publish_each(pairs, retain=True)
-        text = "\n".join(probe(plant_file(tmp_path, broker.url, client_id="running"), 0.5))
-        assert "running" not in broker.log.replace("running\n", "")
+        text = "\n".join(probe(plant_file(tmp_path, broker.url, client_id="ServiceId"), 0.5))
+        assert "ServiceId" not in broker.log
     assert "unit/+: a topic for each tag, 2 messages, 2 retained" in text
     assert "TI-1 = 6.5" in text
     assert "odd: not read, since it has '<a>'" in text

@@ -29,7 +29,7 @@ def listen(
     answers: list[Any] = []
     client.on_connect = lambda _, __, ___, reason, ____: answers.append([reason])
     client.on_subscribe = lambda _, __, ___, grants, ____: answers.append(grants)
-    client.on_message = lambda _, __, x: hear(x.topic, x.payload, bool(x.retain))
+    client.on_message = lambda _, __, x: hear(x.topic, bytes(x.payload), bool(x.retain))
 
     def is_granted() -> bool:
         deadline = time.monotonic() + PATIENCE

@@ -20,7 +20,9 @@ def report(source: str, clock: str, survey: Survey) -> Iterator[str]:
         yield f"\n{_printable(topic)}: not read, since {_printable(why)}"
     if survey.is_cut_short or max(len(devices), len(survey.unread)) > MOST_SHOWN:
         yield "\nThere is more than is shown here."
-    usable = [device for device, seen in devices[:MOST_SHOWN] if seen.latest]
+    usable = [
+        device for device, seen in devices[:MOST_SHOWN] if seen.latest or device.form == SPARKPLUG
+    ]
     if usable:
         yield "\nTo paste into plant.yaml. Fit each monitor on tags of these names, or give tags:\n"
         yield "assets:"

@@ -44,7 +44,7 @@ def probe(file: Path, seconds: float) -> Iterator[str]:
 
 def _dialects(root: Section, source: str) -> dict[str, Dialect]:
     """By topic filter, of the assets that the source has so far."""
-    assets, found = root.section("assets"), {}
+    assets, found = root.section("assets"), dict[str, Dialect]()
     for name in assets.names():
         asset = assets.section(name)
         if asset.text("source", source) == source and asset.has("topic"):

@@ -15,6 +15,7 @@ from tdn.service.sources.mqtt.messages.payloads import BY_TOPIC, PUBSUB_LABELS, 
 from tdn.service.sources.mqtt.messages.qualities import paired_marks, without_value
 from tdn.service.sources.mqtt.messages.routing import USUAL_DIALECT, Dialect
 from tdn.service.sources.mqtt.messages.times import time_of
+from tdn.service.sources.mqtt.sparkplug.addresses import PREFIX, kind_and_sender
 from tdn.service.sources.mqtt.topics import Filters
 
 MOST_DEVICES, MOST_TAGS, MOST_ARRIVALS = 2_000, 1_000, 50
@@ -59,8 +60,8 @@ class Survey:
 
     def hear(self, topic: str, payload: bytes, is_retained: bool) -> None:
         self.messages, self._now = self.messages + 1, time.monotonic()
-        if topic.startswith("spBv1.0/"):
-            self._note(Device(topic, SPARKPLUG), {}, None, is_retained, is_timed=True)
+        if topic.startswith(PREFIX):
+            self._take_sparkplug(topic, is_retained)
             return
         reader = next((self._readers[x] for x in self._filters.matching(topic)), self._usual)
         try:
@@ -73,6 +74,12 @@ class Survey:
         except BadMessage as error:
             if len(self.unread) < MOST_DEVICES:
                 self.unread[topic] = str(error)
+
+    def _take_sparkplug(self, topic: str, is_retained: bool) -> None:
+        if found := kind_and_sender(topic):
+            group, node, device = found[1]
+            own = f"{PREFIX}{group}/+/{node}/{device}".rstrip("/")
+            self._note(Device(own, SPARKPLUG), {}, None, is_retained)
 
     def _take(self, topic: str, content: Content, is_retained: bool) -> None:
         for record in content.records:
@@ -102,7 +109,6 @@ class Survey:
         readings: dict[str, Any],
         moment: Any,
         is_retained: bool,
-        is_timed: bool = False,
     ) -> None:
         if device not in self.devices and len(self.devices) >= MOST_DEVICES:
             self.is_cut_short = True
@@ -111,7 +117,7 @@ class Survey:
         if seen.last_message != self.messages:
             seen.last_message = self.messages
             seen.messages, seen.retained = seen.messages + 1, seen.retained + is_retained
-        seen.has_times &= is_timed or time_of(moment, ZoneInfo("UTC")) is not None
+        seen.has_times &= time_of(moment, ZoneInfo("UTC")) is not None
         for tag, value in readings.items():
             if tag not in seen.latest and len(seen.latest) >= MOST_TAGS:
                 self.is_cut_short = True

@@ -103,7 +103,7 @@ class Reader:
     def _list(
         self, topic: str, items: list[Any], labels: dict[str, Any], depth: int
     ) -> list[Content]:
-        sent, values, unread, others = _time_in(labels), [], [], []
+        sent, values, unread, others = _time_in(labels), list[Value](), [], []
         is_named = any(map(is_named_value, items))
         for item in items:
             if type(item) is not dict or not item:
@@ -124,7 +124,9 @@ class Reader:
         value = item.get(roles.value) if roles.value else None
         time = item[roles.time] if roles.time else time
         is_good = not roles.quality or self._marks.is_good(roles.quality, item[roles.quality])
-        if roles_of(value).value:  # The description is one level further in.
+        if (
+            type(value) is dict and roles_of(value).value
+        ):  # The description is one level further in.
             inner = self._described(name, value, time)
             return (x._replace(is_good=x.is_good and is_good) for x in inner)
         if type(value) is dict and "Body" in value:  # OPC UA's Variant.

@@ -98,16 +98,19 @@ class Recipient:
         if layout.rivals:
             key, first = next(iter(layout.rivals.items()))
             self._count_conflict(key, first, Origin(topic, record.series or ""))
-            if not any(name_key(x) in self._keys and x not in layout.rivals for x in readings):
+            if not any(self._has(x, layout) and x not in layout.rivals for x in readings):
                 return {}
         own = {key: x for key, x in readings.items() if key not in layout.rivals}
-        for mark, key in layout.marks:
+        for mark, named in layout.marks:
             if not self._marks.is_good(mark, readings[mark]):
-                key = key or _lone_value(readings, mark)
-                if key in own and name_key(layout.renamed.get(key, key)) in self._keys:
-                    own[key] = None
-                    self.count_bad(f"{key} ({mark} is {label_text(readings[mark])})")
+                bad = named or _lone_value(readings, mark)
+                if bad is not None and bad in own and self._has(bad, layout):
+                    own[bad] = None
+                    self.count_bad(f"{bad} ({mark} is {label_text(readings[mark])})")
         return {layout.renamed.get(key, key): x for key, x in own.items()}
+
+    def _has(self, key: str, layout: _Layout) -> bool:
+        return key in layout.renamed or name_key(key) in self._keys
 
     def _layout(self, readings: dict[str, Any], origin: Origin) -> _Layout | None:
         """None if such rows are taken as they are."""
