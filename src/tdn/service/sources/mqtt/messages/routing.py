@@ -200,6 +200,7 @@ class Router:
     def __init__(self, recipients: list[Recipient], has_wildcard: bool) -> None:
         self.recipients, self.has_wildcard = recipients, has_wildcard
         self.dialect = recipients[0].dialect
+        self._by_name: dict[str, dict[Recipient, str]] = {}
         self.unselected = {x for x in recipients if x.selection}  # Nothing has matched them yet.
         self.selects = bool(self.unselected)
         self._others = [x for x in recipients if not x.selection]
@@ -241,7 +242,13 @@ class Router:
 
     def ending_in(self, name: str) -> dict[Recipient, str]:
         """Each with its tag that is the longest ending of a name such as Channel.Device.Tag."""
+        if name in self._by_name:
+            return self._by_name[name]
         found: dict[Recipient, str] = {}
+        if len(self._by_name) >= MOST_LAYOUTS + 4 * len(self._by_tag):
+            self._by_name.clear()
+        if len(name) <= LONGEST_REMEMBERED:
+            self._by_name[name] = found
         for spelling in (*spellings(name), f"{name}.value"):
             parts = spelling.replace("/", ".").replace(";s=", ".").rsplit(".", MOST_PARTS)
             for ending in [*(".".join(parts[x:]) for x in reversed(range(len(parts)))), spelling]:
