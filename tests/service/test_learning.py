@@ -52,6 +52,13 @@ def test_it_learns_across_a_restart_and_past_keep_and_then_finds_a_fault(tmp_pat
         np.testing.assert_allclose([row["score"] for row in scores], expected, rtol=1e-3)
         assert all(row["alarm"] for row in scores[100:])
         assert ("opened", "TI-201") in [(x["reason"], x["tag"]) for x in rig.views.messages()]
+    with Rig(
+        tmp_path, {"c1": NEW | {"learn": "200s"}}
+    ) as rig:  # Without the input, it learns anew.
+        rig.feed(plant_rows(1600)[1400:])
+        rig.actions.caretaker.look()
+        rig.actions.apply(learning(rig)["proposal"], "")
+        assert rig.views.find("c1").monitor.inputs == []
 
 
 def test_a_sisters_monitor_alarms_meanwhile_but_never_says_ok(tmp_path):

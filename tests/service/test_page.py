@@ -39,8 +39,8 @@ LONG_FAULT = with_fault(plant_rows(1500), 200, 1500)
 
 
 @contextlib.contextmanager
-def served(folder, names=("c1",), targets=None, **settings):
-    assets = {name: {"silent_after": "1h"} for name in names}
+def served(folder, names=("c1",), targets=None, keys=None, **settings):
+    assets = {name: {"silent_after": "1h"} | (keys or {}) for name in names}
     with Rig(folder, assets, listen="127.0.0.1:0", **settings) as rig:
         rig.web = WebServer(rig.plant.web)
         rig.web.start(rig.engine, rig.views, rig.actions, targets)
@@ -415,3 +415,19 @@ def test_a_page_of_another_origin_changes_nothing(tmp_path, browser):
         page.evaluate(FROM_ELSEWHERE, url)
         assert len(rig.views.event(number)["acknowledgements"]) == 1, "Its own page may."
         page.close()
+
+
+def test_a_new_asset_shows_its_progress_and_its_first_monitor_is_applied(tmp_path, visit):
+    keys = {"monitor": None, "learn": "400s", "tags": TAGS, "period": "1s", "model": "hotelling"}
+    rows = plant_rows(400)
+    with served(tmp_path, keys=keys) as rig:
+        rig.feed(rows[:100])
+        page = visit(rig, "c1")
+        expect(page.locator(".summary")).to_contain_text("◌ Learning")
+        expect(page.locator(".summary")).to_contain_text("25 % of the rows")
+        rig.feed(rows[100:])
+        rig.actions.caretaker.look()
+        page.get_by_role("button", name="Review its first monitor").click()
+        page.get_by_role("button", name="Use the new monitor").click()
+        expect(page.locator("p.learning")).to_be_hidden()
+        assert rig.views.asset("c1")["version"] == 2

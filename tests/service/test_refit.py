@@ -42,6 +42,7 @@ def test_after_an_overhaul_the_alarm_that_fills_the_period_is_the_new_normal(tmp
     assert sum(alarms[20:300]) < 10 and sum(alarms[300:]) > 90
 
 
+@pytest.mark.filterwarnings("ignore::tdn.errors.TdnWarning")
 def test_it_keeps_what_people_said_and_leaves_out_the_told_fault(tmp_path):
     def plant(rows, seed):
         frame = plant_rows(rows, seed).assign(power=100.0, grade="Red")

@@ -10,7 +10,7 @@ from tdn.errors import TdnError
 from tdn.monitoring.messages.message import Message
 from tdn.service.actions.fitter import Fitter
 from tdn.service.actions.proposals import Conflict, Proposals
-from tdn.service.actions.refitting import refitted
+from tdn.service.actions.refitting import inheriting, refitted
 from tdn.service.assets.asset import Asset
 from tdn.service.engine import Engine, Unavailable
 from tdn.service.learning.blank import is_blank
@@ -66,15 +66,19 @@ class Caretaker:
             table.labels = collector.labels
             every_row = np.ones(len(table.times), bool)
             model = collector.learn.model
-            new = refitted(self._fitter, asset.settings, old, table, every_row, model)
-        meanwhile = "nothing watches it" if is_blank(old) else "a borrowed monitor watches it"
+            settings = asset.settings
+            pattern = old if settings.file else settings.monitor.monitor
+            new = refitted(self._fitter, settings, pattern, table, every_row, model)
+        if is_blank(pattern) and not is_blank(old):  # It learns again, as plant.yaml has changed.
+            new = inheriting(new, old)
+        meanwhile = "nothing watches it" if is_blank(old) else "the present monitor stays"
 
         def announce(db: Connection, number: str) -> None:
             collector.proposal, collector.failure = number, None
             text = f"Its first monitor is ready, as proposal {number}. {new.notes[0]}"
             _tell(db, asset, f"{text} Until someone applies it, {meanwhile}.")
 
-        self._proposals.add(asset, "first", base, old, new, new.notes[0], then=announce)
+        self._proposals.add(asset, "first", base, old, new, new.notes[0], rows=table, then=announce)
 
     def _fail(self, asset: Asset, collector: Collector, cause: str) -> None:
         text = f"No first monitor could be fitted, so it goes on collecting rows. {cause}"

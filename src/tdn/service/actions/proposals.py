@@ -16,7 +16,7 @@ from tdn.service.store import proposals
 from tdn.service.store.database import Connection
 from tdn.service.store.proposals import Proposal
 from tdn.service.views import Json, NotFound, Views
-from tdn.tables.table import DAY, SECOND, time_text
+from tdn.tables.table import DAY, SECOND, Table, time_text
 
 LIFETIME = DAY
 FITTED = ("first", "refit")  # These kinds of proposal end an asset's learning.
@@ -39,11 +39,17 @@ class Proposals:
         new: Monitor,
         reason: str,
         details: Json | None = None,
+        rows: Table | None = None,
         then: Callable[[Connection, str], None] | None = None,
     ) -> Json:
-        """`then` is called with the proposal's id, in the transaction that stores it."""
-        with self._engine.store.reading() as db:
-            table, _ = asset.stored_rows(db, limit=2 * WARM_UP_ROWS)
+        """The monitors are compared on the last of `rows`, by default the stored ones.
+
+        `then` is called with the proposal's id, in the transaction that stores it.
+        """
+        if rows is None:
+            with self._engine.store.reading() as db:
+                rows, _ = asset.stored_rows(db, limit=2 * WARM_UP_ROWS)
+        table = rows.take(slice(-2 * WARM_UP_ROWS, None))
         shown = compare(asset, old, new, table) | (details or {})
         shown["notes"] = [note for note in new.notes if kind in FITTED or note not in old.notes]
         now = time.time_ns()

@@ -53,7 +53,8 @@ def refitted(
     split.inputs, split.modes = [old.tags[j] for j in old.inputs], old.mode_tags
     split.angles = [old.tags[angle.column] for angle in old.angles or ()]
     split.running = written(old.running.condition, old.tags) if old.running else None
-    return _inheriting(fitter.fit(split, [f"model={model}", f"far={old.far}"]), old)
+    new = fitter.fit(split, [f"model={model}", f"far={old.far}"])
+    return inheriting(replace(new, running=old.running or new.running), old)
 
 
 def _period(table: Table, expected: float | None) -> float | None:
@@ -67,7 +68,8 @@ def _period(table: Table, expected: float | None) -> float | None:
     return expected or found
 
 
-def _inheriting(new: Monitor, old: Monitor) -> Monitor:
+def inheriting(new: Monitor, old: Monitor) -> Monitor:
+    """The new monitor, with the old one's tuning and taught faults."""
     notes, taught = list(new.notes), old.taught
     now, before = (set(x.scaling.varying.tolist()) for x in (new, old))
     if dropped := [old.tags[j] for j in sorted(before - now)]:
@@ -75,5 +77,4 @@ def _inheriting(new: Monitor, old: Monitor) -> Monitor:
     if taught and now != before:
         names, taught = listing(sorted({example.name for example in taught})), None
         notes.append(f"Other tags are modelled now, so these must be taught again: {names}.")
-    running = old.running or new.running
-    return replace(new, running=running, tuning=old.tuning, taught=taught, notes=notes)
+    return replace(new, tuning=old.tuning, taught=taught, notes=notes)

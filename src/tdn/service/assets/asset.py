@@ -130,6 +130,8 @@ class Asset:
         """Score and store the rows that the builder has finished, and what it has not."""
         if self.builder.wild_from is not None:
             rows.drop_from(db, self.id, self.builder.wild_from)
+            if self.collector:
+                self.collector.drop_from(db, self.builder.wild_from)
             self.builder.wild_from = None
             self._rebuild(db)
         finished, self.builder.rows = self.builder.rows, []

@@ -22,8 +22,8 @@ class Collector:
         self._asset, self._lesson, self.learn = asset, lesson, settings.learn
         self._period = round((settings.period or 0) * SECOND)
         self.needed = round(settings.learn.seconds * SECOND)
-        if lesson.recipe != repr(settings.learn):
-            lesson.recipe = repr(settings.learn)
+        if lesson.recipe != settings.learn.recipe or lesson.collected < self.needed:
+            lesson.recipe = settings.learn.recipe
             proposals.drop_first(db, asset)
         lessons.save(db, asset, lesson)
         self.proposal = proposals.first_of(db, asset)
@@ -36,7 +36,8 @@ class Collector:
         """None if the asset is not to learn, or has learned."""
         lesson = lessons.load(db, asset)
         layout = json.dumps([settings.monitor.monitor.tags, settings.period, settings.mode_tags])
-        if lesson and lesson.is_done and has_monitor and settings.learn:
+        asked = layout, settings.learn and settings.learn.recipe
+        if lesson and lesson.is_done and has_monitor and (lesson.layout, lesson.recipe) == asked:
             return None
         if lesson and (lesson.is_done or lesson.layout != layout or not settings.learn):
             lessons.forget(db, asset)
@@ -86,6 +87,12 @@ class Collector:
         }
         lessons.add_rows(db, self._asset, times, table.values[has_data])
         lessons.save(db, self._asset, lesson)
+
+    def drop_from(self, db: Connection, time: int) -> None:
+        """The rows from this time on have turned out to be wrongly stamped."""
+        self._lesson.rows -= lessons.drop_rows(db, self._asset, time)
+        self._lesson.last = None
+        lessons.save(db, self._asset, self._lesson)
 
     def note_failure(self, text: str) -> None:
         self.failure, self.needed = text, round(FURTHER * self._lesson.collected)

@@ -1,5 +1,6 @@
 """The keys of an asset that learns its first monitor from its own rows."""
 
+import json
 import re
 from dataclasses import dataclass
 
@@ -21,6 +22,12 @@ class LearnSettings:
     angles: list[str]
     running: str | None
     settle: str | None
+
+    @property
+    def recipe(self) -> str:
+        """What shapes the monitor, as text to store and compare."""
+        keys = self.model, self.inputs, self.modes, self.angles, self.running, self.settle
+        return json.dumps(keys)
 
 
 def read_tags(section: Section) -> tuple[list[str], bool]:

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 
 from tdn.arrays import Array
 from tdn.service.store.database import Connection
-from tdn.service.store.rows import DOUBLE
+from tdn.service.store.rows import DOUBLE, EARLIEST
 
 
 @dataclass
@@ -37,8 +37,10 @@ def add_rows(db: Connection, asset: int, times: Sequence[int], values: Array) ->
     db.executemany("REPLACE INTO lesson_rows VALUES (?, ?, ?)", cells)
 
 
-def drop_rows(db: Connection, asset: int) -> None:
-    db.execute("DELETE FROM lesson_rows WHERE asset = ?", (asset,))
+def drop_rows(db: Connection, asset: int, start: int = EARLIEST) -> int:
+    """Gives their number."""
+    query = "DELETE FROM lesson_rows WHERE asset = ? AND time >= ?"
+    return db.execute(query, (asset, start)).rowcount
 
 
 def forget(db: Connection, asset: int) -> None:

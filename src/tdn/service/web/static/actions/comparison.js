@@ -14,7 +14,7 @@ export function compare(asset, proposal, done) {
   const time = proposal.time.map(Date.parse);
   const step = usualStep(asset, time);
   const group = new ChartGroup();
-  const scores = numbers([...proposal.old.score, ...proposal.new.score]); // For a common axis.
+  const scores = numbers([...(proposal.old?.score ?? []), ...proposal.new.score]); // For one axis.
 
   function side(kind, title, trial) {
     const chart = new Chart(group);
@@ -24,16 +24,20 @@ export function compare(asset, proposal, done) {
   }
 
   group.setPeriod({ start: time[0], end: time.at(-1) + 1 });
-  const sides = [side("old", "In charge now", proposal.old), side("new", "Proposed", proposal.new)];
+  const sides = [side("new", "Proposed", proposal.new)];
+  if (proposal.old) sides.unshift(side("old", "In charge now", proposal.old));
   group.node.append(el("div.sides", {}, ...sides));
   const span = `${timeText(time[0])} to ${timeText(time.at(-1))} UTC`;
+  const who = proposal.old ? "Both have" : "It has";
+  const notes = proposal.notes.filter((note) => !proposal.reason.includes(note));
   const author = authorField();
   openDialog({
     title: `Compare the monitors of ${asset.name}`,
     isWide: true,
     content: [
       el("p", { tabIndex: -1, autofocus: true }, `If you confirm: ${proposal.reason}`),
-      el("p.note", {}, `Both have scored the latest ${counted(time.length, "row")}, ${span}.`),
+      el("p.note", {}, `${who} scored the latest ${counted(time.length, "row")}, ${span}.`),
+      ...notes.map((note) => el("p.note", {}, note)),
       group.node,
       author.node,
     ],

@@ -9,6 +9,7 @@ import { Badges, STATUSES, statusOf } from "../common/status.js";
 const MEANINGS = {
   no_data: "No usable readings are coming. Nothing is known of this asset's present state.",
   unfamiliar: "The asset is outside the conditions that its monitor knows, so it is not judged.",
+  learning: "The asset has no monitor of its own yet, so it is not known to be healthy.",
   off: "The asset is not running, or is settling after a start, so it is not judged.",
 };
 

@@ -8,6 +8,7 @@ import { periodOfEvent } from "../common/period.js";
 import { Poller } from "../common/poller.js";
 import { learnUser } from "../common/session.js";
 import { Events } from "./events.js";
+import { Learning } from "./learning.js";
 import { Summary } from "./summary.js";
 import { Trends } from "./trends.js";
 import { Versions } from "./versions.js";
@@ -28,6 +29,8 @@ export class AssetView {
     };
     const periodOf = (event) => periodOfEvent(event, usualStep(this.#asset));
     this.summary = new Summary(name);
+    this.learning = new Learning(this.#onNewMonitor);
+    this.summary.node.append(this.learning.node);
     this.trends = new Trends(changeMonitor, (event) => this.events.markPicked(event));
     this.events = new Events(name, {
       show: (event) => this.trends.showEvent(event, periodOf(event)),
@@ -68,6 +71,7 @@ export class AssetView {
     setText(this.#missing, "");
     this.body.hidden = false;
     this.summary.update(asset);
+    this.learning.update(asset);
     this.versions.update(asset);
     this.trends.update(asset);
     this.events.limit = asset.threshold;
