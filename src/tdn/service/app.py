@@ -18,6 +18,8 @@ from tdn.service.store.database import Store
 from tdn.service.views import Views
 from tdn.service.web.server import WebServer
 
+YOUNG_OBJECTS = 20_000  # Before a collection. A turn's messages are gone by then, unexamined.
+
 
 def serve(plant: Plant) -> None:
     """Until SIGINT or SIGTERM. The calling thread does the scoring."""
@@ -58,6 +60,7 @@ def serve(plant: Plant) -> None:
             assets = f"{len(plant.assets):,} asset{'s' * (len(plant.assets) != 1)}"
             print(f"Watching {assets}. The page is at {web.url}", flush=True)
             gc.freeze()  # Collections would go through every monitor again and again.
+            gc.set_threshold(YOUNG_OBJECTS)
 
         engine.run(when_listening=open_page)
 

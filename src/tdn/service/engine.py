@@ -4,6 +4,7 @@ So after a kill, a message is either in the store or still with its broker. One 
 sent again, and is left out because its time has passed.
 """
 
+import itertools
 import queue
 import sqlite3
 import time
@@ -33,6 +34,7 @@ CALL_TIMEOUT = 60
 CONNECTING = 3.0  # For which the start waits for a source that has neither connected nor failed.
 
 POURING = 50  # Deliveries in two pauses. One alone may fall between a sender's bursts.
+CLOCKS_A_ROUND = 1_000  # Assets that a round of chores checks for silence. More take turns.
 LEAST_DROPPED = 1_000  # Old rows that a round of chores may drop, besides twice the new ones.
 
 T = TypeVar("T")
@@ -75,7 +77,7 @@ class Engine:
         self._calls: queue.SimpleQueue[tuple[Callable[[Connection], Any], Future[Any]]]
         self._calls = queue.SimpleQueue()
         self._last_turn = self._last_chores = time.monotonic()
-        self._rows_at_chores = 0
+        self._rows_at_chores = self._rounds = 0
 
     def run(self, when_listening: Callable[[], None] | None = None) -> None:
         """Until `stopping` is set. A failure of the store ends it, with nothing half written."""
@@ -273,8 +275,10 @@ class Engine:
 
     def _do_chores(self, db: Connection) -> None:
         self.refresh_events(db, REFRESHING)
-        for asset in self.assets.values():
+        shifts = 1 + len(self.assets) // CLOCKS_A_ROUND
+        for asset in itertools.islice(self.assets.values(), self._rounds % shifts, None, shifts):
             asset.follow_clock(db)
+        self._rounds += 1
         self._drop_old_rows(db)
         self._last_chores = time.monotonic()
 

@@ -17,6 +17,7 @@ from tdn.service.sources.base import Source
 from tdn.tables.tags import listing
 
 LOOK_EVERY = 1.0  # Seconds. Files are read once two looks in a row have found them the same.
+FILES_A_LOOK = 1_000  # More are looked at so much less often, which bounds the cost.
 
 
 class Reloader:
@@ -43,7 +44,7 @@ class Reloader:
     def _watch(self) -> None:
         seen = self._read
         while True:
-            is_asked = self._asked.wait(LOOK_EVERY)
+            is_asked = self._asked.wait(LOOK_EVERY * max(len(seen) / FILES_A_LOOK, 1))
             if is_asked:
                 self._asked.clear()
             if self._engine.stopping.is_set():
