@@ -219,14 +219,19 @@ def test_a_routes_pattern_covers_an_asset_that_is_added_later(tmp_path, monkeypa
     assert not route.covers("fan1")
 
 
-def test_a_proposal_made_before_a_change_is_refused(tmp_path):
+def test_a_proposal_outlasts_a_change_of_settings_but_not_of_the_monitor(tmp_path):
     with Rig(tmp_path) as rig:
         rig.feed(plant_rows(50))
         proposal = rig.actions.propose_tuning("c1", {TAGS[0]: {"direction": "high"}})
         rig.engine.rearrange(rig.plant.sources, rig.plant.assets, {"c1"}, rig.plant.keep)
-        with pytest.raises(tdn.TdnError, match="have changed meanwhile"):
+        assert TAGS[0] in rig.actions.apply(proposal["id"], "")["tuning"]
+        proposal = rig.actions.propose_tuning("c1", {TAGS[1]: {"high": 90}})
+        other = rig.plant.monitor_cache.of_monitor(plant_monitor().tune({TAGS[2]: {"high": 90}}))
+        changed = [replace(rig.plant.assets[0], monitor=other)]
+        rig.engine.rearrange(rig.plant.sources, changed, {"c1"}, rig.plant.keep)
+        with pytest.raises(tdn.TdnError, match="has changed meanwhile"):
             rig.actions.apply(proposal["id"], "")
-        assert len(rig.views.asset("c1")["versions"]) == 1
+        assert list(rig.views.asset("c1")["tuning"]) == [TAGS[2]]
 
 
 def test_an_asset_that_cannot_start_leaves_all_as_it_was(tmp_path):

@@ -58,7 +58,7 @@ class Proposals:
         comparison, encoded = json.dumps(shown), encode_part(new)
 
         def store(db: Connection) -> None:
-            if self._views.find(asset.name) is not asset:
+            if asset.is_retired:
                 raise Conflict(f"The settings of {asset.name} have changed meanwhile. Try again.")
             require_version(asset, base)
             proposals.add(db, asset.id, proposal, comparison, encoded)
