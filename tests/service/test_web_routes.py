@@ -85,7 +85,7 @@ def test_the_small_routes(rig):
     assert [x["name"] for x in rig.client.get("/api/assets").json()] == ["c1", ODD, "changed"]
     assert [x["name"] for x in rig.client.get("/api/sources").json()] == ["fake"]
     assert rig.client.get("/api/notifications").json() == []
-    assert rig.client.get("/api/session").json() == {"user": None}
+    assert rig.client.get("/api/session").json() == {"user": None, "timezone": None}
 
 
 def test_an_operator_acknowledges_teaches_accepts_and_undoes(rig):

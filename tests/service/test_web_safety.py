@@ -142,7 +142,7 @@ def test_with_users_every_route_needs_a_password_over_tls(tmp_path, monkeypatch,
         for header in [b"Basic !", b"Basic \xff", b"Basic", b"Bearer x"]:
             assert_refused(client.get("/metrics", headers={"Authorization": header}), 401)
         client.auth = ("operator", PASSWORD)
-        assert client.get("/api/session").json() == {"user": "operator"}
+        assert client.get("/api/session").json() == {"user": "operator", "timezone": None}
         assert_refused(client.post(ACKNOWLEDGE, json={"author": "engineer"}), 403, "signed in")
         event = client.post(ACKNOWLEDGE, json={"comment": "seen"}).json()
         assert [x["author"] for x in event["acknowledgements"]] == ["operator"]

@@ -44,8 +44,14 @@ class Endpoint(NamedTuple):
 
 class Routes:
     def __init__(
-        self, engine: Engine, views: Views, actions: Actions, notifier: Notifier | None
+        self,
+        engine: Engine,
+        views: Views,
+        actions: Actions,
+        notifier: Notifier | None,
+        timezone: str | None = None,
     ) -> None:
+        self._timezone = timezone
         self._engine, self._views, self._actions, self._notifier = engine, views, actions, notifier
 
     def endpoints(self) -> list[Endpoint]:
@@ -69,7 +75,7 @@ class Routes:
             Endpoint("GET", "/api/sources", [], lambda _: views.sources()),
             Endpoint("GET", "/api/notifications", [], lambda _: self._targets()),
             Endpoint("GET", "/api/settings", [], lambda _: views.plant_file()),
-            Endpoint("GET", "/api/session", [], lambda call: {"user": call.user}),
+            Endpoint("GET", "/api/session", [], self._session),
             Endpoint("POST", f"{event}/acknowledge", ["comment", "author"], self._acknowledge),
             Endpoint("POST", f"{asset}/accept", ["start", "end"], self._accept),
             Endpoint("POST", f"{asset}/teach", ["start", "end", "name"], self._teach),
@@ -84,6 +90,9 @@ class Routes:
 
     def _metrics(self, _: Call) -> Any:
         return metrics_answer(self._engine, self._targets())
+
+    def _session(self, call: Call) -> dict[str, str | None]:
+        return {"user": call.user, "timezone": self._timezone}
 
     def _targets(self) -> Any:
         return self._notifier.status() if self._notifier else []

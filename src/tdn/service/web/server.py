@@ -47,7 +47,7 @@ class WebServer:
     def start(
         self, engine: Engine, views: Views, actions: Actions, notifier: Notifier | None
     ) -> None:
-        endpoints = Routes(engine, views, actions, notifier).endpoints()
+        endpoints = Routes(engine, views, actions, notifier, self._settings.timezone).endpoints()
         config = uvicorn.Config(
             Guard(application(endpoints), self._settings),
             http=LimitedConnection,

@@ -1,4 +1,4 @@
-"""The keys of plant.yaml that concern the page: `listen`, `users`, `tls` and `hosts`."""
+"""The keys of plant.yaml that concern the page: `listen`, `users`, `tls`, `hosts`, `timezone`."""
 
 import ipaddress
 import re
@@ -24,6 +24,7 @@ class WebSettings:
     users: dict[str, Secret]  # Each one's password. Without any, nobody is asked.
     tls: ssl.SSLContext | None
     hosts: frozenset[str]  # Further names by which the page is reached.
+    timezone: str | None = None  # The plant's, in which the page shows times.
 
 
 def read_web(root: Section) -> WebSettings:
@@ -35,7 +36,8 @@ def read_web(root: Section) -> WebSettings:
             f"Other machines could reach {host}, so it needs authentication. Listen on 127.0.0.1, "
             "or add users, as in users: {operator: {password_env: TDN_PASSWORD}}",
         )
-    return WebSettings(host, port, users, _tls(root), _hosts(root))
+    timezone = root.zone("timezone").key if root.has("timezone") else None
+    return WebSettings(host, port, users, _tls(root), _hosts(root), timezone)
 
 
 def is_loopback(host: str) -> bool:

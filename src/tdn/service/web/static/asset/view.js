@@ -10,7 +10,7 @@ import { learnUser } from "../common/session.js";
 import { Events } from "./events.js";
 import { Learning } from "./learning.js";
 import { Summary } from "./summary.js";
-import { Trends } from "./trends.js";
+import { Readings } from "./readings.js";
 import { Versions } from "./versions.js";
 
 const NOT_FOUND = 404;
@@ -31,16 +31,16 @@ export class AssetView {
     this.summary = new Summary(name);
     this.learning = new Learning(this.#onNewMonitor);
     this.summary.node.append(this.learning.node);
-    this.trends = new Trends(changeMonitor, (event) => this.events.markPicked(event));
+    this.readings = new Readings(changeMonitor, (event) => this.events.markPicked(event));
     this.events = new Events(name, {
-      show: (event) => this.trends.showEvent(event, periodOf(event)),
+      show: (event) => this.readings.showEvent(event, periodOf(event)),
       acknowledge: (event) => forms.acknowledge(event, this.#onAcknowledged),
       accept: (event) => changeMonitor.accept(periodOf(event)),
       teach: (event) => changeMonitor.teach(periodOf(event)),
     });
     this.versions = new Versions(name, () => forms.undo(this.#asset, this.#onNewMonitor));
     const side = el("aside", {}, this.events.node, this.versions.node);
-    this.body = el("div.columns", { hidden: true }, side, this.trends.node);
+    this.body = el("div.columns", { hidden: true }, side, this.readings.node);
     this.node = el("div.asset", {}, this.summary.node, this.#missing, this.#changed, this.body);
   }
 
@@ -51,7 +51,7 @@ export class AssetView {
   stop() {
     this.#poller.stop();
     this.events.poller.stop();
-    this.trends.stop();
+    this.readings.stop();
   }
 
   async #load(reader) {
@@ -73,11 +73,11 @@ export class AssetView {
     this.summary.update(asset);
     this.learning.update(asset);
     this.versions.update(asset);
-    this.trends.update(asset);
+    this.readings.update(asset);
     this.events.limit = asset.threshold;
     if (isFirst) {
       this.events.poller.start();
-      this.trends.start();
+      this.readings.start();
     }
   }
 

@@ -1,6 +1,7 @@
 // Scales, and ticks at round values. `place(value)` runs from 0 to 1 along an axis.
 
 import { DAY, HOUR, MINUTE, SECOND, figure, timeText } from "../common/format.js";
+import { timesAt, wallTime } from "../common/zone.js";
 
 const VALUE_TICKS = 4; // At most, roughly.
 const MARGIN = 0.08; // Of the range, above and below.
@@ -57,11 +58,22 @@ export function scoreAxis(scores, limits) {
 export function timeTicks({ start, end }, most) {
   const least = (end - start) / most;
   const step = TIME_STEPS.find((x) => x >= least) ?? roundStep(least / DAY) * DAY;
-  return multiples(step, start, end).map((value) => ({ value, label: tickLabel(value, step) }));
+  const times = step > HOUR ? wallMultiples(step, start, end) : evenMultiples(step, start, end);
+  return times.map((value) => ({ value, label: tickLabel(value, step) }));
+}
+
+function wallMultiples(step, start, end) {
+  return multiples(step, wallTime(start), wallTime(end)).flatMap(timesAt);
+}
+
+/** These stay evenly spaced through a change of the clocks. */
+function evenMultiples(step, start, end) {
+  const offset = wallTime(start) - start;
+  return multiples(step, start + offset, end + offset).map((wall) => wall - offset);
 }
 
 function tickLabel(time, step) {
-  if (time % DAY === 0) return timeText(time, "date");
+  if (wallTime(time) % DAY === 0) return timeText(time, "date");
   if (step < SECOND) return timeText(time, "exact").slice("YYYY-MM-DD ".length);
   return timeText(time, step < MINUTE ? "clock" : "minute");
 }

@@ -1,7 +1,7 @@
 // Whether what the page shows is up to date. When it is not, the whole page says so.
 
 import { setText } from "./dom.js";
-import { timeText } from "./format.js";
+import { timeText, zoneName } from "./format.js";
 
 const banner = document.getElementById("lost");
 const updated = document.getElementById("updated");
@@ -49,14 +49,14 @@ function show() {
     setText(updated, "Updating…");
     document.title = document.hidden ? "Paused · tdn" : "tdn";
   } else {
-    setText(updated, `Updated ${timeText(answered, "clock")}`);
+    setText(updated, `Updated ${timeText(answered)}`);
     document.title = `${title} · tdn`;
   }
 }
 
 function lostText() {
   const [reason] = failures.values();
-  const age = answered ? `The state shown is from ${timeText(answered)} UTC. ` : "";
+  const age = answered ? `The state shown is from ${timeText(answered)} ${zoneName()}. ` : "";
   return `⚠ NOT UP TO DATE. ${reason} ${age}New alarms may not show. Trying again…`;
 }
 

@@ -1,11 +1,17 @@
-// Times and numbers as text. Times are milliseconds since 1970, and are always shown in UTC.
+// Times and numbers as text. Times are milliseconds since 1970, and are shown in the chosen zone.
+
+import { timesAt, wallTime, zoneName } from "./zone.js";
+
+export { zoneName };
 
 export const SECOND = 1_000;
 export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
 
-const TYPED_TIME = /^(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d)(:\d\d)?(\.\d{1,3})?)? ?(?:Z|UTC|\+00:00)?$/;
+const TYPED_TIME =
+  /^(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d)(:\d\d)?(\.\d{1,3})?)? ?(Z|UTC|[+-]\d\d:\d\d)?$/;
+const WRITTEN_TIME = /(\d{4}-\d\d-\d\d)[ T](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(?: UTC|Z|\+00:00)/g;
 const PARTS = { second: [0, 19], exact: [0, 23], date: [0, 10], clock: [11, 19], minute: [11, 16] };
 
 export function iso(time) {
@@ -14,23 +20,43 @@ export function iso(time) {
 
 /** `time` may also be the service's ISO text. */
 export function timeText(time, part = "second") {
-  return iso(time).replace("T", " ").slice(...PARTS[part]);
+  const wall = wallTime(new Date(time).getTime());
+  return iso(wall).replace("T", " ").slice(...PARTS[part]);
 }
 
-/** With milliseconds only if it has any. */
+/** With milliseconds only if it has any, and with its offset only if the clocks show it twice. */
 export function exactText(time) {
-  return timeText(time, time % SECOND ? "exact" : "second");
+  const text = timeText(time, time % SECOND ? "exact" : "second");
+  const wall = wallTime(new Date(time).getTime());
+  if (timesAt(wall).length < 2) return text;
+  const offset = wall - new Date(time);
+  return `${text} ${offset < 0 ? "-" : "+"}${iso(Math.abs(offset)).slice(11, 16)}`;
 }
 
-/** What `Date.parse` would take for local time, or roll over into March, is refused. */
+/** One of the service's sentences, with its times written like all others on the page. */
+export function withPageTimes(sentence) {
+  return sentence.replace(WRITTEN_TIME, (written, date, clock) => {
+    const time = Date.parse(`${date}T${clock}Z`);
+    return Number.isNaN(time) ? written : exactText(time);
+  });
+}
+
+/** It is in the chosen zone unless it names its own. What would roll over into March is refused. */
 export function typedTime(text) {
-  const [, date, minute = "00:00", second = ":00", fraction = ""] =
+  const [, date, minute = "00:00", second = ":00", fraction = "", offset] =
     TYPED_TIME.exec(text.trim()) ?? [];
-  const time = date ? Date.parse(`${date}T${minute}${second}${fraction}Z`) : NaN;
-  if (Number.isNaN(time) || timeText(time, "date") !== date) {
-    throw new Error(`"${text}" is not a time in UTC. Write it like 2025-03-14 22:00:00.`);
+  const parsed = (zone) => Date.parse(`${date}T${minute}${second}${fraction}${zone}`);
+  const [wall, withOffset] = [parsed("Z"), parsed(offset?.replace("UTC", "Z") ?? "Z")];
+  if (!date || Number.isNaN(withOffset) || !iso(wall).startsWith(date)) {
+    throw new Error(`"${text}" is not a time in ${zoneName()}. Write it like 2025-03-14 22:00:00.`);
   }
-  return time;
+  const times = offset ? [withOffset] : timesAt(wall);
+  if (times.length === 1) return times[0];
+  if (times.length === 0) {
+    throw new Error(`The clocks of ${zoneName()} skip "${text}". Give a time an hour later.`);
+  }
+  const both = times.map(exactText).join(" or ");
+  throw new Error(`The clocks of ${zoneName()} show "${text}" twice. Write ${both}.`);
 }
 
 export function figure(number, digits = 3) {

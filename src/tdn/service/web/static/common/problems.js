@@ -1,7 +1,7 @@
 // What went wrong without stopping anything: each kind's count and latest example.
 
 import { KeyedList, el, setText } from "./dom.js";
-import { timeText, whole } from "./format.js";
+import { timeText, whole, withPageTimes } from "./format.js";
 
 export function problemList() {
   return new KeyedList(el("ul.problems"), (problem) => problem.kind, problemLine);
@@ -13,7 +13,7 @@ function problemLine() {
     node: el("li", {}, count, " ", latest),
     update(problem) {
       setText(count, `${whole(problem.count)} × ${problem.kind.replaceAll("_", " ")}`);
-      setText(latest, `Latest at ${timeText(problem.time)}: ${problem.latest}`);
+      setText(latest, `Latest at ${timeText(problem.time)}: ${withPageTimes(problem.latest)}`);
     },
   };
 }

@@ -1,13 +1,16 @@
 // Who is at the page. The service knows that only if it asks for a login.
 
 import { el, field, setText } from "./dom.js";
+import { offerZones } from "./zone.js";
 
 let user; // Undefined until the service has said, and null without a login.
 let typedName = "";
 
 export async function learnUser(reader) {
   if (user !== undefined) return;
-  ({ user } = await reader.get("api/session"));
+  const session = await reader.get("api/session");
+  user = session.user;
+  offerZones(session.timezone);
   setText(document.getElementById("user"), user ? `Signed in as ${user}` : "");
 }
 

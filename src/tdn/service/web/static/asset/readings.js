@@ -15,7 +15,7 @@ const CONTEXT_SHARE = 0.25; // or this share of its length.
 const BAD_REQUEST = 400;
 const HINT = "Drag across a chart to select a period.";
 
-export class Trends {
+export class Readings {
   #asset = null;
   #loaded = null; // {rows, latest}, for the present choice of period.
   #picked = null; // The event whose period is shown.
@@ -50,7 +50,7 @@ export class Trends {
       el("div.spread", {}, this.#selected, actions),
       this.#notice,
     );
-    this.node = el("section.panel.trends", { ariaLabel: "Readings" }, controls, this.#charts.node);
+    this.node = el("section.panel.readings", { ariaLabel: "Readings" }, controls, this.#charts.node);
     this.#onSelect(null);
   }
 
