@@ -76,7 +76,7 @@ def test_an_odd_name_works_everywhere(rig, tmp_path):
     download = rig.client.get(f"{path}/monitor")
     disposition = download.headers["content-disposition"]
     assert disposition.count('"') == 2
-    assert unquote(disposition.partition("UTF-8''")[2]) == f"{ODD}.tdn"
+    assert unquote(disposition.partition("UTF-8''")[2]) == f"{ODD}-v1.tdn"
     (tmp_path / "m.tdn").write_bytes(download.content)
     assert tdn.load(tmp_path / "m.tdn").score(FRAME).equals(plant_monitor().score(FRAME))
 

@@ -2,12 +2,19 @@
 
 import threading
 import time
+from collections.abc import Callable
 from typing import Any
 
 from tdn.arrays import Mask
 from tdn.errors import TdnError
 from tdn.monitoring.accepting import accept_table
-from tdn.monitoring.explain.taught.teaching import checked_name, with_example
+from tdn.monitoring.explain.taught.teaching import (
+    checked_name,
+    renamed,
+    with_example,
+    without,
+    without_earlier_names,
+)
 from tdn.monitoring.monitor import Monitor
 from tdn.service.actions.caretaker import Caretaker
 from tdn.service.actions.fitter import Fitter
@@ -18,8 +25,9 @@ from tdn.service.assets.asset import WARM_UP_ROWS, Asset
 from tdn.service.engine import Engine
 from tdn.service.learning.blank import is_blank
 from tdn.service.settings.learning import MODEL_NAME
-from tdn.service.store import events, history, shelves, versions
+from tdn.service.store import events, history, requests, shelves, versions
 from tdn.service.store.database import Connection
+from tdn.service.store.requests import Request
 from tdn.service.views import Json, Views
 from tdn.tables.table import Table, time_text
 from tdn.tables.tags import listing, match_tags
@@ -30,7 +38,10 @@ MOST_CELLS = 5_000_000  # Readings in a period that is accepted or taught.
 
 
 class Actions:
-    """Periods run from `start` up to, but without, `end`, in nanoseconds."""
+    """Periods run from `start` up to, but without, `end`, in nanoseconds.
+
+    A change whose `request` has been carried out already is refused.
+    """
 
     def __init__(self, engine: Engine, views: Views) -> None:
         self._engine, self._views = engine, views
@@ -38,14 +49,24 @@ class Actions:
         self.caretaker = Caretaker(engine, self.proposals, self._fitter)
         self._one_at_a_time = threading.Lock()  # Bounds the memory that proposing takes.
 
-    def acknowledge(self, event: int, author: str, comment: str) -> Json:
+    def acknowledge(
+        self, event: int, author: str, comment: str, request: Request | None = None
+    ) -> Json:
         _check_text("The comment", comment, LONGEST_COMMENT)
         _check_text("The name", author, LONGEST_AUTHOR)
         self._views.event(event)
-        self._engine.call(lambda db: events.acknowledge(db, event, author, comment))
+        self._change(request, str(event), lambda db: events.acknowledge(db, event, author, comment))
         return self._views.event(event)
 
-    def shelve(self, name: str, tag: str, until: int, author: str, reason: str) -> Json:
+    def shelve(
+        self,
+        name: str,
+        tag: str,
+        until: int,
+        author: str,
+        reason: str,
+        request: Request | None = None,
+    ) -> Json:
         """Hold back the messages about a tag, or with an empty `tag` all of the asset's."""
         _check_text("The reason", reason, LONGEST_COMMENT)
         _check_text("The name", author, LONGEST_AUTHOR)
@@ -55,10 +76,12 @@ class Actions:
             raise TdnError("The reason is blank. Say why, for whoever comes after you.")
         if until <= time.time_ns():
             raise TdnError(f"until is {time_text(until)}, which has passed. Give a later time.")
-        self._engine.call(lambda db: shelves.add(db, asset.id, tag, until, author, reason))
+        self._change(
+            request, name, lambda db: shelves.add(db, asset.id, tag, until, author, reason)
+        )
         return self._views.asset(name)
 
-    def lift_shelf(self, name: str, tag: str, author: str) -> Json:
+    def lift_shelf(self, name: str, tag: str, author: str, request: Request | None = None) -> Json:
         _check_text("The name", author, LONGEST_AUTHOR)
         asset = self._views.find(name)
         tag = _known_tag(asset, tag)
@@ -68,7 +91,7 @@ class Actions:
                 raise TdnError(f"{tag or name} is not shelved. The asset lists its shelves.")
             asset.messages.release_due(db)
 
-        self._engine.call(lift)
+        self._change(request, name, lift)
         return self._views.asset(name)
 
     def propose_tuning(self, name: str, tuning: dict[str, Any]) -> Json:
@@ -87,7 +110,7 @@ class Actions:
         with self._one_at_a_time:
             base, old = asset.version.id, asset.monitor
             new = accept_table(old, *self._period(asset, start, end))
-            return self.proposals.add(asset, "accept", base, old, new, new.notes[-1])
+            return self.proposals.add(asset, "accept", base, old, new, new.notes[-1], start=start)
 
     def propose_teaching(self, name: str, start: int, end: int, fault: str) -> Json:
         asset, fault = self._views.find(name), checked_name(fault)
@@ -97,7 +120,24 @@ class Actions:
             new = with_example(old, fault, table, chosen, old.stream().score_table(table, False))
             assert new.taught
             reason = f"Taught {fault}: {new.taught[-1].source}."
-            return self.proposals.add(asset, "teach", base, old, new, reason)
+            new = without_earlier_names(new)
+            if gone := [x.name for x in old.taught or () if x not in (new.taught or ())]:
+                reason += f" These rows are no longer an example of {listing(sorted(set(gone)))}."
+            return self.proposals.add(asset, "teach", base, old, new, reason, start=start)
+
+    def propose_renaming(self, name: str, fault: str, to: str) -> Json:
+        asset, to = self._views.find(name), checked_name(to)
+        with self._one_at_a_time:
+            base, old = asset.version.id, asset.monitor
+            new, reason = renamed(old, fault, to), f"Renamed the fault {fault} to {to}."
+            return self.proposals.add(asset, "rename", base, old, new, reason)
+
+    def propose_forgetting(self, name: str, fault: str) -> Json:
+        asset = self._views.find(name)
+        with self._one_at_a_time:
+            base, old = asset.version.id, asset.monitor
+            new, reason = without(old, fault), f"Removed the taught fault {fault}."
+            return self.proposals.add(asset, "forget", base, old, new, reason)
 
     def propose_refit(
         self, name: str, start: int, end: int, include_faults: bool = False, model: str = "auto"
@@ -118,11 +158,11 @@ class Actions:
         details = {"left_out": choice.left_out, "included": choice.included}
         return self.proposals.add(asset, "refit", base, old, new, reason, details)
 
-    def apply(self, proposal_id: str, author: str) -> Json:
+    def apply(self, proposal_id: str, author: str, request: Request | None = None) -> Json:
         _check_text("The name", author, LONGEST_AUTHOR)
-        return self.proposals.apply(proposal_id, author)
+        return self.proposals.apply(proposal_id, author, request)
 
-    def undo(self, name: str, version: int, author: str) -> Json:
+    def undo(self, name: str, version: int, author: str, request: Request | None = None) -> Json:
         """Take back `version`, which must be in charge. Undoing again goes further back."""
         _check_text("The name", author, LONGEST_AUTHOR)
         asset = self._views.find(name)
@@ -136,8 +176,17 @@ class Actions:
             _require_same_rows(cached.monitor, asset.monitor)
             asset.switch(db, cached, earlier.undo_to, author, f"Back to version {earlier.id}.")
 
-        self._engine.call(go_back)
+        self._change(request, name, go_back)
         return self._views.asset(name)
+
+    def _change(
+        self, request: Request | None, subject: str, work: Callable[[Connection], None]
+    ) -> None:
+        def noted(db: Connection) -> None:
+            requests.note(db, request, subject)
+            work(db)
+
+        self._engine.call(noted)
 
     def _period(self, asset: Asset, start: int, end: int) -> tuple[Table, Mask]:
         """The period's rows after some earlier ones, and which are the period's."""
@@ -175,6 +224,11 @@ def _require_period(start: int, end: int) -> None:
 
 
 def _require_rows(asset: Asset, table: Table, start: int, end: int) -> None:
+    if asset.last_time is not None and start > asset.last_time:
+        raise TdnError(
+            f"{asset.name} has no rows yet from {time_text(start)} on: its last row is of "
+            f"{time_text(asset.last_time)}. Choose an earlier period, and check the time zone."
+        )
     if not len(table.times):
         raise TdnError(
             f"{asset.name} has no rows from {time_text(start)} to {time_text(end)}. "

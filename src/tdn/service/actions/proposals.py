@@ -8,18 +8,21 @@ from collections.abc import Callable
 from tdn.errors import TdnError
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.storage.file import encode_part
-from tdn.service.actions.comparison import compare
-from tdn.service.assets.asset import WARM_UP_ROWS, Asset
+from tdn.service.actions.comparison import compare, latest_rows, stored_rows
+from tdn.service.actions.past_faults import past_faults
+from tdn.service.assets.asset import Asset
 from tdn.service.engine import Engine
 from tdn.service.learning.blank import is_blank
-from tdn.service.store import proposals
+from tdn.service.store import proposals, requests
 from tdn.service.store.database import Connection
 from tdn.service.store.proposals import Proposal
+from tdn.service.store.requests import Request
 from tdn.service.views import Json, NotFound, Views
 from tdn.tables.table import DAY, SECOND, Table, time_text
 
 LIFETIME = DAY
 FITTED = ("first", "refit")  # These kinds of proposal end an asset's learning.
+NAMING = ("teach", "rename", "forget")  # These change only what a fault is called.
 
 
 class Conflict(TdnError):
@@ -41,16 +44,17 @@ class Proposals:
         details: Json | None = None,
         rows: Table | None = None,
         then: Callable[[Connection, str], None] | None = None,
+        start: int | None = None,
     ) -> Json:
         """The monitors are compared on the last of `rows`, by default the stored ones.
 
+        `start` begins a period that the comparison must reach back to.
         `then` is called with the proposal's id, in the transaction that stores it.
         """
-        if rows is None:
-            with self._engine.store.reading() as db:
-                rows, _ = asset.stored_rows(db, limit=2 * WARM_UP_ROWS)
-        table = rows.take(slice(-2 * WARM_UP_ROWS, None))
-        shown = compare(asset, old, new, table) | (details or {})
+        with self._engine.store.reading() as db:
+            table, first = stored_rows(db, asset, start) if rows is None else latest_rows(rows)
+            faults = None if kind in NAMING or is_blank(old) else past_faults(db, asset, old, new)
+        shown = compare(asset, old, new, table, first) | (details or {}) | {"past_faults": faults}
         shown["notes"] = [note for note in new.notes if kind in FITTED or note not in old.notes]
         now = time.time_ns()
         expires = None if kind == "first" else now + LIFETIME
@@ -78,13 +82,14 @@ class Proposals:
                 json.loads(proposals.comparison(db, number))
             )
 
-    def apply(self, number: str, author: str) -> Json:
+    def apply(self, number: str, author: str, request: Request | None) -> Json:
         with self._engine.store.reading() as db:
             proposal, encoded = self._find(db, number), proposals.monitor_bytes(db, number)
         require_version(self._views.find(proposal.asset), proposal.base)
         cached = self._engine.monitor_cache.of_bytes(encoded, "The proposal in the store")
 
         def take_over(db: Connection) -> None:
+            requests.note(db, request, proposal.asset)
             asset = self._views.find(self._find(db, number).asset)
             require_version(asset, proposal.base)
             undo_to = None if is_blank(asset.monitor) else proposal.base

@@ -60,6 +60,12 @@ def told_faults(db: Connection, asset: int) -> list[ToldFault]:
     return sorted([*found, *map(ToldFault._make, trends)])
 
 
+def told_events(db: Connection, asset: int) -> set[int]:
+    """The ids of the events that had a message."""
+    query = "SELECT event FROM messages WHERE asset = ? AND topic = 'event' AND event IS NOT NULL"
+    return {number for (number,) in db.execute(query, (asset,))}
+
+
 def _readings(db: Connection, where: str, given: Sequence[object], tags: list[str]) -> Table:
     (count,) = db.execute(f"SELECT count(*) FROM {where}", given).fetchone()
     every = max(math.ceil(count * len(tags) / MOST_CELLS), 1)

@@ -12,7 +12,7 @@ class Proposal(NamedTuple):
     id: str
     asset: str
     base: int  # This is the version that it was made from.
-    kind: str  # It is "accept", "teach", "tune", "refit" or "first".
+    kind: str  # It is "accept", "teach", "rename", "forget", "tune", "refit" or "first".
     reason: str
     created: int
     expires: int | None  # A first monitor waits for ever.

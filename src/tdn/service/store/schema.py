@@ -213,6 +213,14 @@ MIGRATIONS = [
         PRIMARY KEY (asset, time)
     );
 
+    -- The changes that were made with an idempotency key, written together with each.
+    CREATE TABLE requests (
+        key TEXT PRIMARY KEY,
+        digest TEXT NOT NULL,
+        subject TEXT NOT NULL,
+        created INTEGER NOT NULL
+    );
+
     ALTER TABLE rows ADD COLUMN trend INTEGER NOT NULL DEFAULT -1;  -- A position, as `top` is.
     ALTER TABLE checkpoints ADD COLUMN hour BLOB;  -- The sums of the hour that has not ended.
     ALTER TABLE acknowledgements ADD COLUMN taken_back_by INTEGER REFERENCES messages;

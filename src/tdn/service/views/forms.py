@@ -104,9 +104,14 @@ def trend_form(trend: StoredTrend) -> Json:
     return record | times | {"asset": trend.asset}
 
 
-def version_form(version: versions.Version) -> Json:
-    created = _moment(version.created)
-    return {"id": version.id, "time": created, "author": version.author, "reason": version.reason}
+def version_forms(history: list[versions.Version]) -> list[Json]:
+    """An undo repeats an earlier version, which is its `origin`. Any other is its own."""
+    origins = {(x.digest, x.undo_to): x.id for x in reversed(history)}
+    return [
+        {"id": x.id, "time": _moment(x.created), "author": x.author, "reason": x.reason}
+        | {"undo_to": x.undo_to, "origin": origins[x.digest, x.undo_to]}
+        for x in history
+    ]
 
 
 def event_form(db: Connection, event: events.StoredEvent) -> Json:

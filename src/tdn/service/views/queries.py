@@ -24,7 +24,7 @@ from tdn.service.views.forms import (
     summary_form,
     tag_form,
     trend_form,
-    version_form,
+    version_forms,
 )
 from tdn.service.views.readings import readings_form
 from tdn.service.views.summaries import summaries_form
@@ -83,7 +83,7 @@ class Views:
             "first_time": span and time_text(span[0]),
             "tags": [tag_form(monitor, *pair) for pair in zip(monitor.tags, types, strict=True)],
             "taught": sorted({example.name for example in monitor.taught or ()}),
-            "versions": [version_form(version) for version in history],
+            "versions": version_forms(history),
             "can_undo": asset.version.undo_to is not None,
             "tuning": {tag: asdict(x) for tag, x in (monitor.tuning or {}).items()},
         }

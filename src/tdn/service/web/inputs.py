@@ -58,6 +58,9 @@ class Given:
                 raise TdnError(f"{_quoted(key)} holds a list or an object. Give one value.")
         return cls(pairs, known)
 
+    def pairs(self) -> list[tuple[str, Any]]:
+        return sorted(self._values.items())
+
     def has(self, key: str) -> bool:
         return self._values.get(key) is not None
 

@@ -11,11 +11,13 @@ from tdn.monitoring.messages.message import SEVERITIES
 from tdn.service.actions import Actions
 from tdn.service.engine import Engine
 from tdn.service.notifications.notifier import Notifier
+from tdn.service.store.requests import Request
 from tdn.service.store.summaries import FIGURES
 from tdn.service.views import USUAL_LIMIT, NotFound, Views
 from tdn.service.web.answers import Refusal, download, static_file
 from tdn.service.web.inputs import Given
 from tdn.service.web.metrics import metrics_answer
+from tdn.service.web.retries import once, request_of
 
 # These bound the memory and the time that one answer takes.
 MOST_SCORES = 100_000
@@ -59,6 +61,10 @@ class Routes:
         event = "/api/events/{name}"
         shelf = ["tag", "until", "reason", "lift", "author"]
         refit, proposals = ["start", "end", "include_faults", "model"], self._actions.proposals
+        acknowledge = self._once(self._acknowledge, lambda number: views.event(int(number)))
+        shelve, apply, undo = (
+            self._once(change, views.asset) for change in (self._shelve, self._apply, self._undo)
+        )
         return [
             Endpoint("GET", "/", [], _page),
             Endpoint("GET", "/static/{name:path}", [], _page),
@@ -76,17 +82,29 @@ class Routes:
             Endpoint("GET", "/api/notifications", [], lambda _: self._targets()),
             Endpoint("GET", "/api/settings", [], lambda _: views.plant_file()),
             Endpoint("GET", "/api/session", [], self._session),
-            Endpoint("POST", f"{event}/acknowledge", ["comment", "author"], self._acknowledge),
+            Endpoint("POST", f"{event}/acknowledge", ["comment", "author"], acknowledge),
             Endpoint("POST", f"{asset}/accept", ["start", "end"], self._accept),
             Endpoint("POST", f"{asset}/teach", ["start", "end", "name"], self._teach),
+            Endpoint("POST", f"{asset}/rename", ["name", "to"], self._rename),
+            Endpoint("POST", f"{asset}/forget", ["name"], self._forget),
             Endpoint("POST", f"{asset}/tune", ["tuning"], self._tune),
             Endpoint("POST", f"{asset}/refit", refit, self._refit),
             Endpoint("GET", "/api/proposals", [], lambda _: proposals.waiting()),
             Endpoint("GET", "/api/proposals/{name}", [], lambda call: proposals.show(call.name)),
-            Endpoint("POST", f"{asset}/shelve", shelf, self._shelve),
-            Endpoint("POST", "/api/proposals/{name}/apply", ["author"], self._apply),
-            Endpoint("POST", f"{asset}/undo", ["version", "author"], self._undo),
+            Endpoint("POST", f"{asset}/shelve", shelf, shelve),
+            Endpoint("POST", "/api/proposals/{name}/apply", ["author"], apply),
+            Endpoint("POST", f"{asset}/undo", ["version", "author"], undo),
         ]
+
+    def _once(
+        self, change: Callable[[Call, Request | None], Any], show: Callable[[str], Any]
+    ) -> Callable[[Call], Any]:
+        def answer(call: Call) -> Any:
+            content = change.__name__, call.name, call.given.pairs(), call.user
+            request = request_of(call.headers, content)
+            return once(self._engine.store, request, lambda: change(call, request), show)
+
+        return answer
 
     def _metrics(self, _: Call) -> Any:
         return metrics_answer(self._engine, self._targets())
@@ -121,8 +139,8 @@ class Routes:
         return self._views.trends(name, *given.period(), limit, is_open, tag)
 
     def _monitor(self, call: Call) -> Any:
-        version = call.given.count("version") if call.given.has("version") else None
-        return download(self._views.monitor_file(call.name, version), f"{call.name}.tdn")
+        version = call.given.count("version", self._views.find(call.name).version.id)
+        return download(self._views.monitor_file(call.name, version), f"{call.name}-v{version}.tdn")
 
     def _events(self, call: Call) -> Any:
         given = call.given
@@ -137,23 +155,23 @@ class Routes:
         severities = given.words("severity", SEVERITIES)
         return self._views.messages(name, *given.period(), limit, severities)
 
-    def _shelve(self, call: Call) -> Any:
+    def _shelve(self, call: Call, request: Request | None) -> Any:
         given, tag = call.given, call.given.text("tag", "")
         if not given.flag("lift"):
             until, reason = given.time("until"), given.text("reason")
-            return self._actions.shelve(call.name, tag, until, _author(call), reason)
+            return self._actions.shelve(call.name, tag, until, _author(call), reason, request)
         if given.has("until") or given.has("reason"):
             raise TdnError("lift ends a shelf now. Leave out until and reason.")
-        return self._actions.lift_shelf(call.name, tag, _author(call))
+        return self._actions.lift_shelf(call.name, tag, _author(call), request)
 
     def _tune(self, call: Call) -> Any:
         return self._actions.propose_tuning(call.name, call.given.table("tuning"))
 
-    def _acknowledge(self, call: Call) -> Any:
+    def _acknowledge(self, call: Call, request: Request | None) -> Any:
         if not re.fullmatch(r"[0-9]{1,18}", call.name):
             raise NotFound("There is no such event. /api/events lists them.")
         comment = call.given.text("comment", "")
-        return self._actions.acknowledge(int(call.name), _author(call), comment)
+        return self._actions.acknowledge(int(call.name), _author(call), comment, request)
 
     def _accept(self, call: Call) -> Any:
         start, end = call.given.time("start"), call.given.time("end")
@@ -163,17 +181,24 @@ class Routes:
         start, end = call.given.time("start"), call.given.time("end")
         return self._actions.propose_teaching(call.name, start, end, call.given.text("name"))
 
+    def _rename(self, call: Call) -> Any:
+        fault, to = call.given.text("name"), call.given.text("to")
+        return self._actions.propose_renaming(call.name, fault, to)
+
+    def _forget(self, call: Call) -> Any:
+        return self._actions.propose_forgetting(call.name, call.given.text("name"))
+
     def _refit(self, call: Call) -> Any:
         given = call.given
         options = given.flag("include_faults"), given.text("model", "auto")
         start, end = given.time("start"), given.time("end")
         return self._actions.propose_refit(call.name, start, end, *options)
 
-    def _apply(self, call: Call) -> Any:
-        return self._actions.apply(call.name, _author(call))
+    def _apply(self, call: Call, request: Request | None) -> Any:
+        return self._actions.apply(call.name, _author(call), request)
 
-    def _undo(self, call: Call) -> Any:
-        return self._actions.undo(call.name, call.given.count("version"), _author(call))
+    def _undo(self, call: Call, request: Request | None) -> Any:
+        return self._actions.undo(call.name, call.given.count("version"), _author(call), request)
 
 
 def _page(call: Call) -> Any:

@@ -1,7 +1,9 @@
-"""Learning a fault from one example, or saying why it cannot be learned."""
+"""Learning a fault from one example, or saying why it cannot be learned; and correcting it."""
 
 import dataclasses
 import math
+import re
+from datetime import datetime
 from typing import TypeVar
 
 import numpy as np
@@ -17,6 +19,7 @@ from tdn.monitoring.scores import NO_DATA, Scores
 from tdn.monitoring.stages import PAUSE
 from tdn.tables.runs import kept_starts
 from tdn.tables.table import Table, time_texts
+from tdn.tables.tags import listing
 
 LONGEST_NAME = 100
 FALSE_ALARM_MARGIN = 5  # Times `far`: what a real plant's normal rows may well reach.
@@ -46,7 +49,10 @@ def checked_name(name: object) -> str:
 
 
 def with_example(pipeline: P, name: str, table: Table, chosen: Mask, scores: Scores) -> P:
-    """A copy of `pipeline` that knows the fault in the `chosen` rows of a scored table."""
+    """A copy of `pipeline` that knows the fault in the `chosen` rows of a scored table.
+
+    If the very same rows were taught under another name, this one replaces it.
+    """
     watched = chosen & ~np.isnan(scores.score)
     _require_rows(chosen, watched)
     _require_alarms(scores.alarm[watched], pipeline.far)
@@ -63,7 +69,57 @@ def with_example(pipeline: P, name: str, table: Table, chosen: Mask, scores: Sco
     unit = "row " if table.clock == "row" else ""
     source = f"{len(rows):,} rows from {unit}{first} to {unit}{last}"
     example = Example(name, source, signatures, blame >= LEAST_BLAME)
-    return dataclasses.replace(pipeline, taught=[*(pipeline.taught or ()), example])
+    kept = [x for x in pipeline.taught or () if x.name == name or not _is_same(x, example)]
+    return dataclasses.replace(pipeline, taught=[*kept, example])
+
+
+def without_earlier_names(pipeline: P) -> P:
+    """A copy in which the latest example replaces those that gave its fault another name.
+
+    They are known by their times, so this is only for examples that come from one history.
+    """
+    *earlier, latest = pipeline.taught or ()
+    kept = [x for x in earlier if x.name == latest.name or not _overlap(x, latest)]
+    return dataclasses.replace(pipeline, taught=[*kept, latest])
+
+
+def renamed(pipeline: P, name: str, to: str) -> P:
+    """A copy that calls a fault `to`. If that name is known, the two become one fault."""
+    taught = _examples_with(pipeline, name)
+    if to == name:
+        raise TdnError(f"This changes nothing: the fault is called {name!r} already.")
+    taught = [dataclasses.replace(x, name=to) if x.name == name else x for x in taught]
+    return dataclasses.replace(pipeline, taught=taught)
+
+
+def without(pipeline: P, name: str) -> P:
+    """A copy that has none of a fault's examples."""
+    kept = [x for x in _examples_with(pipeline, name) if x.name != name]
+    return dataclasses.replace(pipeline, taught=kept or None)
+
+
+def _examples_with(pipeline: Pipeline, name: str) -> list[Example]:
+    """All examples, of which one must have this name."""
+    taught = list(pipeline.taught or ())
+    names = sorted({example.name for example in taught})
+    if name not in names:
+        known = f"Choose one of: {listing(names)}." if names else "None has been taught."
+        raise TdnError(f"There is no taught fault {name[:LONGEST_NAME]!r}. {known}")
+    return taught
+
+
+def _is_same(one: Example, other: Example) -> bool:
+    return one.source == other.source and np.array_equal(one.signatures, other.signatures)
+
+
+def _overlap(one: Example, other: Example) -> bool:
+    """Whether they blame a same tag, and share at least half of the shorter one's time."""
+    found = [re.search(r"from (\S+\+00:00) to (\S+)$", x.source) for x in (one, other)]
+    spans = [[datetime.fromisoformat(time) for time in x.groups()] for x in found if x]
+    if len(spans) < len(found) or not (one.blamed & other.blamed).any():
+        return False
+    shared = min(end for _, end in spans) - max(start for start, _ in spans)
+    return shared >= min(end - start for start, end in spans) / 2
 
 
 def _require_rows(chosen: Mask, watched: Mask) -> None:
