@@ -1,4 +1,4 @@
-"""Fit the monitors of `tdn serve --demo` again, after a change to its machines' tags.
+"""Fit the monitors of `tdn serve --demo` again, after a change to its machines' tags or limits.
 
 They are shipped, since the light install cannot fit.
 """
@@ -21,9 +21,11 @@ def main():
     for machine in MACHINES:
         healthy = dataclasses.replace(machine, faults=[])
         frame = pd.DataFrame(itertools.islice(healthy.rows(0, SEED), ROWS))
-        frame.insert(0, "time", pd.date_range("2025-01-01", periods=ROWS, freq="s", tz="UTC"))
+        times = pd.date_range("2025-01-01", periods=ROWS, freq=f"{machine.period}s", tz="UTC")
+        frame.insert(0, "time", times)
         monitor = tdn.fit(frame, model="hotelling", far=FAR)
         monitor = dataclasses.replace(monitor, units={tag.name: tag.unit for tag in machine.tags})
+        monitor = monitor.tune({tag: {"high": x} for tag, x in machine.high_limits.items()})
         monitor.save(MONITORS / f"{machine.name}.tdn")
         print(f"Saved {machine.name}.tdn.")
 

@@ -16,8 +16,8 @@ import tdn
 from tdn.cli.main import main
 from tdn.installs import SERVING
 from tdn.service.demo import plant
-from tdn.service.demo.machines import BOILER, COMPRESSOR, COOLER, FEED_PUMP, MACHINES
-from tdn.service.demo.source import HISTORY_SECONDS, SEED
+from tdn.service.demo.machines import BOILER, COMPRESSOR, COOLER, FAN, FEED_PUMP, MACHINES
+from tdn.service.demo.source import SEED
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 each_machine = pytest.mark.parametrize("machine", MACHINES, ids=lambda machine: machine.name)
@@ -29,9 +29,9 @@ def at(second):
 
 def rows_of(machine, seconds, seed=SEED):
     """What the demo sends, if it starts at START."""
-    rows = itertools.islice(machine.rows(-HISTORY_SECONDS, seed), HISTORY_SECONDS + seconds)
-    frame = pd.DataFrame(rows)
-    frame.insert(0, "time", pd.date_range(at(-HISTORY_SECONDS), periods=len(frame), freq="s"))
+    times = [at(x) for x in range(-machine.history, seconds, machine.period)]
+    frame = pd.DataFrame(itertools.islice(machine.rows(-machine.history, seed), len(times)))
+    frame.insert(0, "time", times)
     return frame
 
 
@@ -54,6 +54,8 @@ def error_of(capsys, *arguments):
 def test_a_shipped_monitor_fits_its_machine(machine):
     monitor = monitor_of(machine)
     assert monitor.units == {tag.name: tag.unit for tag in machine.tags}
+    assert monitor.trend_model is not None
+    assert {tag: x.high for tag, x in (monitor.tuning or {}).items()} == machine.high_limits
     healthy = rows_of(dataclasses.replace(machine, faults=[]), 10_000, seed=7)
     assert monitor.score(healthy)["alarm"].mean() < 0.002, "Run scripts/make_demo_monitors.py"
 
@@ -61,7 +63,7 @@ def test_a_shipped_monitor_fits_its_machine(machine):
 @pytest.mark.parametrize(
     ("machine", "faults"),
     [
-        (COMPRESSOR, [(12, "bias", "TI-102"), (420, "drift", "PI-104")]),
+        (COMPRESSOR, [(12, "drift", "TI-102"), (420, "drift", "PI-104")]),
         (FEED_PUMP, [(start, "process", "") for start in (-150, 90, 330, 570)]),
         (COOLER, [(150, "bias", "TI-304")]),
         (BOILER, [(240, "oscillation", "PI-403"), (600, "noise", "AI-406")]),
@@ -73,6 +75,31 @@ def test_every_fault_is_found_and_nothing_else_lasts(machine, faults):
         assert at(start) <= event.start <= at(start + 30)
         assert event.kind == kind
         assert event.tag_1.startswith(tag)
+
+
+def test_the_compressor_escalates_and_recovers_in_each_quarter_of_an_hour():
+    told = monitor_of(COMPRESSOR).messages(rows_of(COMPRESSOR, 1200))
+    told = told[told["tag"] == "TI-102 discharge"]
+    told = told[(told["reason"] != "worse") | (told["severity"] == "critical")]
+    story = [["opened", "warning"], ["worse", "critical"], ["ended", "critical"]]
+    assert told[["reason", "severity"]].to_numpy().tolist() == story * 2
+    assert at(45) < told["time"].iloc[1] <= at(120)
+
+
+def test_the_boiler_loses_a_sensor_and_gets_it_back():
+    lost, back = monitor_of(BOILER).messages(rows_of(BOILER, 230)).itertuples()
+    assert (lost.reason, back.reason) == ("lost", "ended")
+    assert lost.tag == back.tag == "TI-405 stack"
+    assert lost.time <= at(40)
+
+
+@pytest.mark.parametrize("seconds", [0, 900, 6 * 3600])
+def test_the_fan_wears_and_has_a_date_for_its_limit(seconds):
+    (trend,) = monitor_of(FAN).trends(rows_of(FAN, seconds)).itertuples()
+    assert trend.tag == "VI-506 bearing"
+    assert pd.isna(trend.end)
+    assert trend.rate_per_day == pytest.approx(FAN.faults[0].sizes[trend.tag], rel=0.25)
+    assert at(86_400) < trend.reaches < at(10 * 86_400)
 
 
 def test_accepting_a_minute_of_the_lasting_change_ends_its_alarms():
@@ -98,6 +125,10 @@ def test_the_demo_runs_finds_a_fault_and_leaves_nothing():
             lambda: [x for x in demo.get("/api/events") if x["tag_1"] == "TI-102 discharge"]
         )
         scores = demo.get("/api/assets/compressor/scores")
+        (trend,) = demo.get("/api/trends")
+        assert (trend["asset"], trend["limit"]) == ("fan", 4.0)
+        assert pd.Timestamp(trend["reaches"]) > pd.Timestamp.now("UTC")
+        assert "limit" in [x["reason"] for x in demo.get("/api/messages?asset=fan")]
         assert len(demo.get("/api/assets")) == len(MACHINES)
         assert list(scratch.glob("*/demo.db"))
         assert demo.stop() == 0
@@ -106,8 +137,8 @@ def test_the_demo_runs_finds_a_fault_and_leaves_nothing():
     times = pd.to_datetime([row["time"] for row in scores])
     assert set(times.diff()[1:]) == {pd.Timedelta(seconds=1)}
     assert times[-1] <= pd.Timestamp.now("UTC")
-    assert pd.Timestamp(event["start"]) == times[HISTORY_SECONDS + 12]
-    from_file = monitor_of(COMPRESSOR).score(rows_of(COMPRESSOR, len(scores) - HISTORY_SECONDS))
+    assert pd.Timestamp(event["start"]) == times[COMPRESSOR.history + 12]
+    from_file = monitor_of(COMPRESSOR).score(rows_of(COMPRESSOR, len(scores) - COMPRESSOR.history))
     assert [row["score"] for row in scores] == pytest.approx(list(from_file["score"]))
 
 

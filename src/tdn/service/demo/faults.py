@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 SWING_SECONDS = 8  # The period of an oscillation.
+DAY_SECONDS = 86_400
 
 
 @dataclass(frozen=True)
 class Fault:
-    kind: str  # "step", "drift", "oscillation" or "noise".
-    sizes: Mapping[str, float]  # By tag, in its units.
+    kind: str  # "step", "drift", "wear", "oscillation", "noise" or "lost".
+    sizes: Mapping[str, float]  # By tag, in its units. Wear grows by this much a day.
     start: int
     seconds: float = math.inf
     every: int | None = None  # Seconds from one start to the next.
@@ -30,6 +31,10 @@ class Fault:
         """The share of its sizes that is added to the readings."""
         if self.kind == "drift":
             return age / self.seconds
+        if self.kind == "wear":
+            return age / DAY_SECONDS
+        if self.kind == "lost":
+            return math.nan
         if self.kind == "oscillation":
             return math.sin(2 * math.pi * age / SWING_SECONDS)
         if self.kind == "noise":

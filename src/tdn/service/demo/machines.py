@@ -2,15 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from tdn.service.demo.faults import Fault
+from tdn.service.demo.faults import DAY_SECONDS, Fault
 
-# The share of a deviation that is left a second later.
+# The share of a deviation that is left a row later.
 LOAD_MEMORY = 0.97
 WEATHER_MEMORY = 0.99
 DECIMALS = 4
@@ -32,12 +32,15 @@ class Machine:
     name: str
     tags: Sequence[Tag]
     faults: Sequence[Fault]
+    high_limits: Mapping[str, float] = field(default_factory=dict)  # Its monitor is tuned to these.
+    period: int = 1  # Seconds from one row to the next.
+    history: int = 600  # The demo begins with this many seconds of its past.
 
     def rows(self, first_second: int, seed: int) -> Iterator[dict[str, float]]:
-        """One for each second, without end."""
+        """One for each period, without end. A row leaves out a sensor that is lost."""
         random = np.random.default_rng([seed, *self.name.encode()])
         load, weather = random.normal(size=2)
-        for second in itertools.count(first_second):
+        for second in itertools.count(first_second, self.period):
             load = _wandered(load, LOAD_MEMORY, random)
             weather = _wandered(weather, WEATHER_MEMORY, random)
             row = {}
@@ -45,7 +48,7 @@ class Machine:
                 true_value = tag.level + tag.by_load * load + tag.by_weather * weather
                 row[tag.name] = true_value + tag.noise * random.normal()
             self._add_faults(row, second, random)
-            yield {name: round(float(value), DECIMALS) for name, value in row.items()}
+            yield {name: round(float(x), DECIMALS) for name, x in row.items() if not math.isnan(x)}
 
     def _add_faults(self, row: dict[str, float], second: int, random: np.random.Generator) -> None:
         for fault in self.faults:
@@ -72,9 +75,12 @@ COMPRESSOR = Machine(
         Tag("JI-106 motor", "kW", 108.0, 5.0, 0.6, 0.6),
     ],
     [
-        Fault("step", {"TI-102 discharge": 3.0}, start=12, seconds=60, every=900),
+        # A valve that leaks, and then fails.
+        Fault("step", {"TI-102 discharge": 3.0}, start=12, seconds=138, every=900),
+        Fault("drift", {"TI-102 discharge": 17.0}, start=45, seconds=105, every=900),
         Fault("drift", {"PI-104 discharge": -0.3}, start=420, seconds=120, every=900),
     ],
+    high_limits={"TI-102 discharge": 115.0},
 )
 FEED_PUMP = Machine(
     "feed-pump",
@@ -122,8 +128,25 @@ BOILER = Machine(
         Tag("AI-406 oxygen", "%", 3.2, -0.2, -0.08, 0.035),
     ],
     [
+        Fault("lost", {"TI-405 stack": 1.0}, start=10, seconds=200, every=720),
         Fault("oscillation", {"PI-403 drum": 0.25}, start=240, seconds=80, every=720),
         Fault("noise", {"AI-406 oxygen": 0.3}, start=600, seconds=80, every=720),
     ],
 )
-MACHINES = [COMPRESSOR, FEED_PUMP, COOLER, BOILER]
+# A trend has to last for hours. With a slower pace, days of the fan's past are quickly scored.
+FAN = Machine(
+    "fan",
+    [
+        Tag("SI-501 speed", "rpm", 1180.0, 35.0, 0.0, 4.0),
+        Tag("FI-502 air", "m³/s", 14.0, 0.45, 0.08, 0.06),
+        Tag("II-503 motor", "A", 64.0, 3.5, -0.6, 0.4),
+        Tag("TI-504 air", "°C", 24.0, 0.0, 1.2, 0.1),
+        Tag("TI-505 bearing", "°C", 58.0, 0.8, 1.2, 0.2),
+        Tag("VI-506 bearing", "mm/s", 2.8, 0.12, 0.0, 0.1),
+    ],
+    [Fault("wear", {"VI-506 bearing": 0.1}, start=-2 * DAY_SECONDS)],
+    high_limits={"VI-506 bearing": 4.0},
+    period=60,
+    history=3 * DAY_SECONDS,
+)
+MACHINES = [COMPRESSOR, FEED_PUMP, COOLER, BOILER, FAN]

@@ -1,17 +1,18 @@
-"""The simulated machines as a source: some history at once, and then a row a second."""
+"""The simulated machines as a source: some history at once, and then each row at its time."""
 
+import heapq
+import itertools
 import threading
 import time
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from tdn.errors import TdnError
-from tdn.service.demo.machines import MACHINES
+from tdn.service.demo.machines import MACHINES, Machine
 from tdn.service.problems import Problems
 from tdn.service.sources.base import Demand, Form, Inbox, Message
 from tdn.tables.table import SECOND
 
-HISTORY_SECONDS = 600
 SEED = 1  # Every demo is the same. The monitors were fitted on rows of another seed.
 PAUSE = 0.05  # Seconds between looks at the clock.
 
@@ -50,11 +51,18 @@ class DemoSource:
             self._thread.join()
 
     def _run(self, inbox: Inbox) -> None:
-        rows = {machine.name: machine.rows(-HISTORY_SECONDS, SEED) for machine in MACHINES}
-        due = (time.time_ns() // SECOND - HISTORY_SECONDS) * SECOND
-        while not self._stopping.is_set():
-            if due > time.time_ns():
+        start = time.time_ns() // SECOND
+        feeds = [_messages(machine, start) for machine in MACHINES]
+        for message in heapq.merge(*feeds, key=lambda x: x.time):
+            while message.time > time.time_ns() and not self._stopping.is_set():
                 self._stopping.wait(PAUSE)
-                continue
-            inbox.put(self, [Message(name, due, next(rows[name]), Form.ROW) for name in rows])
-            due += SECOND
+            if self._stopping.is_set():
+                return
+            inbox.put(self, [message])
+
+
+def _messages(machine: Machine, start: int) -> Iterator[Message]:
+    """`start` is the demo's, in seconds since 1970."""
+    seconds = itertools.count(start - machine.history, machine.period)
+    for second, row in zip(seconds, machine.rows(-machine.history, SEED), strict=True):
+        yield Message(machine.name, second * SECOND, row, Form.ROW)
