@@ -25,7 +25,7 @@ from tdn.service.assets.asset import WARM_UP_ROWS, Asset
 from tdn.service.engine import Engine
 from tdn.service.learning.blank import is_blank
 from tdn.service.settings.learning import MODEL_NAME
-from tdn.service.store import events, history, requests, shelves, versions
+from tdn.service.store import events, history, requests, shelves, unseen, versions
 from tdn.service.store.database import Connection
 from tdn.service.store.requests import Request
 from tdn.service.views import Json, Views
@@ -57,6 +57,19 @@ class Actions:
         self._views.event(event)
         self._change(request, str(event), lambda db: events.acknowledge(db, event, author, comment))
         return self._views.event(event)
+
+    def acknowledge_unseen(self, name: str, through: int, author: str, comment: str) -> Json:
+        """Those that ended unseen, up to the event `through`. A later one is still to be seen."""
+        _check_text("The comment", comment, LONGEST_COMMENT)
+        _check_text("The name", author, LONGEST_AUTHOR)
+        asset = self._views.find(name)
+
+        def acknowledge_each(db: Connection) -> None:
+            for event in unseen.ended(db, asset.id, through):
+                events.acknowledge(db, event, author, comment)
+
+        self._engine.call(acknowledge_each)
+        return self._views.asset(name)
 
     def shelve(
         self,

@@ -37,7 +37,7 @@ from tdn.service.store.database import Connection
 from tdn.service.store.rows import StoredRow
 from tdn.service.store.versions import Version
 from tdn.tables.labels import Labels, merged_labels
-from tdn.tables.table import Table
+from tdn.tables.table import SECOND, Table
 
 CHECKPOINT_ROWS = 500  # On average. Assets differ, so that their checkpoints do not come together.
 WARM_UP_ROWS = 1_000  # That a new monitor is shown before it takes over.
@@ -72,6 +72,7 @@ class Asset:
         self._hour: Hour | None = None
         self.latest: StoredRow | None = next(iter(rows.between(db, self.id, limit=1)), None)
         self.last_time = None if self.latest is None else self.latest.time
+        self.last_reading = self._stored_last_reading(db)
         self.heard = -math.inf  # `time.monotonic()` at the latest message,
         self.scored = -math.inf  # and at the latest row with data.
         self.rows_scored = 0
@@ -118,6 +119,15 @@ class Asset:
         return LEARNING if is_unproven else STATES[latest.state]
 
     @property
+    def silent_for(self) -> float | None:
+        """The seconds since its last reading came, while it has no data."""
+        if self.last_reading is None or self.state != STATES[NO_DATA]:
+            return None
+        if self.source.clock == "receipt" or math.isinf(self.scored):
+            return max(time.time() - self.last_reading / SECOND, 0)
+        return time.monotonic() - self.scored
+
+    @property
     def _patience(self) -> float:
         return self.settings.silent_after + self._lateness
 
@@ -154,6 +164,8 @@ class Asset:
         if stored:
             if stored[-1].state != NO_DATA:
                 self.scored = time.monotonic()
+            with_data = (row.time for row in reversed(stored) if row.state != NO_DATA)
+            self.last_reading = next(with_data, self.last_reading)
             self.latest = stored[-1]
             self.rows_scored += len(stored)
 
@@ -165,8 +177,8 @@ class Asset:
     def follow_clock(self, db: Connection) -> None:
         """Tell what no row will: that the feed is silent, or what an ended shelf held back."""
         if self.messages.is_newly_silent(self.settings.lost_after + self._lateness):
-            last = rows.latest_with_data(db, self.id, rows.EARLIEST, limit=1)
-            self.messages.tell_silence(db, last[0].time if last else self.last_time)
+            last = self._stored_last_reading(db)
+            self.messages.tell_silence(db, self.last_time if last is None else last)
             self.checkpoint(db)
         if self.messages.is_holding:
             self.messages.release_due(db)
@@ -241,6 +253,11 @@ class Asset:
         table.labels = self._labels
         return table, scores
 
+    def _stored_last_reading(self, db: Connection) -> int | None:
+        """The time of the latest row with data. On the clock of receipt, empty rows follow it."""
+        found = rows.latest_with_data(db, self.id, rows.EARLIEST, limit=1)
+        return found[0].time if found else None
+
     def _start_builder(self, db: Connection) -> None:
         if self.settings.period is None and self.monitor.period:
             self.settings = self.settings.at_period(self.monitor.period)
@@ -296,6 +313,7 @@ class Asset:
         """Make the checkpoint anew from the latest rows. Nothing is told again."""
         self.latest = next(iter(rows.between(db, self.id, limit=1)), None)
         self.last_time = None if self.latest is None else self.latest.time
+        self.last_reading = self._stored_last_reading(db)
         self._stream, self._hour = self._new_stream(None), None
         self.events.go_on(self.monitor, None)
         self.messages.go_on(self.monitor, None)

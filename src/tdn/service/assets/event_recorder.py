@@ -7,7 +7,7 @@ from tdn.monitoring.messages.open_event import EventMemory, OpenEvent
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import Scores
 from tdn.reporting.sentences import sentence
-from tdn.service.store import events, messages
+from tdn.service.store import events, messages, unseen
 from tdn.service.store.database import Connection
 from tdn.tables.table import Table
 
@@ -74,6 +74,9 @@ class EventRecorder:
 
     def _put(self, db: Connection, event: Event, is_open: bool) -> None:
         text = sentence(self.monitor, event, "utc", ongoing=is_open)
-        events.put(db, self._asset, self._log.record(event), text, is_open)
+        record = self._log.record(event)
+        number = events.put(db, self._asset, record, text, is_open)
+        if not is_open and record["alarms"] >= unseen.SURE_ALARMS:
+            unseen.note(db, number)
         if not is_open:
             messages.forget_constants(db, self._asset)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from tdn.monitoring.messages.message import Message
-from tdn.service.store import events, messages, shelves
+from tdn.service.store import events, messages, shelves, unseen
 from tdn.service.store.database import Connection
 from tdn.service.store.messages import STORY, StoredMessage
 from tdn.service.store.rows import LATEST
@@ -73,6 +73,7 @@ class Outbox:
         if message.reason in ("worse", "spread"):
             for each in {event, *(x.event for x in earlier)}:
                 events.take_back_acknowledgements(db, each, number)
+        unseen.note(db, event)
         self.is_holding |= not is_sent
 
     def _post_ending(

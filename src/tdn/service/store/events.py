@@ -2,8 +2,11 @@
 
 import json
 import time
+from collections.abc import Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
+from tdn.service.store import unseen
 from tdn.service.store.database import Connection
 from tdn.service.store.rows import EARLIEST
 
@@ -69,13 +72,20 @@ def find(
     db: Connection, asset: int | None, start: int, end: int, only_open: bool, limit: int
 ) -> list[StoredEvent]:
     """The last `limit` that began from `start` up to `end`, oldest first."""
+    return list(islice(newest_first(db, asset, start, end, only_open), limit))[::-1]
+
+
+def newest_first(
+    db: Connection, asset: int | None, start: int, end: int, only_open: bool = False
+) -> Iterator[StoredEvent]:
+    """Each is read only when it is asked for."""
     tests = ["start >= :start", "start < :end"]
     tests += ["events.asset = :asset"] * (asset is not None) + ["open"] * only_open
     found = db.execute(
-        f"{_SELECT} WHERE {' AND '.join(tests)} ORDER BY start DESC, events.id DESC LIMIT :limit",
-        {"asset": asset, "start": start, "end": end, "limit": limit},
-    ).fetchall()
-    return [_event(*row) for row in reversed(found)]
+        f"{_SELECT} WHERE {' AND '.join(tests)} ORDER BY start DESC, events.id DESC",
+        {"asset": asset, "start": start, "end": end},
+    )
+    return (_event(*row) for row in found)
 
 
 def all_open(db: Connection) -> list[StoredEvent]:
@@ -96,6 +106,7 @@ def acknowledge(db: Connection, event: int, author: str, comment: str) -> None:
         "INSERT INTO acknowledgements (event, created, author, comment) VALUES (?, ?, ?, ?)",
         (event, time.time_ns(), author, comment),
     )
+    unseen.forget(db, event)
 
 
 def acknowledgements(db: Connection, event: int) -> list[Acknowledgement]:

@@ -92,6 +92,11 @@ def worst_standing(db: Connection) -> dict[int, str]:
     return dict(sorted(db.execute(query), key=lambda row: SEVERITIES.index(row[1])))
 
 
+def worst_of_event(db: Connection, event: int) -> str | None:
+    found = db.execute("SELECT severity FROM messages WHERE event = ?", (event,))
+    return max((severity for (severity,) in found), key=SEVERITIES.index, default=None)
+
+
 def latest_standing(db: Connection) -> list[StoredMessage]:
     """The last about each problem that has not ended, of all assets."""
     test = "messages.id IN (SELECT max(message) FROM standing GROUP BY standing.asset, subject)"

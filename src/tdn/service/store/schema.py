@@ -104,6 +104,7 @@ MIGRATIONS = [
     );
     CREATE INDEX messages_by_time ON messages (time);
     CREATE INDEX messages_by_asset ON messages (asset, time);
+    CREATE INDEX messages_by_event ON messages (event) WHERE event IS NOT NULL;
     CREATE INDEX released_messages ON messages (releases) WHERE releases IS NOT NULL;
     INSERT INTO messages
     SELECT notices.id, events.asset,
@@ -158,6 +159,9 @@ MIGRATIONS = [
         message INTEGER NOT NULL,
         PRIMARY KEY (target, route)
     );
+
+    -- The events that called for attention, and that nobody has acknowledged since.
+    CREATE TABLE unseen (event INTEGER PRIMARY KEY REFERENCES events ON DELETE CASCADE);
 
     CREATE TABLE shelves (
         id INTEGER PRIMARY KEY,

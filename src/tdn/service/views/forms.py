@@ -21,6 +21,7 @@ from tdn.service.store.messages import StoredMessage
 from tdn.service.store.rows import StoredRow
 from tdn.service.store.shelves import Shelf
 from tdn.service.store.trends import StoredTrend
+from tdn.service.store.unseen import Unseen
 from tdn.tables.table import SECOND, time_text
 
 Json = dict[str, Any]
@@ -67,9 +68,14 @@ def score_form(row: StoredRow, time: str, monitor: Monitor) -> Json:
 
 
 def summary_form(
-    asset: Asset, event: Json | None, severity: str | None, shelved: list[Shelf], trends: list[Json]
+    asset: Asset,
+    event: Json | None,
+    severity: str | None,
+    shelved: list[Shelf],
+    trends: list[Json],
+    unseen: Unseen | None,
 ) -> Json:
-    latest = asset.latest
+    latest, last_reading, silent_for = asset.latest, asset.last_reading, asset.silent_for
     head = dict.fromkeys(HEAD)
     if latest is not None:
         head = _head(latest, time_text(latest.time), asset.monitor)
@@ -88,6 +94,9 @@ def summary_form(
         "trends": trends,
         "follows_trends": asset.monitor.trend_model is not None,
         "learning": collector.progress() if (collector := asset.collector) else None,
+        "last_reading": None if last_reading is None else time_text(last_reading),
+        "silent_for": None if silent_for is None else round(silent_for),
+        "unseen": unseen._asdict() | {"since": time_text(unseen.since)} if unseen else None,
     }
 
 
@@ -133,14 +142,21 @@ def event_form(db: Connection, event: events.StoredEvent) -> Json:
     )
 
 
+def standing_acknowledgements(
+    db: Connection, event: int | None, message: int = rows.LATEST
+) -> list[Json]:
+    """Those of an event that hold for a message about it, or by default for the whole of it."""
+    said = events.acknowledgements(db, event) if event else []
+    return [_acknowledgement(x) for x in said if not x.taken_back_by or x.taken_back_by > message]
+
+
 def message_form(db: Connection, message: StoredMessage) -> Json:
-    said = events.acknowledgements(db, message.event) if message.event else []
-    seen = [x for x in said if x.taken_back_by is None or x.taken_back_by > message.id]
+    seen = standing_acknowledgements(db, message.event, message.id)
     return {column: getattr(message, column) for column in MESSAGE_COLUMNS} | {
         "time": time_text(message.time),
         "asset": message.asset,
         "id": message.id,
-        "acknowledged_by": seen[0].author if seen else None,
+        "acknowledged_by": seen[0]["author"] if seen else None,
         "event": message.event,
         "held": not message.is_sent,
     }

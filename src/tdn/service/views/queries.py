@@ -12,7 +12,7 @@ from tdn.monitoring.messages.message import SEVERITIES
 from tdn.service.assets.asset import Asset
 from tdn.service.engine import Engine, Unavailable
 from tdn.service.learning.blank import BLANK_DIGEST
-from tdn.service.store import events, messages, rows, shelves, trends, versions
+from tdn.service.store import events, messages, rows, shelves, trends, unseen, versions
 from tdn.service.store.database import Connection
 from tdn.service.store.rows import EARLIEST, LATEST
 from tdn.service.views.forms import (
@@ -26,6 +26,7 @@ from tdn.service.views.forms import (
     trend_form,
     version_forms,
 )
+from tdn.service.views.log import log_form
 from tdn.service.views.readings import readings_form
 from tdn.service.views.summaries import summaries_form
 from tdn.tables.table import time_text, time_texts
@@ -55,12 +56,18 @@ class Views:
         with self._store.reading() as db:
             open_events = {event.asset: event_form(db, event) for event in events.all_open(db)}
             severities, shelved = messages.worst_standing(db), _shelves_by_asset(db)
+            missed = unseen.by_asset(db)
             trending = defaultdict(list)
             for trend in trends.find(db, is_open=True):
                 trending[trend.asset].append(trend_form(trend))
         return [
             summary_form(
-                x, open_events.get(name), severities.get(x.id), shelved[x.id], trending[name]
+                x,
+                open_events.get(name),
+                severities.get(x.id),
+                shelved[x.id],
+                trending[name],
+                missed.get(x.id),
             )
             for name, x in self._engine.assets.items()
         ]
@@ -75,7 +82,8 @@ class Views:
             severity = messages.worst_standing(db).get(asset.id)
             trending = [trend_form(x) for x in trends.find(db, asset.id, is_open=True)]
             shelved = _shelves_by_asset(db)[asset.id]
-            summary = summary_form(asset, event, severity, shelved, trending)
+            missed = unseen.by_asset(db).get(asset.id)
+            summary = summary_form(asset, event, severity, shelved, trending, missed)
             span, history = rows.span(db, asset.id), versions.of_asset(db, asset.id)
         types = monitor.types
         return summary | {
@@ -165,13 +173,16 @@ class Views:
     ) -> list[Json]:
         """With the columns of `tdn score --events`: the last `limit` that began in the period."""
         number = None if name is None else self.find(name).id
-        if self._engine.has_stale_events:
-            with contextlib.suppress(Unavailable):  # They are then a moment old.
-                self._engine.call(lambda db: self._engine.refresh_events(db, REFRESHING))
+        self._refresh_events()
         with self._store.reading() as db:
             return [
                 event_form(db, x) for x in events.find(db, number, start, end, only_open, limit)
             ]
+
+    def _refresh_events(self) -> None:
+        if self._engine.has_stale_events:
+            with contextlib.suppress(Unavailable):  # They are then a moment old.
+                self._engine.call(lambda db: self._engine.refresh_events(db, REFRESHING))
 
     def event(self, number: int) -> Json:
         with self._store.reading() as db:
@@ -193,6 +204,20 @@ class Views:
         with self._store.reading() as db:
             found = messages.find(db, number, start, end, severities, limit)
             return [message_form(db, message) for message in found]
+
+    def log(
+        self,
+        name: str | None = None,
+        start: int = EARLIEST,
+        end: int = LATEST,
+        limit: int = USUAL_LIMIT,
+        severities: Sequence[str] = SEVERITIES,
+    ) -> list[Json]:
+        """Messages, and events that are not brief: the last `limit` of the period."""
+        number = None if name is None else self.find(name).id
+        self._refresh_events()
+        with self._store.reading() as db:
+            return log_form(db, number, start, end, severities, limit)
 
     def monitor_file(self, name: str, version: int | None = None) -> bytes:
         """As a .tdn file. By default, the version in charge."""

@@ -77,12 +77,14 @@ class Routes:
             Endpoint("GET", f"{asset}/monitor", ["version"], self._monitor),
             Endpoint("GET", "/api/events", ["asset", *rows, "open"], self._events),
             Endpoint("GET", "/api/messages", ["asset", *rows, "severity"], self._messages),
+            Endpoint("GET", "/api/log", ["asset", *rows, "severity"], self._log),
             Endpoint("GET", "/api/trends", ["asset", *rows, "open", "tag"], self._trends),
             Endpoint("GET", "/api/sources", [], lambda _: views.sources()),
             Endpoint("GET", "/api/notifications", [], lambda _: self._targets()),
             Endpoint("GET", "/api/settings", [], lambda _: views.plant_file()),
             Endpoint("GET", "/api/session", [], self._session),
             Endpoint("POST", f"{event}/acknowledge", ["comment", "author"], acknowledge),
+            Endpoint("POST", f"{asset}/seen", ["through", "comment", "author"], self._seen),
             Endpoint("POST", f"{asset}/accept", ["start", "end"], self._accept),
             Endpoint("POST", f"{asset}/teach", ["start", "end", "name"], self._teach),
             Endpoint("POST", f"{asset}/rename", ["name", "to"], self._rename),
@@ -149,11 +151,14 @@ class Routes:
         return self._views.events(name, *given.period(), limit, given.flag("open"))
 
     def _messages(self, call: Call) -> Any:
-        given = call.given
-        name = given.text("asset") if given.has("asset") else None
-        limit = given.count("limit", USUAL_LIMIT, MOST_MESSAGES)
-        severities = given.words("severity", SEVERITIES)
-        return self._views.messages(name, *given.period(), limit, severities)
+        return self._views.messages(*_message_filter(call.given))
+
+    def _log(self, call: Call) -> Any:
+        return self._views.log(*_message_filter(call.given))
+
+    def _seen(self, call: Call) -> Any:
+        through, comment = call.given.count("through"), call.given.text("comment", "")
+        return self._actions.acknowledge_unseen(call.name, through, _author(call), comment)
 
     def _shelve(self, call: Call, request: Request | None) -> Any:
         given, tag = call.given, call.given.text("tag", "")
@@ -203,6 +208,12 @@ class Routes:
 
 def _page(call: Call) -> Any:
     return static_file(call.name or "index.html", call.headers.get("if-none-match", ""))
+
+
+def _message_filter(given: Given) -> tuple[str | None, int, int, int, list[str]]:
+    name = given.text("asset") if given.has("asset") else None
+    limit = given.count("limit", USUAL_LIMIT, MOST_MESSAGES)
+    return name, *given.period(), limit, given.words("severity", SEVERITIES)
 
 
 def _author(call: Call) -> str:

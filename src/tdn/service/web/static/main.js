@@ -1,31 +1,29 @@
-// Shows the view that the address names: the fleet, or `#/asset/NAME`.
+// Shows the view that the address names: the fleet, `#/log` or `#/asset/NAME`.
 
 import { AssetView } from "./asset/view.js";
+import { readAddress } from "./common/address.js";
 import { FleetView } from "./fleet/view.js";
+import { LogView } from "./log/view.js";
 
-const ASSET_PREFIX = "#/asset/";
+const ASSET_PREFIX = "asset/";
 
 const main = document.querySelector("main");
-const fleet = new FleetView(); // It is kept, so its filter is still there on the way back.
+const fleet = new FleetView(); // It is kept, so its lines are still there on the way back.
 let view = null;
 let fleetScroll = 0;
 
-function assetInAddress() {
-  if (!location.hash.startsWith(ASSET_PREFIX)) return "";
-  const encoded = location.hash.slice(ASSET_PREFIX.length);
-  try {
-    return decodeURIComponent(encoded);
-  } catch {
-    return encoded; // It was typed with a bare %.
-  }
+function viewInAddress() {
+  const { path, query } = readAddress();
+  if (path === "log") return new LogView(query);
+  const name = path.startsWith(ASSET_PREFIX) && path.slice(ASSET_PREFIX.length);
+  return name ? new AssetView(name) : fleet.filterBy(query);
 }
 
 function route() {
   if (view === fleet) fleetScroll = scrollY;
   view?.stop();
   for (const dialog of document.querySelectorAll("dialog")) dialog.close();
-  const name = assetInAddress();
-  view = name ? new AssetView(name) : fleet;
+  view = viewInAddress();
   main.replaceChildren(view.node);
   view.start();
   main.querySelector("h1").focus({ preventScroll: true });

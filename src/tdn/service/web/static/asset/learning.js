@@ -3,6 +3,7 @@
 import { compare } from "../actions/comparison.js";
 import { Reader } from "../common/api.js";
 import { button, el, setText } from "../common/dom.js";
+import { learningText } from "../common/status.js";
 
 export class Learning {
   #asset = null;
@@ -20,7 +21,7 @@ export class Learning {
     this.node.hidden = !asset.learning;
     if (!asset.learning) return;
     this.#review.hidden = !asset.learning.proposal;
-    setText(this.#text, sentence(asset.learning));
+    setText(this.#text, learningText(asset.learning));
   }
 
   async #open() {
@@ -32,10 +33,4 @@ export class Learning {
       setText(this.#refusal, error.message);
     }
   }
-}
-
-function sentence({ phase, progress }) {
-  if (phase === "proposed") return "Its first monitor waits to be applied.";
-  if (phase === "fitting") return "Its first monitor is being fitted.";
-  return `It has ${Math.floor(100 * progress)} % of the rows for its first monitor.`;
 }

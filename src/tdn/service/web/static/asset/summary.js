@@ -2,9 +2,16 @@
 
 import { setTitle } from "../common/contact.js";
 import { el, setText } from "../common/dom.js";
-import { figure, timeText } from "../common/format.js";
 import { problemList } from "../common/problems.js";
-import { Badges, STATUSES, statusOf } from "../common/status.js";
+import {
+  Badges,
+  SCORE_MEANING,
+  STATUSES,
+  lastReadingText,
+  scoreText,
+  silenceText,
+  statusOf,
+} from "../common/status.js";
 
 const MEANINGS = {
   no_data: "No usable readings are coming. Nothing is known of this asset's present state.",
@@ -15,7 +22,7 @@ const MEANINGS = {
 
 export class Summary {
   #badges = new Badges();
-  #facts = { score: el("dd"), time: el("dd"), source: el("dd") };
+  #facts = { score: el("dd", { title: SCORE_MEANING }), time: el("dd"), source: el("dd") };
   #meaning = el("p.meaning");
   #problems = problemList();
 
@@ -24,8 +31,8 @@ export class Summary {
     const facts = el(
       "dl.facts",
       {},
-      fact("Score / limit", this.#facts.score),
-      fact("Last row (UTC)", this.#facts.time),
+      fact("Score", this.#facts.score),
+      fact("Last reading", this.#facts.time),
       fact("Source", this.#facts.source),
     );
     const heading = el("div.heading", {}, el("h1", { tabIndex: -1 }, name), this.#badges.node, facts);
@@ -33,10 +40,9 @@ export class Summary {
   }
 
   update(asset) {
-    const score = asset.state === "no_data" ? null : asset.score;
     this.#badges.update(asset);
-    setText(this.#facts.score, `${figure(score)} / ${figure(asset.threshold)}`);
-    setText(this.#facts.time, asset.time ? timeText(asset.time) : "No rows yet");
+    setText(this.#facts.score, scoreText(asset));
+    setText(this.#facts.time, [lastReadingText(asset), silenceText(asset)].filter(Boolean).join(" · "));
     setText(this.#facts.source, asset.source);
     setText(this.#meaning, MEANINGS[asset.state] ?? "");
     this.#problems.show(asset.problems);

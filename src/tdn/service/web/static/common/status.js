@@ -1,6 +1,7 @@
 // How much attention an asset needs. Each status has a word and a shape as well as a colour.
 
 import { el, setText } from "./dom.js";
+import { DAY, HOUR, MINUTE, SECOND, figure, timeText } from "./format.js";
 
 // Healthy assets have short runs of alarms just over the limit, which must not reorder the fleet.
 const SURE_ALARMS = 10; // As for a notification.
@@ -18,6 +19,12 @@ export const STATUSES = {
   off: "○ Off",
 };
 const LABELS = { ...STATUSES, brief: "▵ Brief alarm" };
+
+/** Worst first. */
+export const SEVERITIES = { critical: "Critical", warning: "Warning", advisory: "Advisory" };
+
+export const SCORE_MEANING =
+  "The score is how far the readings are from what is expected. Above 1 × its limit, a row is in alarm.";
 
 export function isBrief(event, limit) {
   const isStrong = event.alarms >= STRONG_ALARMS && event.peak_score >= STRONG_SCORE * limit;
@@ -40,6 +47,36 @@ export function showBadge(node, status) {
   node.hidden = !status;
   node.className = `badge ${status}`;
   setText(node, LABELS[status] ?? "");
+}
+
+export function showSeverity(node, severity) {
+  node.className = `badge severity ${severity ?? ""}`;
+  setText(node, SEVERITIES[severity] ?? "");
+}
+
+export function scoreText({ score, threshold, state }) {
+  const isScored = score !== null && threshold && state !== "no_data";
+  return isScored ? `${figure(score / threshold)} × limit` : "–";
+}
+
+export function lastReadingText({ last_reading: time }) {
+  return time ? timeText(time) : "No readings yet";
+}
+
+export function silenceText({ silent_for: seconds }) {
+  return seconds === null ? "" : `Silent for ${lengthText(seconds * SECOND)}`;
+}
+
+function lengthText(length) {
+  const units = Object.entries({ days: DAY, h: HOUR, min: MINUTE });
+  const [name, unit] = units.find(([, size]) => length >= 2 * size) ?? ["s", SECOND];
+  return `${Math.floor(length / unit)} ${name}`;
+}
+
+export function learningText({ phase, progress }) {
+  if (phase === "proposed") return "Its first monitor waits to be applied.";
+  if (phase === "fitting") return "Its first monitor is being fitted.";
+  return `It has ${Math.floor(100 * progress)} % of the rows for its first monitor.`;
 }
 
 /** An open event and the state are both shown: an asset in alarm may also have fallen silent. */

@@ -1,38 +1,49 @@
 // All assets, worst first.
 
+import { addressOf } from "../common/address.js";
 import { setTitle } from "../common/contact.js";
 import { KeyedList, button, el, setText } from "../common/dom.js";
 import { counted, whole } from "../common/format.js";
 import { Poller } from "../common/poller.js";
 import { learnUser } from "../common/session.js";
-import { STATUSES, statusOf } from "../common/status.js";
+import { SCORE_MEANING, STATUSES, statusOf } from "../common/status.js";
 import { Connections } from "./connections.js";
 import { assetLine, headings } from "./line.js";
+import { MARKS, marksOf } from "./marks.js";
+import { isOfKind, matching, worstFirst } from "./order.js";
 
 const PAGE = 100; // Lines at a time. Counts and filters cover all assets.
-const RANKS = Object.keys(STATUSES);
+const KINDS = [...Object.keys(STATUSES), ...Object.keys(MARKS)];
 
 export class FleetView {
-  #assets = []; // Worst first, each with its `status`.
-  #onlyStatus = null;
+  #assets = []; // Worst first, each with its `status` and `marks`.
+  #onlyKind = null;
   #most = PAGE;
 
   #poller = new Poller((reader) => this.#load(reader));
   #connections = new Connections();
-  #counts = new Map(RANKS.map((status) => [status, this.#countButton(status)]));
+  #counts = new Map(KINDS.map((kind) => [kind, this.#countButton(kind)]));
   #filter = el("input", {
     type: "search",
     placeholder: "Filter by name, source or event",
     ariaLabel: "Filter the assets",
-    oninput: () => this.#show(),
+    oninput: () => {
+      history.replaceState(null, "", this.#address);
+      this.#show();
+    },
   });
-  #lines = new KeyedList(el("ul.assets"), (asset) => asset.name, assetLine);
+  #lines = new KeyedList(
+    el("ul.assets"),
+    (asset) => asset.name,
+    (asset) => assetLine(asset, this.#poller.askNow),
+  );
   #tally = el("span.note");
   #more = button("Show more", () => {
     this.#most += PAGE;
     this.#show();
   });
   #foot = el("p.foot", {}, this.#tally, this.#more);
+  #legend = el("p.note.legend", {}, SCORE_MEANING);
 
   node = el(
     "div.fleet",
@@ -43,10 +54,22 @@ export class FleetView {
     el(
       "div.columns",
       {},
-      el("section.panel", {}, headings(), this.#lines.node, this.#foot),
+      el("section.panel", {}, headings(), this.#lines.node, this.#foot, this.#legend),
       this.#connections.node,
     ),
   );
+
+  /** `query` is that of the address. */
+  filterBy(query) {
+    this.#onlyKind = KINDS.find((kind) => kind === query.get("only")) ?? null;
+    this.#filter.value = query.get("find") ?? "";
+    if (this.#assets.length) this.#show();
+    return this;
+  }
+
+  get #address() {
+    return addressOf("", { only: this.#onlyKind, find: this.#filter.value });
+  }
 
   start() {
     this.#more.hidden ||= !this.#assets.length;
@@ -65,18 +88,18 @@ export class FleetView {
       reader.get("api/settings"),
       learnUser(reader),
     ]);
-    for (const asset of assets) asset.status = statusOf(asset);
-    this.#assets = assets.sort((a, b) => RANKS.indexOf(a.status) - RANKS.indexOf(b.status));
+    for (const asset of assets) {
+      Object.assign(asset, { status: statusOf(asset), marks: marksOf(asset) });
+    }
+    this.#assets = assets.sort(worstFirst);
     this.#connections.update(sources, targets, settings);
     this.#show();
   }
 
   #show() {
     this.#showCounts();
-    const words = this.#filter.value.toLowerCase().split(/\s+/).filter(Boolean);
-    const found = this.#assets
-      .filter((asset) => !this.#onlyStatus || asset.status === this.#onlyStatus)
-      .filter((asset) => mentions(asset, words));
+    const ofKind = this.#assets.filter((x) => !this.#onlyKind || isOfKind(x, this.#onlyKind));
+    const found = matching(ofKind, this.#filter.value);
     const shown = found.slice(0, this.#most);
     this.#lines.show(shown);
     this.#more.hidden = shown.length === found.length;
@@ -87,29 +110,24 @@ export class FleetView {
   }
 
   #showCounts() {
-    for (const [status, { node, number }] of this.#counts) {
-      const count = this.#assets.filter((asset) => asset.status === status).length;
+    for (const [kind, { node, number }] of this.#counts) {
+      const count = this.#assets.filter((asset) => isOfKind(asset, kind)).length;
       setText(number, whole(count));
       node.classList.toggle("none", count === 0);
-      node.ariaPressed = String(status === this.#onlyStatus);
-      if (status === "alarm") setTitle(count ? `▲ ${whole(count)} in alarm` : "All assets");
+      node.ariaPressed = String(kind === this.#onlyKind);
+      if (kind === "alarm") setTitle(count ? `▲ ${whole(count)} in alarm` : "All assets");
     }
   }
 
-  #countButton(status) {
+  #countButton(kind) {
     const number = el("b", {}, "–");
     const toggle = () => {
-      this.#onlyStatus = this.#onlyStatus === status ? null : status;
+      this.#onlyKind = this.#onlyKind === kind ? null : kind;
+      history.pushState(null, "", this.#address);
       this.#show();
     };
-    const node = button(number, toggle, `.count.none.${status}`);
-    node.append(" ", el("span", {}, STATUSES[status]));
+    const node = button(number, toggle, `.count.none.${kind}`);
+    node.append(" ", el("span", {}, STATUSES[kind] ?? MARKS[kind].label));
     return { node, number };
   }
-}
-
-function mentions(asset, words) {
-  if (!words.length) return true;
-  const text = `${asset.name} ${asset.source} ${asset.event?.sentence ?? ""}`.toLowerCase();
-  return words.every((word) => text.includes(word));
 }
