@@ -95,13 +95,13 @@ def test_a_damaged_monitor_or_file_does_not_stop_the_rest(capsys):
 
 
 @pytest.mark.usefixtures("fleet")
-def test_one_monitor_works_alone_and_the_folder_is_refused(capsys):
+def test_one_monitor_works_alone_and_accept_refuses_the_folder(capsys):
     for command, output in [("report", ["-o", "r.html"]), ("accept", ["-o", "y.tdn"])]:
         main([command, "f/a.tdn", "later.csv", "--by", "unit", *output])
         assert Path(output[1]).exists()
-        with pytest.raises(SystemExit):
-            main([command, "f", "later.csv", *output])
-        assert "takes one monitor" in capsys.readouterr().err
+    with pytest.raises(SystemExit):
+        main(["accept", "f", "later.csv", "-o", "z.tdn"])
+    assert "takes one monitor" in capsys.readouterr().err
     main(["score", "f/a.tdn", "later.csv", "--by", "unit", "-o", "s.csv"])
     assert pd.read_csv("s.csv").asset.tolist() == ["a"] * 600
     main(["inspect", "f"])

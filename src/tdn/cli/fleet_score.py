@@ -23,7 +23,10 @@ from tdn.readers.multifile.finding import FLEET_INDEX
 from tdn.readers.multifile.joining import Join
 from tdn.readers.options import ReadOptions
 from tdn.readers.single import in_parts
+from tdn.tables.table import Table
 from tdn.tables.tags import TagMatcher, listing
+
+NONE_SCORED = "No asset could be scored. Mend what the lines above name."
 
 
 def is_wanted(arguments: argparse.Namespace) -> bool:
@@ -36,14 +39,9 @@ def run(arguments: argparse.Namespace) -> None:
             "A fleet is scored from files, without --state. For a feed or a state, give one "
             "asset's monitor and its own data."
         )
-    folder, fleet = _fleet(arguments)
-    stored = [str(folder / name) for name in (FLEET_INDEX, *fleet.monitors.values())]
     wanted = wanted_logs(arguments)
-    paths.check_outputs([arguments.output, *wanted.values()], [*stored, *arguments.file])
-    tags, codes, modes = _tags_codes_and_modes(folder, fleet)
-    reading = ReadOptions(**{"by": fleet.by, **options.reading(arguments)})
-    codes += reading.missing_codes or ()
-    reading = dataclasses.replace(reading, missing_codes=codes, known_tags=tags, mode_tags=modes)
+    folder, fleet = open_fleet(arguments, [arguments.output, *wanted.values()])
+    tags, reading = tags_and_reading(folder, fleet, arguments)
     lines: dict[type[Log], list[str]] = {kind: [] for kind in wanted}
     with (
         read_assets(arguments.file, reading, lambda error: warn(str(error))) as assets,
@@ -56,7 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
         scorer, scored = _Scorer(file, tags, arguments), 0
         for asset, blocks in assets.items():
             try:
-                for log in scorer.score(asset, _monitor(folder, fleet, asset), blocks):
+                for log in scorer.score(asset, asset_monitor(folder, fleet, asset), blocks):
                     lines[type(log)] += log.take_lines(asset)
                 scored += 1
             except TdnError as error:
@@ -64,9 +62,36 @@ def run(arguments: argparse.Namespace) -> None:
         if absent := [asset for asset in fleet.monitors if asset not in assets]:
             warn(f"These assets have a monitor, but no rows: {listing(absent)}.")
         if not scored:
-            raise TdnError("No asset could be scored. Mend what the lines above name.")
+            raise TdnError(NONE_SCORED)
     for kind, path in wanted.items():
         kind.write(lines[kind], path, of_fleet=True)
+
+
+def open_fleet(arguments: argparse.Namespace, outputs: list[str | None]) -> tuple[Path, Fleet]:
+    """No output may replace one of its files."""
+    folder, fleet = _fleet(arguments)
+    stored = [str(folder / name) for name in (FLEET_INDEX, *fleet.monitors.values())]
+    paths.check_outputs(outputs, [*stored, *arguments.file])
+    return folder, fleet
+
+
+def tags_and_reading(
+    folder: Path, fleet: Fleet, arguments: argparse.Namespace
+) -> tuple[list[str], ReadOptions]:
+    """The tags of the whole fleet, and how to read its files."""
+    tags, codes, modes = _tags_codes_and_modes(folder, fleet)
+    reading = ReadOptions(**{"by": fleet.by, **options.reading(arguments)})
+    codes += reading.missing_codes or ()
+    return tags, dataclasses.replace(reading, missing_codes=codes, known_tags=tags, mode_tags=modes)
+
+
+def asset_table(
+    monitor: tdn.Monitor, blocks: list[Block], allow_absent: bool
+) -> tuple[Table, list[str]]:
+    """An asset's rows in its monitor's tags, and the notes on reading them."""
+    matcher = TagMatcher(monitor.tags, "its data", allow_absent, monitor.period)
+    table = matcher.select(Join(blocks, []).whole())
+    return table, [*matcher.notes, *table.notes]
 
 
 def _fleet(arguments: argparse.Namespace) -> tuple[Path, Fleet]:
@@ -77,7 +102,7 @@ def _fleet(arguments: argparse.Namespace) -> tuple[Path, Fleet]:
     return path.parent, Fleet(arguments.by, {asset_of(path): path.name}, {})
 
 
-def _monitor(folder: Path, fleet: Fleet, asset: str) -> tdn.Monitor:
+def asset_monitor(folder: Path, fleet: Fleet, asset: str) -> tdn.Monitor:
     if asset not in fleet.monitors:
         raise TdnError(f"It has no monitor. {fleet.failed.get(asset, 'Fit the fleet with it.')}")
     return tdn.load(folder / fleet.monitors[asset])
@@ -90,7 +115,7 @@ def _tags_codes_and_modes(folder: Path, fleet: Fleet) -> tuple[list[str], list[s
     modes: dict[str, None] = {}
     for asset in fleet.monitors:
         try:
-            monitor = _monitor(folder, fleet, asset)
+            monitor = asset_monitor(folder, fleet, asset)
         except TdnError:
             continue  # Reported when its turn comes.
         tags |= dict.fromkeys(monitor.tags)
@@ -108,9 +133,8 @@ class _Scorer:
     def score(self, asset: str, monitor: tdn.Monitor, blocks: list[Block]) -> list[Log]:
         """Writes the asset's scores, and returns its logs."""
         intervals = self.arguments.intervals
-        matcher = TagMatcher(monitor.tags, "its data", self.arguments.allow_absent, monitor.period)
-        table = matcher.select(Join(blocks, []).whole())
-        warn(*(f"{asset}: {note}" for note in (*matcher.notes, *table.notes)))
+        table, notes = asset_table(monitor, blocks, self.arguments.allow_absent)
+        warn(*(f"{asset}: {note}" for note in notes))
         stream = monitor.stream(k_of_n=self.arguments.k_of_n)
         if self.arguments.trends and monitor.trend_model is None:
             warn(f"{asset}: {UNWATCHED}")
