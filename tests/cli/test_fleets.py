@@ -60,7 +60,8 @@ def test_each_asset_is_scored_as_it_is_alone(capsys):
     main(["score", "f", "later.csv", "-o", "s.csv", "--events", "e.csv", "--intervals"])
     assert "new was not scored: It has no monitor" in capsys.readouterr().err
     scores, events = pd.read_csv("s.csv"), pd.read_csv("e.csv")
-    assert scores.columns[-2] == events.columns[-2] == "asset"
+    assert scores.columns[-2] == "asset"
+    assert list(events.columns[-4:]) == ["asset", "severity", "began_at", "followed_by"]
     assert set(scores.asset) == set(events.asset) == {"a", f"'{ODD}"}
     for asset, normal in assets(0).items():
         alone = tdn.fit(normal, model="hotelling").score(assets(5)[asset])
