@@ -184,6 +184,7 @@ def test_acknowledge_compare_accept_and_undo(plant, visit, tmp_path):
         alarms = monitor.score(LONG_FAULT[:600])["alarm"].sum()
         expect(dialog.locator(f".{side} .alarms")).to_have_text(str(alarms))
     press(dialog, "Cancel")
+    press(page.get_by_role("dialog", name="Accept a period"), "Cancel")
     assert len(plant.views.asset("changed")["versions"]) == 1
 
     press(page.locator(".event").first, "Accept…")

@@ -187,7 +187,8 @@ class Actions:
             earlier = versions.get(db, asset.id, asset.version.undo_to)
             cached = versions.monitor_of(db, earlier, self._engine.monitor_cache)
             _require_same_rows(cached.monitor, asset.monitor)
-            asset.switch(db, cached, earlier.undo_to, author, f"Back to version {earlier.id}.")
+            origin = versions.origins(versions.of_asset(db, asset.id))[earlier.id]
+            asset.switch(db, cached, earlier.undo_to, author, f"Back to version {origin}.")
 
         self._change(request, name, go_back)
         return self._views.asset(name)

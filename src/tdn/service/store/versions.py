@@ -62,6 +62,12 @@ def of_asset(db: Connection, asset: int) -> list[Version]:
     return [Version(*row) for row in db.execute(query, (asset,))]
 
 
+def origins(history: list[Version]) -> dict[int, int]:
+    """By id. An undo repeats an earlier version, which is its origin. Any other is its own."""
+    firsts = {(x.digest, x.undo_to): x.id for x in reversed(history)}
+    return {x.id: firsts[x.digest, x.undo_to] for x in history}
+
+
 def monitor_bytes(db: Connection, version: Version) -> bytes:
     query = "SELECT data FROM monitors WHERE digest = ?"
     return bytes(db.execute(query, (version.digest,)).fetchone()[0])

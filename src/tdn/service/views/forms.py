@@ -114,11 +114,10 @@ def trend_form(trend: StoredTrend) -> Json:
 
 
 def version_forms(history: list[versions.Version]) -> list[Json]:
-    """An undo repeats an earlier version, which is its `origin`. Any other is its own."""
-    origins = {(x.digest, x.undo_to): x.id for x in reversed(history)}
+    origins = versions.origins(history)
     return [
         {"id": x.id, "time": _moment(x.created), "author": x.author, "reason": x.reason}
-        | {"undo_to": x.undo_to, "origin": origins[x.digest, x.undo_to]}
+        | {"undo_to": x.undo_to, "origin": origins[x.id]}
         for x in history
     ]
 

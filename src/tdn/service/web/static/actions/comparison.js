@@ -1,16 +1,20 @@
-// A proposed monitor beside the one in charge, on the same recent rows.
+// A proposed monitor beside the one in charge, on the same rows.
 
 import { Chart } from "../charts/chart.js";
 import { ChartGroup } from "../charts/group.js";
 import { scorePlot } from "../charts/plots.js";
 import { numbers, usualStep } from "../charts/rows.js";
-import { post } from "../common/api.js";
 import { el } from "../common/dom.js";
 import { counted, timeText, whole } from "../common/format.js";
 import { authorField } from "../common/session.js";
+import { change } from "./changes.js";
 import { openDialog } from "./dialog.js";
 
-export function compare(asset, proposal, done) {
+const OUTDATED = [404, 409]; // The proposal has expired, or another monitor has taken over.
+const MOST_MESSAGES = 10;
+
+/** `back(reason)` reopens the form that asked for the proposal, if one did. */
+export function compare(asset, proposal, done, back) {
   const time = proposal.time.map(Date.parse);
   const step = usualStep(asset, time);
   const group = new ChartGroup();
@@ -20,7 +24,18 @@ export function compare(asset, proposal, done) {
     const chart = new Chart(group);
     const limit = numbers(time.map(() => trial.threshold));
     chart.update(scorePlot({ time, step, state: trial.state }, numbers(trial.score), limit, scores));
-    return el(`section.${kind}`, {}, el("h3", {}, title), tally(trial), chart.node, told(trial));
+    const words = proposal.kind === "tune" ? messages(trial) : [told(trial)];
+    return el(`section.${kind}`, {}, el("h3", {}, title), tally(trial), chart.node, ...words);
+  }
+
+  async function submit(dialog) {
+    try {
+      done(await change(`api/proposals/${proposal.id}/apply`, author.values()));
+    } catch (error) {
+      if (!back || !dialog.open || !OUTDATED.includes(error.status)) throw error;
+      dialog.close();
+      back(error.message);
+    }
   }
 
   group.setPeriod({ start: time[0], end: time.at(-1) + 1 });
@@ -36,15 +51,42 @@ export function compare(asset, proposal, done) {
     isWide: true,
     content: [
       el("p", { tabIndex: -1, autofocus: true }, `If you confirm: ${proposal.reason}`),
-      el("p.note", {}, `${who} scored the latest ${counted(time.length, "row")}, ${span}.`),
+      el("p.note", {}, `${who} scored ${counted(time.length, "row")}, ${span}.`),
       ...notes.map((note) => el("p.note", {}, note)),
+      ...pastFaults(proposal.past_faults),
       group.node,
       author.node,
     ],
     confirm: "Use the new monitor",
-    submit: async () => done(await post(`api/proposals/${proposal.id}/apply`, author.values())),
+    submit,
+    onCancel: back,
     onClose: () => group.dispose(),
   });
+}
+
+function pastFaults(faults) {
+  if (!faults) return [];
+  const { checked, unchecked, quiet } = faults;
+  const lines = quiet.map(({ start, sentence, old_alarms, new_alarms }) => {
+    const alarms = `${counted(old_alarms, "alarm row")} now, ${whole(new_alarms)} then`;
+    const effect = new_alarms < old_alarms / 2 ? alarms : "no message any more";
+    return el("li", {}, el("b", {}, `${timeText(start)}, ${effect}. `), sentence);
+  });
+  const verdict = `${whole(quiet.length)} of ${counted(checked, "past fault")} would go quiet.`;
+  const rest = `Not checked, as too old or no longer stored: ${counted(unchecked, "past fault")}.`;
+  const kind = quiet.length ? "div.going-quiet.notice" : "div.going-quiet";
+  const head = el("b", {}, checked ? verdict : "No past fault is stored to check it on.");
+  return [el(kind, {}, head, el("ul", {}, ...lines)), el("p.note", {}, unchecked ? rest : "")];
+}
+
+/** Tuning changes these, and nothing else. */
+function messages(trial) {
+  const lines = trial.messages
+    .slice(-MOST_MESSAGES)
+    .map(({ severity, text }) => el("li", {}, el("b", {}, `${severity}: `), text));
+  const rest = trial.messages.length - lines.length;
+  if (rest > 0) lines.push(el("li.note", {}, `And ${counted(rest, "earlier message")}.`));
+  return [el("h4", {}, counted(trial.messages.length, "message")), el("ul.told", {}, ...lines)];
 }
 
 function tally({ alarms, events }) {

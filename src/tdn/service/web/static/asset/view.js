@@ -1,6 +1,7 @@
 // One asset: its state, charts, events and monitor.
 
 import * as forms from "../actions/forms.js";
+import { Shelves } from "../actions/shelves.js";
 import { usualStep } from "../charts/rows.js";
 import { assetPath } from "../common/api.js";
 import { el, setText } from "../common/dom.js";
@@ -38,8 +39,9 @@ export class AssetView {
       accept: (event) => changeMonitor.accept(periodOf(event)),
       teach: (event) => changeMonitor.teach(periodOf(event)),
     });
-    this.versions = new Versions(name, () => forms.undo(this.#asset, this.#onNewMonitor));
-    const side = el("aside", {}, this.events.node, this.versions.node);
+    this.versions = new Versions(name, this.#onNewMonitor);
+    this.shelves = new Shelves(() => this.#poller.askNow());
+    const side = el("aside", {}, this.events.node, this.shelves.node, this.versions.node);
     this.body = el("div.columns", { hidden: true }, side, this.readings.node);
     this.node = el("div.asset", {}, this.summary.node, this.#missing, this.#changed, this.body);
   }
@@ -73,6 +75,7 @@ export class AssetView {
     this.summary.update(asset);
     this.learning.update(asset);
     this.versions.update(asset);
+    this.shelves.update(asset);
     this.readings.update(asset);
     this.events.limit = asset.threshold;
     if (isFirst) {

@@ -37,15 +37,23 @@ export class Reader {
   }
 }
 
-export async function post(path, body) {
-  const headers = { "Content-Type": "application/json" };
-  const options = { method: "POST", headers, body: JSON.stringify(body) };
-  return (await request(new URL(path, BASE), options, new AbortController())).value;
+export async function post(path, body, options) {
+  return (await send(path, body, options)).value;
 }
 
-async function request(url, options, caller) {
+/** A POST that gives the answer's `headers` beside its `value`. */
+export function send(path, body, { headers, timeout } = {}) {
+  const options = {
+    method: "POST",
+    headers: { "Content-Type": "application/json", ...headers },
+    body: JSON.stringify(body),
+  };
+  return request(new URL(path, BASE), options, new AbortController(), timeout);
+}
+
+async function request(url, options, caller, timeout = TIMEOUT) {
   const own = new AbortController();
-  const timer = setTimeout(() => own.abort(), TIMEOUT);
+  const timer = setTimeout(() => own.abort(), timeout);
   caller.signal.addEventListener("abort", () => own.abort());
   let answer, text;
   try {
@@ -61,7 +69,7 @@ async function request(url, options, caller) {
     const unexplained = `The answer was not the service's own (HTTP ${answer.status}).`;
     throw new ApiError(value?.error ?? unexplained, answer.status);
   }
-  return { value, characters: text.length };
+  return { value, headers: answer.headers, characters: text.length };
 }
 
 function parsed(text) {
