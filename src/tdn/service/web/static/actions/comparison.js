@@ -5,7 +5,7 @@ import { ChartGroup } from "../charts/group.js";
 import { scorePlot } from "../charts/plots.js";
 import { numbers, usualStep } from "../charts/rows.js";
 import { el } from "../common/dom.js";
-import { counted, timeText, whole } from "../common/format.js";
+import { counted, timeText, whole, withPageTimes, zoneName } from "../common/format.js";
 import { authorField } from "../common/session.js";
 import { change } from "./changes.js";
 import { openDialog } from "./dialog.js";
@@ -42,7 +42,7 @@ export function compare(asset, proposal, done, back) {
   const sides = [side("new", "Proposed", proposal.new)];
   if (proposal.old) sides.unshift(side("old", "In charge now", proposal.old));
   group.node.append(el("div.sides", {}, ...sides));
-  const span = `${timeText(time[0])} to ${timeText(time.at(-1))} UTC`;
+  const span = `${timeText(time[0])} to ${timeText(time.at(-1))} ${zoneName()}`;
   const who = proposal.old ? "Both have" : "It has";
   const notes = proposal.notes.filter((note) => !proposal.reason.includes(note));
   const author = authorField();
@@ -50,9 +50,9 @@ export function compare(asset, proposal, done, back) {
     title: `Compare the monitors of ${asset.name}`,
     isWide: true,
     content: [
-      el("p", { tabIndex: -1, autofocus: true }, `If you confirm: ${proposal.reason}`),
+      el("p", { tabIndex: -1, autofocus: true }, `If you confirm: ${withPageTimes(proposal.reason)}`),
       el("p.note", {}, `${who} scored ${counted(time.length, "row")}, ${span}.`),
-      ...notes.map((note) => el("p.note", {}, note)),
+      ...notes.map((note) => el("p.note", {}, withPageTimes(note))),
       ...pastFaults(proposal.past_faults),
       group.node,
       author.node,
@@ -70,7 +70,7 @@ function pastFaults(faults) {
   const lines = quiet.map(({ start, sentence, old_alarms, new_alarms }) => {
     const alarms = `${counted(old_alarms, "alarm row")} now, ${whole(new_alarms)} then`;
     const effect = new_alarms < old_alarms / 2 ? alarms : "no message any more";
-    return el("li", {}, el("b", {}, `${timeText(start)}, ${effect}. `), sentence);
+    return el("li", {}, el("b", {}, `${timeText(start)}, ${effect}. `), withPageTimes(sentence));
   });
   const verdict = `${whole(quiet.length)} of ${counted(checked, "past fault")} would go quiet.`;
   const rest = `Not checked, as too old or no longer stored: ${counted(unchecked, "past fault")}.`;
@@ -83,7 +83,7 @@ function pastFaults(faults) {
 function messages(trial) {
   const lines = trial.messages
     .slice(-MOST_MESSAGES)
-    .map(({ severity, text }) => el("li", {}, el("b", {}, `${severity}: `), text));
+    .map(({ severity, text }) => el("li", {}, el("b", {}, `${severity}: `), withPageTimes(text)));
   const rest = trial.messages.length - lines.length;
   if (rest > 0) lines.push(el("li.note", {}, `And ${counted(rest, "earlier message")}.`));
   return [el("h4", {}, counted(trial.messages.length, "message")), el("ul.told", {}, ...lines)];
@@ -96,7 +96,7 @@ function tally({ alarms, events }) {
 }
 
 function told({ sentences, events }) {
-  const lines = sentences.map((sentence) => el("li", {}, sentence));
+  const lines = sentences.map((sentence) => el("li", {}, withPageTimes(sentence)));
   const rest = events - sentences.length;
   if (rest > 0) lines.push(el("li.note", {}, `And ${counted(rest, "smaller event")}.`));
   return el("ul.told", {}, ...lines);

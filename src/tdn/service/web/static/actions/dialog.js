@@ -1,6 +1,7 @@
 // A form in front of the page. Updates never touch it, and a refusal is shown inside it.
 
 import { button, el, setText } from "../common/dom.js";
+import { withPageTimes } from "../common/format.js";
 import { showNotice } from "./notices.js";
 
 /**
@@ -38,7 +39,8 @@ export function openDialog({ title, content, confirm, submit, isWide = false, on
     if (!isBusy) onCancel?.();
   }
 
-  function fail({ message }) {
+  function fail(error) {
+    const message = withPageTimes(error.message);
     if (dialog.open) return setText(refusal, message);
     const action = { label: "Back to the form", run: () => reopen(message) };
     showNotice(`${title}: ${message}`, { isFailure: true, action, onDismiss: onClose });

@@ -2,7 +2,7 @@
 
 import { assetPath, post } from "../common/api.js";
 import { el, field } from "../common/dom.js";
-import { HOUR } from "../common/format.js";
+import { HOUR, withPageTimes } from "../common/format.js";
 import { PeriodFields, periodQuery } from "../common/period.js";
 import { authorField } from "../common/session.js";
 import { change } from "./changes.js";
@@ -16,7 +16,7 @@ export function acknowledge(event, done) {
   const isFirst = event.acknowledgements.length === 0;
   openDialog({
     title: isFirst ? "Acknowledge this event" : "Comment on this event",
-    content: [el("p.sentence", {}, event.sentence), field("Comment", comment), author.node],
+    content: [el("p.sentence", {}, withPageTimes(event.sentence)), field("Comment", comment), author.node],
     confirm: isFirst ? "Acknowledge" : "Add comment",
     async submit() {
       const body = { comment: comment.value.trim(), ...author.values() };
@@ -26,7 +26,7 @@ export function acknowledge(event, done) {
 }
 
 export function accept(asset, period, done) {
-  const fields = new PeriodFields(period);
+  const fields = new PeriodFields(period, asset);
   const advice =
     "For a change that is meant to stay, such as a new set point or a replaced sensor. " +
     "Do not accept a fault: the monitor would stop alarming on it.";
@@ -38,7 +38,7 @@ export function accept(asset, period, done) {
 }
 
 export function teach(asset, period, done) {
-  const fields = new PeriodFields(period);
+  const fields = new PeriodFields(period, asset);
   const [name, known] = faultName(asset);
   const advice = "Later events that look like this period will carry its name. No score changes.";
   propose(asset, done, {
@@ -71,7 +71,7 @@ export function forget(asset, fault, done) {
 
 export function refit(asset, done) {
   const stored = { start: Date.parse(asset.first_time), end: Date.parse(asset.time) };
-  const fields = new PeriodFields(stored.start < stored.end ? stored : null);
+  const fields = new PeriodFields(stored.start < stored.end ? stored : null, asset);
   const faults = el("input", { type: "checkbox" });
   const advice =
     "For a plant that behaves differently as a whole, as after an overhaul. Choose a period in " +
@@ -97,9 +97,9 @@ export function undo(asset, done) {
     title: `Undo the change of version ${going.id}`,
     content: [
       el("p", {}, "This change goes:"),
-      el("p.sentence.going", {}, going.reason),
+      el("p.sentence.going", {}, withPageTimes(going.reason)),
       el("p", {}, `The monitor of version ${coming.id} takes over:`),
-      el("p.sentence.coming", {}, coming.reason),
+      el("p.sentence.coming", {}, withPageTimes(coming.reason)),
       el("p.note", {}, listed),
       author.node,
     ],

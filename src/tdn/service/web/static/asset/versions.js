@@ -4,7 +4,7 @@ import * as forms from "../actions/forms.js";
 import { tune } from "../actions/tuning.js";
 import { assetPath } from "../common/api.js";
 import { KeyedList, button, el } from "../common/dom.js";
-import { timeText } from "../common/format.js";
+import { timeText, withPageTimes } from "../common/format.js";
 
 export class Versions {
   #asset = null;
@@ -45,7 +45,7 @@ function line(name, { id, time, author, reason }, undo) {
     "li",
     {},
     el("div.spread", {}, title, el("span.buttons", {}, undoButton, download)),
-    el("p", {}, reason),
+    el("p", {}, withPageTimes(reason)),
     el("p.note", {}, `${timeText(time)}${author && ` by ${author}`}`),
   );
 
