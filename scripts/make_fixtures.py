@@ -109,7 +109,9 @@ def reactor(seed, count, **options):
     """With an angle, and an input whose effect differs from phase to phase."""
     rows, rng = batches(seed, count, **options).drop(columns="batch"), np.random.default_rng(seed)
     load, vane = rng.uniform(-1, 1, len(rows)), rng.normal(0, 20, len(rows)) % 360
-    return rows.assign(load=load, vane=vane, amps=rows.amps + load * (rows.phase.map(len) - 4)).round(3)
+    return rows.assign(
+        load=load, vane=vane, amps=rows.amps + load * (rows.phase.map(len) - 4)
+    ).round(3)
 
 
 monitor = tdn.fit(reactor(1, 40), model="hotelling", modes=["phase"], inputs=["load"])

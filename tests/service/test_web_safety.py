@@ -6,6 +6,7 @@ import socket
 import ssl
 import subprocess
 import time
+from unittest.mock import Mock
 
 import pytest
 from helpers.service_rig import (
@@ -133,7 +134,7 @@ def test_with_users_every_route_needs_a_password_over_tls(tmp_path, monkeypatch,
         rig.feed(FAULT)
         client = rig.client
         assert client.base_url.scheme == "https"
-        for method, path, *_ in [*Routes(None, None, None, None).endpoints(), ("GET", "/x")]:
+        for method, path, *_ in [*Routes(*[Mock()] * 4).endpoints(), ("GET", "/x")]:
             answer = client.request(method, path, json={})
             assert_refused(answer, 401)
             assert answer.headers["www-authenticate"].startswith("Basic ")

@@ -88,6 +88,7 @@ def fit_fleet(
     warn(*(f"{asset} was not fitted: {reason}" for asset, reason in failed.items()))
     if not monitors:
         raise TdnError("No asset could be fitted. Mend what the lines above name.")
+    assert reading.by is not None
     fleet = Fleet(reading.by, monitors, failed)
     fleet.save(folder)
     return fleet

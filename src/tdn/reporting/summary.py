@@ -19,7 +19,7 @@ TOTALS = ("missed", "told", "false_messages")  # metrics.json has their sums ove
 def fault_table(metrics: dict[str, Any]) -> str:
     if not metrics["faults"]:
         return "There were no test runs to score."
-    means = {key: metrics.get(f"a{key}", metrics.get(key)) for key in COLUMNS}
+    means: dict[str, Any] = {key: metrics.get(f"a{key}", metrics.get(key)) for key in COLUMNS}
     means |= {key: means[key] / len(metrics["faults"]) for key in TOTALS if means[key]}
     means["missed"] = means["missed"] or None
     rows = [*metrics["faults"].items(), ("mean", means)]
