@@ -96,6 +96,7 @@ def test_alarms_that_ended_unseen_mark_their_asset_until_somebody_has_looked(pla
     expect(line(page, "missed")).to_contain_text(
         f"2 alarms ended unseen. The first began at {at(100)}"
     )
+    expect(line(page, "missed")).to_contain_text(f"Not yet cleared, from {at(601)}")
     press(line(page, "missed"), "Mark as seen…")
     plant.feed(with_fault(plant_rows(1500), 1200, 1250)[900:], "missed")
     press(page, "Mark as seen")

@@ -21,7 +21,7 @@ from tdn.service.store.messages import StoredMessage
 from tdn.service.store.rows import StoredRow
 from tdn.service.store.shelves import Shelf
 from tdn.service.store.trends import StoredTrend
-from tdn.service.store.unseen import Unseen
+from tdn.service.views.concerns import Concerns
 from tdn.tables.table import SECOND, time_text
 
 Json = dict[str, Any]
@@ -67,16 +67,9 @@ def score_form(row: StoredRow, time: str, monitor: Monitor) -> Json:
     )
 
 
-def summary_form(
-    asset: Asset,
-    event: Json | None,
-    severity: str | None,
-    shelved: list[Shelf],
-    trends: list[Json],
-    unseen: Unseen | None,
-) -> Json:
+def summary_form(asset: Asset, event: Json | None, concerns: Concerns) -> Json:
     latest, last_reading, silent_for = asset.latest, asset.last_reading, asset.silent_for
-    head = dict.fromkeys(HEAD)
+    head, unseen = dict.fromkeys(HEAD), concerns.unseen
     if latest is not None:
         head = _head(latest, time_text(latest.time), asset.monitor)
     return {
@@ -88,15 +81,18 @@ def summary_form(
         "version": asset.version.id,
         "event": event,
         "problems": problem_list(asset.problems),
-        "severity": severity,
+        "severity": concerns.severity,
         "lost": [{"tag": tag, "since": _moment(since)} for tag, since in asset.messages.lost],
-        "shelves": [_shelf(shelf) for shelf in shelved],
-        "trends": trends,
+        "shelves": [_shelf(shelf) for shelf in concerns.shelves],
+        "trends": [trend_form(trend) for trend in concerns.trends],
         "follows_trends": asset.monitor.trend_model is not None,
         "learning": collector.progress() if (collector := asset.collector) else None,
         "last_reading": None if last_reading is None else time_text(last_reading),
         "silent_for": None if silent_for is None else round(silent_for),
         "unseen": unseen._asdict() | {"since": time_text(unseen.since)} if unseen else None,
+        "standing": [
+            {"time": time_text(x.time), "topic": x.topic, "text": x.text} for x in concerns.standing
+        ],
     }
 
 

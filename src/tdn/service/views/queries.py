@@ -1,7 +1,7 @@
 """The questions that can be asked of the service."""
 
 import contextlib
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 
@@ -12,9 +12,9 @@ from tdn.monitoring.messages.message import SEVERITIES
 from tdn.service.assets.asset import Asset
 from tdn.service.engine import Engine, Unavailable
 from tdn.service.learning.blank import BLANK_DIGEST
-from tdn.service.store import events, messages, rows, shelves, trends, unseen, versions
-from tdn.service.store.database import Connection
+from tdn.service.store import events, messages, rows, trends, versions
 from tdn.service.store.rows import EARLIEST, LATEST
+from tdn.service.views.concerns import concerns_of
 from tdn.service.views.forms import (
     Json,
     event_form,
@@ -53,23 +53,12 @@ class Views:
 
     def assets(self) -> list[Json]:
         """In the order of plant.yaml."""
+        assets = self._engine.assets
         with self._store.reading() as db:
             open_events = {event.asset: event_form(db, event) for event in events.all_open(db)}
-            severities, shelved = messages.worst_standing(db), _shelves_by_asset(db)
-            missed = unseen.by_asset(db)
-            trending = defaultdict(list)
-            for trend in trends.find(db, is_open=True):
-                trending[trend.asset].append(trend_form(trend))
+            concerns = concerns_of(db, list(assets.values()))
         return [
-            summary_form(
-                x,
-                open_events.get(name),
-                severities.get(x.id),
-                shelved[x.id],
-                trending[name],
-                missed.get(x.id),
-            )
-            for name, x in self._engine.assets.items()
+            summary_form(x, open_events.get(name), concerns[x.id]) for name, x in assets.items()
         ]
 
     def asset(self, name: str) -> Json:
@@ -79,11 +68,7 @@ class Views:
         with self._store.reading() as db:
             found = events.find(db, asset.id, EARLIEST, LATEST, only_open=True, limit=1)
             event = event_form(db, found[0]) if found else None
-            severity = messages.worst_standing(db).get(asset.id)
-            trending = [trend_form(x) for x in trends.find(db, asset.id, is_open=True)]
-            shelved = _shelves_by_asset(db)[asset.id]
-            missed = unseen.by_asset(db).get(asset.id)
-            summary = summary_form(asset, event, severity, shelved, trending, missed)
+            summary = summary_form(asset, event, concerns_of(db, [asset])[asset.id])
             span, history = rows.span(db, asset.id), versions.of_asset(db, asset.id)
         types = monitor.types
         return summary | {
@@ -227,10 +212,3 @@ class Views:
                 if version in (None, found.id) and not found.digest.startswith(BLANK_DIGEST):
                     return versions.monitor_bytes(db, found)
         raise NotFound(f"{name} has no such version.")
-
-
-def _shelves_by_asset(db: Connection) -> dict[int, list[shelves.Shelf]]:
-    found = defaultdict(list)
-    for shelf in shelves.in_force(db):
-        found[shelf.asset].append(shelf)
-    return found

@@ -3,7 +3,7 @@
 import { acknowledge } from "../actions/forms.js";
 import { addressOf } from "../common/address.js";
 import { KeyedList, button, el, setText } from "../common/dom.js";
-import { withPageTimes } from "../common/format.js";
+import { timeText, withPageTimes } from "../common/format.js";
 import { problemList } from "../common/problems.js";
 import {
   Badges,
@@ -47,7 +47,7 @@ export function assetLine(asset, done) {
     setText(score, scoreText(asset));
     setText(time, lastReadingText(asset));
     setText(silence, silenceText(asset));
-    setText(sentence, tellsEvent ? withPageTimes(asset.event.sentence) : "");
+    setText(sentence, tellsEvent ? withPageTimes(asset.event.sentence) : standingText(asset));
     setText(comment, tellsEvent ? latestComment(asset.event) : "");
     setText(learning, asset.learning ? learningText(asset.learning) : "");
     marks.show(asset.marks);
@@ -62,6 +62,12 @@ export function assetLine(asset, done) {
 
 function markLine({ kind, text }) {
   return { node: el("li", {}, el(`b.mark.${kind}`, {}, MARKS[kind].label), " ", text), update() {} };
+}
+
+/** A passed limit, or an alarm that has only paused, gives an asset a severity without an event. */
+function standingText({ standing }) {
+  const told = standing.findLast((message) => message.topic === "event");
+  return told ? `Not yet cleared, from ${timeText(told.time)}: ${withPageTimes(told.text)}` : "";
 }
 
 function latestComment(event) {
