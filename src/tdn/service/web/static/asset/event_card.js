@@ -1,8 +1,12 @@
 // One event: its sentence, what operators said of it, and what can be done with it.
 
 import { KeyedList, button, el, setText } from "../common/dom.js";
-import { counted, timeText } from "../common/format.js";
+import { counted, timeText, withPageTimes } from "../common/format.js";
 import { showBadge } from "../common/status.js";
+
+// A comment with more of either is folded.
+const MOST_CHARACTERS = 200;
+const MOST_LINES = 3;
 
 export function eventCard(actions) {
   let event = null;
@@ -30,7 +34,7 @@ export function eventCard(actions) {
     node.ariaCurrent = String(event.isPicked);
     showBadge(badge, status);
     setText(start, timeText(event.start));
-    setText(sentence, event.sentence);
+    setText(sentence, withPageTimes(event.sentence));
     const extent = event.open ? "still open" : "ended";
     setText(facts, `Kind: ${event.kind} · ${counted(event.alarms, "alarm row")} · ${extent}`);
     said.show(event.acknowledgements.map((x, position) => ({ ...x, position })));
@@ -43,5 +47,20 @@ export function eventCard(actions) {
 
 function saying({ time, author, comment }) {
   const who = `✓ Acknowledged ${timeText(time)}${author && ` by ${author}`}`;
-  return { node: el("li", {}, el("p.note", {}, who), el("p.comment", {}, comment)), update() {} };
+  return { node: el("li", {}, el("p.note", {}, who), ...folded(comment)), update() {} };
+}
+
+function folded(comment) {
+  const text = el("p.comment", {}, comment);
+  if (comment.length <= MOST_CHARACTERS && comment.split("\n").length <= MOST_LINES) return [text];
+  const toggle = button("", fold, ".link");
+
+  function fold() {
+    const isFolded = text.classList.toggle("folded");
+    toggle.ariaExpanded = String(!isFolded);
+    setText(toggle, isFolded ? "Read all" : "Fold");
+  }
+
+  fold();
+  return [text, toggle];
 }

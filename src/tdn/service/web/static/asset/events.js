@@ -2,9 +2,10 @@
 
 import { Reader } from "../common/api.js";
 import { KeyedList, button, el, setText } from "../common/dom.js";
-import { counted, timeText } from "../common/format.js";
+import { counted, iso, timeText } from "../common/format.js";
 import { Poller } from "../common/poller.js";
 import { eventStatus, isBrief } from "../common/status.js";
+import { addressed, setAddress } from "./address.js";
 import { eventCard } from "./event_card.js";
 
 const BATCH = 1_000; // Events in one request. Most are brief.
@@ -14,10 +15,19 @@ const MORE_CARDS = 20;
 export class Events {
   #known = new Map(); // By id.
   #hasOlder = false; // In the store, beyond those that are known.
+  #isLoaded = false;
+  #before = null; // {end, events}: those that were fetched for a period on the charts.
   #most = FIRST_CARDS;
   #pickedId = null;
 
-  #withBrief = el("input", { type: "checkbox", onchange: () => this.#show() });
+  #withBrief = el("input", {
+    type: "checkbox",
+    checked: Boolean(addressed("brief")),
+    onchange: () => {
+      setAddress({ brief: this.#withBrief.checked ? "1" : "" });
+      this.#show();
+    },
+  });
   #briefLabel = el("span");
   #briefChoice = el("label.note", { hidden: true }, this.#withBrief, this.#briefLabel);
   #note = el("p.note");
@@ -47,8 +57,24 @@ export class Events {
     this.#show();
   }
 
+  /** The events that overlap the period and are not brief, newest first. */
+  async lastingIn(reader, { start, end }, isLive) {
+    let events = this.#newestFirst();
+    const isBeyond = this.#hasOlder && !isLive && start < Date.parse(events.at(-1).start);
+    if (!this.#isLoaded || isBeyond) {
+      if (this.#before?.end !== end) {
+        const query = { asset: this.asset, end: iso(end), limit: BATCH };
+        this.#before = { end, events: (await reader.get("api/events", query)).reverse() };
+      }
+      events = this.#before.events;
+    }
+    const overlaps = (event) => Date.parse(event.start) < end && Date.parse(event.end) >= start;
+    return events.filter((event) => overlaps(event) && !isBrief(event, this.limit));
+  }
+
   async #load(reader) {
     const events = await reader.get("api/events", { asset: this.asset, limit: BATCH });
+    this.#isLoaded = true;
     const joinsKnown = events.length === BATCH && this.#known.has(events[0].id);
     if (!joinsKnown) {
       this.#known.clear();

@@ -2,8 +2,9 @@
 
 import { openDialog } from "../actions/dialog.js";
 import { button, el } from "../common/dom.js";
-import { DAY, HOUR, MINUTE } from "../common/format.js";
+import { DAY, HOUR, MINUTE, SECOND, iso, typedTime } from "../common/format.js";
 import { PeriodFields } from "../common/period.js";
+import { addressed, setAddress } from "./address.js";
 
 const SPANS = new Map([
   [MINUTE, "1 min"],
@@ -13,24 +14,27 @@ const SPANS = new Map([
   [DAY, "1 day"],
   [7 * DAY, "7 days"],
   [30 * DAY, "30 days"],
+  [90 * DAY, "90 days"],
   [365 * DAY, "1 year"],
 ]);
 const USUAL_ROWS = 300; // The first span is the shortest that holds so many.
 const FEWEST_ROWS = 10; // A span with fewer is not offered.
-const MOST_SPANS = 5;
+const ZOOM = 3; // Zooming out makes the period so many times as long.
 
 export class Ranges {
-  #span = null;
-  #fixed = null;
+  #asset = null;
+  #span = [...SPANS.keys()].find((span) => spanName(span) === addressed("span")) ?? null;
+  #fixed = addressedPeriod();
   #buttons = new Map([...SPANS].map(([span, x]) => [span, button(x, () => this.#goLive(span))]));
   #custom = button("Period…", () => this.#askPeriod());
+  #wider = button("Zoom out", () => this.#zoomOut());
   #back = button("Back to live", () => this.#goLive(this.#span), ".primary");
 
   node = el(
     "div.ranges",
     {},
     el("span.segments", {}, ...this.#buttons.values(), this.#custom),
-    this.#back,
+    el("span.buttons", {}, this.#wider, this.#back),
   );
 
   /** `shown()` gives the period on the charts. */
@@ -42,10 +46,11 @@ export class Ranges {
     return this.#fixed === null;
   }
 
-  /** Offer the spans that suit rows `step` apart. */
-  suit(step) {
+  /** Offer the spans that suit the asset's rows, which are `step` apart. */
+  suit(asset, step) {
+    this.#asset = asset;
     const spans = [...SPANS.keys()];
-    const offered = spans.filter((span) => span >= FEWEST_ROWS * step).slice(0, MOST_SPANS);
+    const offered = spans.filter((span) => span >= FEWEST_ROWS * step);
     this.#span ??= spans.find((span) => span >= USUAL_ROWS * step) ?? spans.at(-1);
     for (const [span, node] of this.#buttons) {
       node.hidden = !offered.includes(span) && span !== this.#span;
@@ -61,8 +66,20 @@ export class Ranges {
 
   fix(period) {
     this.#fixed = period;
+    const [start, end] = period ? [iso(period.start), iso(period.end)] : [];
+    setAddress({ span: period ? "" : spanName(this.#span), start, end }, { isStep: true });
     this.#mark();
     this.onChange();
+  }
+
+  /** About its middle, but no further into the time after the last row. */
+  #zoomOut() {
+    const period = this.shown();
+    if (!period) return;
+    const length = period.end - period.start;
+    const afterLast = Math.max(Date.parse(this.#asset.time) + SECOND || 0, period.end);
+    const end = Math.min(period.end + (length * (ZOOM - 1)) / 2, afterLast);
+    this.fix({ start: Math.max(end - ZOOM * length, 0), end });
   }
 
   #goLive(span) {
@@ -80,8 +97,22 @@ export class Ranges {
   }
 
   #askPeriod() {
-    const fields = new PeriodFields(this.shown());
+    const fields = new PeriodFields(this.shown(), this.#asset);
     const submit = () => this.fix(fields.read());
     openDialog({ title: "Show a period", content: [fields.node], confirm: "Show", submit });
+  }
+}
+
+function spanName(span) {
+  return SPANS.get(span).replace(" ", "");
+}
+
+/** Null if the address has none that makes sense. */
+function addressedPeriod() {
+  try {
+    const [start, end] = ["start", "end"].map((key) => typedTime(addressed(key)));
+    return start < end ? { start, end } : null;
+  } catch {
+    return null;
   }
 }

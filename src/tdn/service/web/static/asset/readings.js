@@ -1,17 +1,19 @@
 // An asset's charts, with the controls for their period and for a selection.
 
+import { forecastEnd } from "../charts/forecast.js";
+import { loadHours } from "../charts/hours.js";
 import { loadRows, usualStep } from "../charts/rows.js";
 import { button, el, setText } from "../common/dom.js";
-import { SECOND, counted, timeText, whole } from "../common/format.js";
-import { periodText } from "../common/period.js";
+import { HOUR, SECOND, counted, timeText, whole, zoneName } from "../common/format.js";
+import { futureText, periodText } from "../common/period.js";
 import { Poller } from "../common/poller.js";
-import { isBrief } from "../common/status.js";
 import { Ranges } from "./ranges.js";
 import { TagCharts } from "./tag_charts.js";
 
 const PATIENCE = 60 * SECOND; // Many rows of many tags take long. The state is polled apart.
 const CONTEXT_ROWS = 30; // At least, on each side of an event,
 const CONTEXT_SHARE = 0.25; // or this share of its length.
+const FORECAST_MARGIN = 0.02; // Of the span, after the last forecast.
 const BAD_REQUEST = 400;
 const HINT = "Drag across a chart to select a period.";
 
@@ -25,16 +27,16 @@ export class Readings {
     isMinor: true,
   });
   #ranges = new Ranges(() => this.#shownPeriod(), () => this.#onRange());
-  #charts = new TagCharts((period) => this.#onSelect(period));
+  #charts = new TagCharts((period) => this.#onSelect(period), () => this.#reload());
   #shown = el("span.shown");
   #notice = el("p.notice", { role: "status" });
   #selected = el("span.selection", {}, HINT);
   #zoom = button("Zoom in", () => this.#ranges.fix(this.#charts.group.selection));
   #clear = button("Clear", () => this.#charts.group.select(null));
 
-  /** `accept` and `teach` take a period or null, and `onPick` an event or null. */
-  constructor({ accept, teach }, onPick) {
-    this.onPick = onPick;
+  /** `accept` and `teach` take a period or null. `events` is the asset's list of them. */
+  constructor({ accept, teach }, events) {
+    this.events = events;
     const actions = el(
       "span.buttons",
       {},
@@ -65,17 +67,35 @@ export class Readings {
 
   update(asset) {
     this.#asset = asset;
-    this.#ranges.suit(usualStep(asset));
+    this.#ranges.suit(asset, usualStep(asset));
   }
 
   showEvent(event, period) {
     const length = period.end - period.start;
     const context = Math.max(CONTEXT_ROWS * usualStep(this.#asset), length * CONTEXT_SHARE);
     const margin = Math.ceil(context / SECOND) * SECOND;
-    this.#picked = event;
     this.#ranges.fix({ start: period.start - margin, end: period.end + margin });
     this.#charts.group.select(period);
-    this.onPick(event);
+    this.#pick(event);
+    this.#bringIntoSight();
+  }
+
+  /** From before it began to the end of its forecast. */
+  showTrend(trend) {
+    const [start, end] = [Date.parse(trend.since), Math.max(this.#latest(), forecastEnd([trend]))];
+    const margin = Math.max(this.#latest() - start, SECOND) * CONTEXT_SHARE;
+    this.#ranges.fix(inWholeSeconds({ start: start - margin, end: end + margin }));
+    this.#charts.setKind(true); // This comes second, so that Back finds the earlier kind.
+    this.#reload();
+    this.#bringIntoSight();
+  }
+
+  #pick(event) {
+    this.#picked = event;
+    this.events.markPicked(event);
+  }
+
+  #bringIntoSight() {
     const { top } = this.node.getBoundingClientRect();
     if (top < 0 || top > innerHeight / 2) this.node.scrollIntoView();
   }
@@ -86,18 +106,17 @@ export class Readings {
 
   #shownPeriod() {
     const period = this.#ranges.period(this.#latest());
-    if (!period || !this.#ranges.isLive) return period;
-    const floor = (time) => Math.floor(time / SECOND) * SECOND;
-    return { start: floor(period.start), end: floor(period.end) + SECOND };
+    return period && this.#ranges.isLive ? inWholeSeconds(period) : period;
   }
 
   #onRange() {
-    if (this.#ranges.isLive) {
-      this.#picked = null;
-      this.onPick(null);
-    }
-    this.#loaded = null;
+    this.#pick(null);
     this.#charts.group.select(null);
+    this.#reload();
+  }
+
+  #reload() {
+    this.#loaded = null;
     this.#charts.node.ariaBusy = "true";
     setText(this.#shown, "Loading…");
     this.#poller.askNow();
@@ -129,26 +148,47 @@ export class Readings {
       setText(this.#shown, "");
       return setText(this.#notice, "No rows have come yet.");
     }
-    const held = this.#loaded;
-    const isComplete = held && (held.latest === latest || held.latest >= period.end);
-    if (!isComplete) {
-      if (!held) setText(this.#shown, "Loading…");
-      this.#loaded = { rows: await loadRows(reader, asset, period, held?.rows), latest };
-    }
-    const { rows } = this.#loaded;
-    const onCharts = rows.isCut ? { start: rows.time[0], end: period.end } : period;
-    this.#charts.show(asset, rows, onCharts, this.#suspects());
+    const rows = await this.#rowsOf(reader, asset, period, latest);
+    const lasting = await this.events.lastingIn(reader, period, this.#ranges.isLive);
+    const suspects = suspectsOf(this.#picked ? [this.#picked] : lasting);
+    this.#charts.show(asset, rows, this.#onCharts(rows, period), suspects);
     this.#charts.node.ariaBusy = "false";
-    const when = this.#ranges.isLive ? `Live, to ${timeText(latest)} UTC` : periodText(period);
-    setText(this.#shown, `${when} · ${counted(rows.time.length, "row")}`);
-    setText(this.#notice, noticeOf(asset, rows));
+    const live = `Live, to ${timeText(latest)} ${zoneName()}`;
+    const count = counted(rows.time.length, rows.hours ? `${rows.hours}-hour mean` : "row");
+    setText(this.#shown, `${this.#ranges.isLive ? live : periodText(period)} · ${count}`);
+    setText(this.#notice, futureText(period, asset) || noticeOf(asset, rows));
   }
 
-  #suspects() {
-    const open = this.#asset.event;
-    const event = this.#picked ?? (open && !isBrief(open, this.#asset.threshold) ? open : null);
-    return event ? [event.tag_1, event.tag_2, event.tag_3].filter(Boolean) : [];
+  /** Rows, or hours in their place. What is held is kept until there can be more of it. */
+  async #rowsOf(reader, asset, period, latest) {
+    const held = this.#loaded;
+    const grain = held?.rows.hours ? HOUR : 1;
+    const isSame = held && Math.floor(held.latest / grain) === Math.floor(latest / grain);
+    if (isSame || held?.latest >= period.end + grain) return held.rows;
+    if (!held) setText(this.#shown, "Loading…");
+    const heldRows = held?.rows.hours ? null : held?.rows;
+    const hours = !heldRows && (await loadHours(reader, asset, period, this.#charts.showsResiduals));
+    const rows = hours || (await loadRows(reader, asset, period, heldRows));
+    this.#loaded = { rows, latest };
+    return rows;
   }
+
+  /** A live span of hours runs on to the forecasts, by at most its own length. */
+  #onCharts(rows, { start, end }) {
+    if (rows.isCut) return { start: rows.time[0], end };
+    if (!rows.hours || !this.#ranges.isLive) return { start, end };
+    const wanted = forecastEnd(this.#asset.trends) + (end - start) * FORECAST_MARGIN;
+    return { start, end: Math.min(Math.max(wanted, end), 2 * end - start) };
+  }
+}
+
+function inWholeSeconds({ start, end }) {
+  const floor = (time) => Math.floor(time / SECOND) * SECOND;
+  return { start: floor(start), end: floor(end) + SECOND };
+}
+
+function suspectsOf(events) {
+  return [...new Set(events.flatMap((x) => [x.tag_1, x.tag_2, x.tag_3]).filter(Boolean))];
 }
 
 function noticeOf(asset, rows) {
@@ -158,5 +198,6 @@ function noticeOf(asset, rows) {
   }
   if (rows.time.length) return "";
   const stored = asset.first_time ? ` Stored rows begin at ${timeText(asset.first_time)}.` : "";
-  return `There are no rows in this period.${stored}`;
+  const last = asset.time ? ` The last row is from ${timeText(asset.time)}.` : "";
+  return `There are no rows in this period.${stored}${last}`;
 }

@@ -8,10 +8,12 @@ import { el, setText } from "../common/dom.js";
 import { periodOfEvent } from "../common/period.js";
 import { Poller } from "../common/poller.js";
 import { learnUser } from "../common/session.js";
+import { Condition } from "./condition.js";
 import { Events } from "./events.js";
 import { Learning } from "./learning.js";
-import { Summary } from "./summary.js";
+import { Messages } from "./messages.js";
 import { Readings } from "./readings.js";
+import { Summary } from "./summary.js";
 import { Versions } from "./versions.js";
 
 const NOT_FOUND = 404;
@@ -32,16 +34,19 @@ export class AssetView {
     this.summary = new Summary(name);
     this.learning = new Learning(this.#onNewMonitor);
     this.summary.node.append(this.learning.node);
-    this.readings = new Readings(changeMonitor, (event) => this.events.markPicked(event));
     this.events = new Events(name, {
       show: (event) => this.readings.showEvent(event, periodOf(event)),
       acknowledge: (event) => forms.acknowledge(event, this.#onAcknowledged),
       accept: (event) => changeMonitor.accept(periodOf(event)),
       teach: (event) => changeMonitor.teach(periodOf(event)),
     });
+    this.readings = new Readings(changeMonitor, this.events);
+    this.condition = new Condition((trend) => this.readings.showTrend(trend));
+    this.messages = new Messages(name);
     this.versions = new Versions(name, this.#onNewMonitor);
     this.shelves = new Shelves(() => this.#poller.askNow());
-    const side = el("aside", {}, this.events.node, this.shelves.node, this.versions.node);
+    const panels = [this.condition, this.events, this.messages, this.shelves, this.versions];
+    const side = el("aside", {}, ...panels.map((panel) => panel.node));
     this.body = el("div.columns", { hidden: true }, side, this.readings.node);
     this.node = el("div.asset", {}, this.summary.node, this.#missing, this.#changed, this.body);
   }
@@ -53,6 +58,7 @@ export class AssetView {
   stop() {
     this.#poller.stop();
     this.events.poller.stop();
+    this.messages.poller.stop();
     this.readings.stop();
   }
 
@@ -74,12 +80,14 @@ export class AssetView {
     this.body.hidden = false;
     this.summary.update(asset);
     this.learning.update(asset);
+    this.condition.update(asset);
     this.versions.update(asset);
     this.shelves.update(asset);
     this.readings.update(asset);
     this.events.limit = asset.threshold;
     if (isFirst) {
       this.events.poller.start();
+      this.messages.poller.start();
       this.readings.start();
     }
   }

@@ -50,7 +50,7 @@ export class Chart {
     setText(this.#title, plot.title);
     setText(this.#detail, plot.detail);
     this.#suspect.hidden = !plot.isSuspect;
-    this.#canvas.ariaLabel = `${plot.title} against ${plot.isScore ? "its limit" : "expected"}`;
+    this.#canvas.ariaLabel = plot.label;
     this.node.classList.toggle("of-score", Boolean(plot.isScore));
     this.showValues();
     this.redraw();
@@ -63,14 +63,15 @@ export class Chart {
 
   /** Those of the row nearest to the cursor, or else of the last row. */
   showValues() {
-    const { time, state, step } = this.plot.rows;
+    const { time, state, step, hours } = this.plot.rows;
     const { cursor, period } = this.group;
     const row = cursor === null ? time.length - 1 : nearest(time, cursor);
     const reach = Math.max((GAP * step) / 2, (period.end - period.start) / 200);
     const isNear = row >= 0 && (cursor === null || Math.abs(time[row] - cursor) <= reach);
     const [main, reference] = isNear ? this.plot.values(row) : ["no row", ""];
     const tellsTime = isNear && (cursor !== null || this.plot.isScore);
-    setText(this.#when, tellsTime ? `${exactText(time[row])} · ${state[row].replace("_", " ")}` : "");
+    const kind = hours ? `mean of ${hours} h` : state[row]?.replace("_", " ");
+    setText(this.#when, tellsTime ? `${exactText(time[row])} · ${kind}` : "");
     setText(this.#main, main);
     setText(this.#reference, reference);
   }

@@ -6,6 +6,7 @@ import { bands, strokes } from "./strokes.js";
 const TICK_ROOM = 110; // For a date.
 const LABEL_GAP = 6;
 const ALARM_BAR = 3; // Along the top of alarm rows, which so differ from others by more than colour.
+const DASHES = [6, 4];
 const DOT = 1.6; // The radius of a reading that has no neighbour.
 
 /** `area` is the element that marks where, within the canvas, the data go. */
@@ -31,8 +32,12 @@ export function paint(canvas, area, plot, period) {
   pen.clip();
   paintBands(frame, plot.rows);
   if (!axis) return;
-  pen.setLineDash(plot.isScore ? [6, 4] : []);
-  paintLine(frame, plot.rows, plot.reference, plot.isScore ? "limit" : "expected");
+  if (plot.forecast) paintForecast(frame, plot.forecast);
+  if (plot.spread?.length) paintSpread(frame, plot.rows, plot.spread);
+  pen.setLineDash(DASHES);
+  for (const limit of plot.limits ?? []) paintLimit(frame, limit);
+  pen.setLineDash(plot.isScore ? DASHES : []);
+  if (plot.reference) paintLine(frame, plot.rows, plot.reference, plot.isScore ? "limit" : "expected");
   pen.setLineDash([]);
   paintLine(frame, plot.rows, plot.main, "reading");
 }
@@ -63,6 +68,31 @@ function paintBands({ pen, top, height, colour, x }, rows) {
     pen.fillStyle = bar;
     if (state === "alarm") pen.fillRect(x(start), top, width, ALARM_BAR);
   }
+}
+
+/** The interval is a band, and the likely time a line. */
+function paintForecast({ pen, left, top, width, height, colour, x }, { likely, earliest, latest }) {
+  const [from, to] = [earliest, latest].map((time) => Math.min(x(time), left + width));
+  pen.fillStyle = colour("interval");
+  pen.fillRect(from, top, to - from, height);
+  pen.fillStyle = colour("forecast");
+  pen.fillRect(x(likely) - 1, top, 2, height);
+}
+
+function paintSpread({ pen, colour, x, y }, { time, step }, [least, greatest]) {
+  pen.fillStyle = colour("spread");
+  const width = Math.max(x(step) - x(0), 1);
+  time.forEach((middle, row) => {
+    pen.fillRect(x(middle) - width / 2, y(greatest[row]), width, y(least[row]) - y(greatest[row]));
+  });
+}
+
+function paintLimit({ pen, left, width, colour, y }, limit) {
+  Object.assign(pen, { strokeStyle: colour("limit"), lineWidth: 1 });
+  pen.beginPath();
+  pen.moveTo(left, y(limit));
+  pen.lineTo(left + width, y(limit));
+  pen.stroke();
 }
 
 function paintLine({ pen, colour, x, y }, rows, values, kind) {

@@ -34,10 +34,13 @@ export function firstFrom(times, time) {
   return low;
 }
 
+export function mostRows(asset) {
+  return Math.min(MOST_ROWS, Math.floor(MOST_CELLS / (2 * asset.tags.length + OTHER_COLUMNS)));
+}
+
 /** The rows of `period`. `held` is an earlier result for the same period, or one that it follows. */
 export async function loadRows(reader, asset, period, held) {
-  const width = 2 * asset.tags.length + OTHER_COLUMNS;
-  const most = Math.min(MOST_ROWS, Math.floor(MOST_CELLS / width));
+  const most = mostRows(asset);
   const ask = async (part, limit) => {
     const query = { ...periodQuery(part), limit };
     return columns(await reader.get(assetPath(asset.name, "/readings"), query));

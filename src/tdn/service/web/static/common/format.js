@@ -11,7 +11,17 @@ export const DAY = 24 * HOUR;
 
 const TYPED_TIME =
   /^(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d)(:\d\d)?(\.\d{1,3})?)? ?(Z|UTC|[+-]\d\d:\d\d)?$/;
-const WRITTEN_TIME = /(\d{4}-\d\d-\d\d)[ T](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(?: UTC|Z|\+00:00)/g;
+const MONTHS = [
+  ...["January", "February", "March", "April", "May", "June", "July"],
+  ...["August", "September", "October", "November", "December"],
+];
+const DATE = String.raw`\d{4}-\d\d-\d\d|\d\d? (?:${MONTHS.join("|")}) \d{4}`;
+const CLOCK = String.raw`\d\d:\d\d(?::\d\d(?:\.\d+)?)?`;
+// A stretch that ends on the day of its start gives only the clock for its end.
+const WRITTEN_TIME = new RegExp(
+  String.raw`(${DATE})[ T](${CLOCK})(?: UTC|Z|\+00:00)(?: to (${CLOCK}) UTC)?`,
+  "g",
+);
 const PARTS = { second: [0, 19], exact: [0, 23], date: [0, 10], clock: [11, 19], minute: [11, 16] };
 
 export function iso(time) {
@@ -26,19 +36,26 @@ export function timeText(time, part = "second") {
 
 /** With milliseconds only if it has any, and with its offset only if the clocks show it twice. */
 export function exactText(time) {
-  const text = timeText(time, time % SECOND ? "exact" : "second");
-  const wall = wallTime(new Date(time).getTime());
+  const moment = new Date(time).getTime();
+  const [text, wall] = [timeText(moment, moment % SECOND ? "exact" : "second"), wallTime(moment)];
   if (timesAt(wall).length < 2) return text;
-  const offset = wall - new Date(time);
+  const offset = wall - moment;
   return `${text} ${offset < 0 ? "-" : "+"}${iso(Math.abs(offset)).slice(11, 16)}`;
 }
 
 /** One of the service's sentences, with its times written like all others on the page. */
 export function withPageTimes(sentence) {
-  return sentence.replace(WRITTEN_TIME, (written, date, clock) => {
-    const time = Date.parse(`${date}T${clock}Z`);
-    return Number.isNaN(time) ? written : exactText(time);
+  return sentence.replace(WRITTEN_TIME, (written, date, ...rest) => {
+    const clocks = rest.slice(0, 2).filter(Boolean);
+    const times = clocks.map((clock) => Date.parse(`${isoDate(date)}T${clock}Z`));
+    return times.some(Number.isNaN) ? written : times.map(exactText).join(" to ");
   });
+}
+
+function isoDate(date) {
+  const [day, month, year] = date.split(" ");
+  const padded = (number) => String(number).padStart(2, "0");
+  return month ? `${year}-${padded(MONTHS.indexOf(month) + 1)}-${padded(day)}` : date;
 }
 
 /** It is in the chosen zone unless it names its own. What would roll over into March is refused. */

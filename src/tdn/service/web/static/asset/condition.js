@@ -1,0 +1,54 @@
+// What is going on with an asset besides its events: open trends, lost tags and shelves.
+
+import { forecastText } from "../charts/forecast.js";
+import { KeyedList, button, el, lineList, setText } from "../common/dom.js";
+import { exactText, figure, timeText } from "../common/format.js";
+
+export class Condition {
+  #lost = lineList("ul.warnings");
+  #shelves = lineList("ul.entries.shelves");
+  #note = el("p.note");
+
+  /** `show(trend)` puts it on the charts. */
+  constructor(show) {
+    this.trends = new KeyedList(el("ul.entries.trends"), (x) => x.tag, () => trendLine(show));
+    const parts = [this.#lost.node, this.trends.node, this.#note, this.#shelves.node];
+    this.node = el("section.panel.condition", {}, el("h2", {}, "Condition"), ...parts);
+  }
+
+  update({ lost, shelves, trends, follows_trends }) {
+    this.#lost.show(lost.map(lostText));
+    this.#shelves.show(shelves.map(shelfText));
+    this.trends.show(trends);
+    const none = follows_trends ? "No open trends." : "Its monitor does not watch for trends.";
+    setText(this.#note, trends.length ? "" : none);
+  }
+}
+
+function lostText({ tag, since }) {
+  return `${tag || "The whole feed"} has been lost since ${timeText(since)}, and is not watched.`;
+}
+
+function shelfText({ tag, until, reason, author }) {
+  const who = author ? ` by ${author}` : "";
+  return `${tag || "The whole asset"} is shelved until ${exactText(until)}${who}: ${reason}`;
+}
+
+function trendLine(show) {
+  let trend = null;
+  const [title, course, outlook] = [el("b"), el("p"), el("p")];
+  const head = el("div.spread", {}, title, button("Show trend", () => show(trend)));
+
+  function update(latest) {
+    trend = latest;
+    const { tag, size, unit, rate_per_day: rate, since } = trend;
+    const amount = (value) => `${figure(Math.abs(value), 2)} ${unit}`.trim();
+    const change = rate ? `, ${rate > 0 ? "rising" : "falling"} by ${amount(rate)} a day` : "";
+    const level = `${amount(size)} ${size > 0 ? "above" : "below"} expected`;
+    setText(title, `${size > 0 ? "↗" : "↘"} ${tag}`);
+    setText(course, `It has drifted since ${timeText(since)}, and is ${level}${change}.`);
+    setText(outlook, forecastText(trend));
+  }
+
+  return { node: el("li", {}, head, course, outlook), update };
+}
