@@ -1,16 +1,20 @@
 """An asset's view, in Chromium: trends over months, suspects, the address and time zones."""
 
 import re
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
 import pytest
 from helpers.service_rig import START, TAGS, Rig, plant_rows, wait_for, with_fault
 from playwright.sync_api import expect
-from test_page import at, browser, press, served, visit  # noqa: F401
+from service import test_page
+from service.test_page import press
 
 import tdn
 from tdn.service.web.server import WebServer
+
+browser, visit = test_page.browser, test_page.visit
 
 ZONE = "Europe/Berlin"
 WORN = plant_rows(1500, period=600.0)
@@ -61,7 +65,7 @@ def chart_of(page, title):
 
 
 def test_a_trend_is_shown_by_the_hour_with_its_limit_and_forecast(plant, visit):
-    plant.actions.shelve("worn", pd.Timestamp("2100-01-01").value, "New <b>seal", TAGS[1], "")
+    plant.actions.shelve("worn", TAGS[1], pd.Timestamp("2100-01-01").value, "", "New <b>seal")
     asset, page = plant.views.asset("worn"), visit(plant, "worn")
     trend, condition = asset["trends"][0], page.locator(".condition")
     dates = [trend[x] for x in ("reaches_earliest", "reaches", "reaches_latest")]
@@ -71,8 +75,8 @@ def test_a_trend_is_shown_by_the_hour_with_its_limit_and_forecast(plant, visit):
     )
     expect(condition).to_contain_text(f"{TAGS[2]} has been lost since")
     expect(condition).to_contain_text("shelved until 2100-01-01 01:00:00: New <b>seal")
-    expect(page.locator(".facts")).to_contain_text(asset["severity"])
-    expect(page.locator(".facts")).to_contain_text("× its alarm limit")
+    expect(page.locator(".summary .severity")).to_have_text(asset["severity"].title())
+    expect(page.locator(".facts")).to_contain_text(f"{asset['score'] / asset['threshold']:.3g}")
     newest = page.locator(".latest-messages li").first
     expect(newest).to_contain_text(local(plant.views.messages("worn")[-1]["time"]))
 
@@ -85,7 +89,7 @@ def test_a_trend_is_shown_by_the_hour_with_its_limit_and_forecast(plant, visit):
     chart = chart_of(page, TAGS[0])
     expect(chart).to_contain_text("high limit 20")
     chart.scroll_into_view_if_needed()
-    start, end = (pd.Timestamp(x) for x in re.findall(r"(?:start|end)=([^&]+)", page.url))
+    start, end = (pd.Timestamp(x) for x in re.findall(r"(?:start|end)=([^&]+)", unquote(page.url)))
     shares = [(pd.Timestamp(x) - start) / (end - start) for x in dates]
     band = wait_for(lambda: chart.evaluate(COLUMNS_OF, [243, 181, 58]))
     line = chart.evaluate(COLUMNS_OF, [176, 111, 0])
@@ -142,7 +146,7 @@ def test_times_are_shown_and_typed_in_the_chosen_zone(plant, visit):
         press(page, "Cancel")
     for choice, zone in [("browser", "Asia/Kolkata"), ("utc", "UTC"), ("plant", ZONE)]:
         page.get_by_label("Times are in").select_option(choice)
-        expect(page.locator(".facts")).to_contain_text(local(1499, zone))
+        expect(page.locator(".shown")).to_contain_text(f"Live, to {local(1499, zone)}")
         sentences = page.locator(".event .sentence")
         expect(sentences.first).to_contain_text(f"since {local(1300, zone)}")
         expect(sentences.last).to_contain_text(f"{local(200, zone)} to {local(ended, zone)}")

@@ -3,6 +3,7 @@
 import { KeyedList, el, setText } from "../common/dom.js";
 import { timeText, withPageTimes } from "../common/format.js";
 import { Poller } from "../common/poller.js";
+import { showSeverity } from "../common/status.js";
 
 const MOST_MESSAGES = 5;
 
@@ -25,7 +26,9 @@ export class Messages {
 }
 
 function messageLine({ time, severity, reason, text, held }) {
-  const facts = [timeText(time), severity, reason, held && "held back"].filter(Boolean);
-  const lines = [el("p.note", {}, facts.join(" · ")), el("p", {}, withPageTimes(text))];
-  return { node: el("li", {}, ...lines), update() {} };
+  const facts = [timeText(time), reason, held && "held back"].filter(Boolean).join(" · ");
+  const badge = el("span");
+  showSeverity(badge, severity);
+  const head = el("div.spread", {}, el("span.note", {}, facts), badge);
+  return { node: el("li", {}, head, el("p", {}, withPageTimes(text))), update() {} };
 }

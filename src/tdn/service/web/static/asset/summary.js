@@ -9,6 +9,7 @@ import {
   STATUSES,
   lastReadingText,
   scoreText,
+  showSeverity,
   silenceText,
   statusOf,
 } from "../common/status.js";
@@ -22,6 +23,7 @@ const MEANINGS = {
 
 export class Summary {
   #badges = new Badges();
+  #severity = el("span");
   #facts = { score: el("dd", { title: SCORE_MEANING }), time: el("dd"), source: el("dd") };
   #meaning = el("p.meaning");
   #problems = problemList();
@@ -35,12 +37,14 @@ export class Summary {
       fact("Last reading", this.#facts.time),
       fact("Source", this.#facts.source),
     );
-    const heading = el("div.heading", {}, el("h1", { tabIndex: -1 }, name), this.#badges.node, facts);
+    const title = el("h1", { tabIndex: -1 }, name);
+    const heading = el("div.heading", {}, title, this.#badges.node, this.#severity, facts);
     this.node = el("div.summary", {}, heading, this.#meaning, this.#problems.node);
   }
 
   update(asset) {
     this.#badges.update(asset);
+    showSeverity(this.#severity, asset.severity);
     setText(this.#facts.score, scoreText(asset));
     setText(this.#facts.time, [lastReadingText(asset), silenceText(asset)].filter(Boolean).join(" · "));
     setText(this.#facts.source, asset.source);
