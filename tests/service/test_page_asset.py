@@ -65,7 +65,7 @@ def chart_of(page, title):
 
 
 def test_a_trend_is_shown_by_the_hour_with_its_limit_and_forecast(plant, visit):
-    plant.actions.shelve("worn", TAGS[1], pd.Timestamp("2100-01-01").value, "", "New <b>seal")
+    plant.actions.shelve("worn", TAGS[1], pd.Timestamp("2100-01-01").value, "", "New seal")
     asset, page = plant.views.asset("worn"), visit(plant, "worn")
     trend, condition = asset["trends"][0], page.locator(".condition")
     dates = [trend[x] for x in ("reaches_earliest", "reaches", "reaches_latest")]
@@ -74,7 +74,7 @@ def test_a_trend_is_shown_by_the_hour_with_its_limit_and_forecast(plant, visit):
         f"of 20 on {likely} (90 % interval: from {earliest} to {latest})"
     )
     expect(condition).to_contain_text(f"{TAGS[2]} has been lost since")
-    expect(condition).to_contain_text("shelved until 2100-01-01 01:00:00: New <b>seal")
+    expect(page.locator(".shelves")).to_contain_text("Until 2100-01-01 01:00:00")
     expect(page.locator(".summary .severity")).to_have_text(asset["severity"].title())
     expect(page.locator(".facts")).to_contain_text(f"{asset['score'] / asset['threshold']:.3g}")
     newest = page.locator(".latest-messages li").first

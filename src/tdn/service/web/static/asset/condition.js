@@ -1,24 +1,22 @@
-// What is going on with an asset besides its events: open trends, lost tags and shelves.
+// What is going on with an asset besides its events: lost tags and open trends.
 
 import { forecastText } from "../charts/forecast.js";
 import { KeyedList, button, el, lineList, setText } from "../common/dom.js";
-import { exactText, figure, timeText } from "../common/format.js";
+import { figure, timeText } from "../common/format.js";
 
 export class Condition {
   #lost = lineList("ul.warnings");
-  #shelves = lineList("ul.entries.shelves");
   #note = el("p.note");
 
   /** `show(trend)` puts it on the charts. */
   constructor(show) {
     this.trends = new KeyedList(el("ul.entries.trends"), (x) => x.tag, () => trendLine(show));
-    const parts = [this.#lost.node, this.trends.node, this.#note, this.#shelves.node];
+    const parts = [this.#lost.node, this.trends.node, this.#note];
     this.node = el("section.panel.condition", {}, el("h2", {}, "Condition"), ...parts);
   }
 
-  update({ lost, shelves, trends, follows_trends }) {
+  update({ lost, trends, follows_trends }) {
     this.#lost.show(lost.map(lostText));
-    this.#shelves.show(shelves.map(shelfText));
     this.trends.show(trends);
     const none = follows_trends ? "No open trends." : "Its monitor does not watch for trends.";
     setText(this.#note, trends.length ? "" : none);
@@ -27,11 +25,6 @@ export class Condition {
 
 function lostText({ tag, since }) {
   return `${tag || "The whole feed"} has been lost since ${timeText(since)}, and is not watched.`;
-}
-
-function shelfText({ tag, until, reason, author }) {
-  const who = author ? ` by ${author}` : "";
-  return `${tag || "The whole asset"} is shelved until ${exactText(until)}${who}: ${reason}`;
 }
 
 function trendLine(show) {
