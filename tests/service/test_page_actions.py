@@ -67,7 +67,7 @@ def test_each_undo_names_what_goes_and_what_takes_over(plant, visit):
     page = visit(plant, "undone")
     for going, coming, listed in [(TAGS[1], 2, 4), (TAGS[0], 1, 5)]:
         press(page, "Undo…")
-        expect(page.locator(".going")).to_have_text(f"Tuned {going}.")
+        expect(page.locator(".going")).to_have_text(f"Tuned high of {going} to 999.")
         expect(page.get_by_role("dialog")).to_contain_text(f"version {coming} takes over")
         press(page, "Undo")
         expect(page.locator(".versions li")).to_have_count(listed)

@@ -105,7 +105,8 @@ class Monitor(Pipeline, kind="monitor"):
         """A new monitor whose events say `looks_like` this name when they are like these rows.
 
         This one is not changed, and both give the same scores. The other arguments are as for
-        `accept`. A name that is known already gains an example.
+        `accept`. A name that is known already gains an example. Rows that were taught under
+        another name lose that one.
         """
         name = checked_name(name)
         table, chosen = self._chosen(rows, periods, options)

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any
 
 from tdn.arrays import Mask
@@ -15,6 +16,7 @@ from tdn.monitoring.explain.taught.teaching import (
     without,
     without_earlier_names,
 )
+from tdn.monitoring.messages.tuning import TagTuning
 from tdn.monitoring.monitor import Monitor
 from tdn.service.actions.caretaker import Caretaker
 from tdn.service.actions.fitter import Fitter
@@ -115,8 +117,7 @@ class Actions:
             new = old.tune(tuning)
             if new.tuning == old.tuning:
                 raise TdnError(f"This changes nothing: {name} is tuned so already.")
-            reason = f"Tuned {listing(list(tuning))}."
-            return self.proposals.add(asset, "tune", base, old, new, reason)
+            return self.proposals.add(asset, "tune", base, old, new, _tuning_reason(old, new))
 
     def propose_accepting(self, name: str, start: int, end: int) -> Json:
         asset = self._views.find(name)
@@ -215,6 +216,18 @@ class Actions:
                 raise TdnError(f"The period has over {most:,} rows. Choose a shorter one.")
             table, _ = asset.stored_rows(db, end=end, limit=rows + WARM_UP_ROWS)
         return table, table.times >= start
+
+
+def _tuning_reason(old: Monitor, new: Monitor) -> str:
+    """With the values that change, so that two changes to one tag can be told apart."""
+    changes = []
+    for tag in old.tags:
+        before, after = (asdict((x.tuning or {}).get(tag, TagTuning())) for x in (old, new))
+        for key, value in after.items():
+            if value != before[key]:
+                text = f"{value:.12g}" if isinstance(value, float) else value or "none"
+                changes.append(f"{key} of {tag} to {text}")
+    return f"Tuned {listing(changes)}."
 
 
 def _known_tag(asset: Asset, tag: str) -> str:

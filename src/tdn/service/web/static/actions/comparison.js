@@ -68,7 +68,7 @@ function pastFaults(faults) {
   if (!faults) return [];
   const { checked, unchecked, quiet } = faults;
   const lines = quiet.map(({ start, sentence, old_alarms, new_alarms }) => {
-    const alarms = `${counted(old_alarms, "alarm row")} now, ${whole(new_alarms)} then`;
+    const alarms = `from ${counted(old_alarms, "alarm row")} down to ${whole(new_alarms)}`;
     const effect = new_alarms < old_alarms / 2 ? alarms : "no message any more";
     return el("li", {}, el("b", {}, `${timeText(start)}, ${effect}. `), withPageTimes(sentence));
   });
