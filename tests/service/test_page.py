@@ -126,7 +126,8 @@ def test_the_fleet_is_worst_first_and_updates_under_the_operators_hands(plant, v
 
     wait_for(lambda: order() == ["seen", "silent", "well", "stray", "faulty"])
     expect(page.locator("li.line", has_text="stray")).to_contain_text("Brief alarm")
-    expect(page.locator("li.line", has_text="seen")).to_contain_text("Fitter is on the way")
+    seen = page.locator("li.line", has=page.get_by_role("link", name="seen"))
+    expect(seen).to_contain_text("Fitter is on the way")
     link = page.get_by_role("link", name="faulty")
     link.focus()
     plant.feed(LONG_FAULT[200:250], "faulty")
@@ -326,7 +327,7 @@ def test_a_lost_source_target_or_service_never_looks_healthy(tmp_path, visit):
         rig.source.connected = False
         expect(page.locator(".warnings")).to_contain_text("fake is not connected")
         expect(page.locator("aside")).to_contain_text(MARKUP)
-        expect(page.locator(".assets .badge")).to_have_text(["▲ Alarm", "◆ No data"])
+        expect(page.locator(".assets .badge")).to_have_text(["▲ Alarm", "◆ No data", "Critical"])
         banner = page.locator("#lost")
         page.context.set_offline(True)
         expect(banner).to_be_visible()
