@@ -19,7 +19,8 @@ browser, visit = test_page.browser, test_page.visit
 ZONE = "Europe/Berlin"
 WORN = plant_rows(1500, period=600.0)
 WORN[TAGS[0]] += 0.002 * np.maximum(np.arange(len(WORN)) - 200, 0)
-WORN.loc[1400:, TAGS[2]] = np.nan
+LOST = plant_rows(600)
+LOST.loc[100:, TAGS[2]] = np.nan
 TWO_FAULTS = with_fault(with_fault(plant_rows(1500), 200, 300, TAGS[3]), 1300, 1500, TAGS[0])
 COLUMNS_OF = """(figure, [red, green, blue]) => {
     const [canvas, area] = [figure.querySelector("canvas"), figure.querySelector(".area")];
@@ -34,14 +35,15 @@ COLUMNS_OF = """(figure, [red, green, blue]) => {
 def plant(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plant")
     slow = tdn.fit(plant_rows(3000, seed=0, period=600.0), model="hotelling")
-    slow.tune({TAGS[0]: {"high": 20}}).save(folder / "slow.tdn")
+    slow.tune({TAGS[0]: {"high": 5}}).save(folder / "slow.tdn")
     usual = {"silent_after": "1h"}
-    assets = {"two": usual, "worn": usual | {"monitor": "slow.tdn"}}
+    assets = {"two": usual, "lost": usual, "worn": usual | {"monitor": "slow.tdn"}}
     with Rig(folder, assets, listen="127.0.0.1:0", timezone=ZONE) as rig:
         rig.web = WebServer(rig.plant.web)
         rig.web.start(rig.engine, rig.views, rig.actions, None)
         rig.feed(TWO_FAULTS, "two")
         rig.feed(WORN, "worn")
+        rig.feed(LOST, "lost")
         yield rig
         rig.web.stop()
         rig.web.close()
@@ -71,9 +73,8 @@ def test_a_trend_is_shown_by_the_hour_with_its_limit_and_forecast(plant, visit):
     dates = [trend[x] for x in ("reaches_earliest", "reaches", "reaches_latest")]
     earliest, likely, latest = (local(x)[:10] for x in dates)
     expect(condition).to_contain_text(
-        f"of 20 on {likely} (90 % interval: from {earliest} to {latest})"
+        f"of 5 on {likely} (90 % interval: from {earliest} to {latest})"
     )
-    expect(condition).to_contain_text(f"{TAGS[2]} has been lost since")
     expect(page.locator(".shelves")).to_contain_text("Until 2100-01-01 01:00:00")
     expect(page.locator(".summary .severity")).to_have_text(asset["severity"].title())
     expect(page.locator(".facts")).to_contain_text(f"{asset['score'] / asset['threshold']:.3g}")
@@ -87,7 +88,7 @@ def test_a_trend_is_shown_by_the_hour_with_its_limit_and_forecast(plant, visit):
     shown = chart_of(page, f"{TAGS[0]} less expected").locator(".values b")
     assert float(shown.inner_text()) == pytest.approx(residual, rel=0.005)
     chart = chart_of(page, TAGS[0])
-    expect(chart).to_contain_text("high limit 20")
+    expect(chart).to_contain_text("high limit 5")
     chart.scroll_into_view_if_needed()
     start, end = (pd.Timestamp(x) for x in re.findall(r"(?:start|end)=([^&]+)", unquote(page.url)))
     shares = [(pd.Timestamp(x) - start) / (end - start) for x in dates]
@@ -129,7 +130,10 @@ def test_suspects_follow_the_period_and_the_address_holds_it(plant, visit):
 
 
 def test_times_are_shown_and_typed_in_the_chosen_zone(plant, visit):
-    event, ended = plant.views.asset("two")["event"], plant.views.events("two")[0]["end"]
+    event, ended = (
+        plant.views.asset("two")["event"],
+        next(x["end"] for x in plant.views.events("two") if x["alarms"] > 50),
+    )
     plant.actions.acknowledge(event["id"], "", "A long story. " * 100)
     page = visit(plant, "two")
     comment = page.locator(".comment")
@@ -151,6 +155,12 @@ def test_times_are_shown_and_typed_in_the_chosen_zone(plant, visit):
         expect(sentences.first).to_contain_text(f"since {local(1300, zone)}")
         expect(sentences.last).to_contain_text(f"{local(200, zone)} to {local(ended, zone)}")
         assert "March" not in page.locator("main").inner_text()
+
+
+def test_a_lost_tag_is_named(plant, visit):
+    since = local(plant.views.asset("lost")["lost"][0]["since"])
+    condition = visit(plant, "lost").locator(".condition")
+    expect(condition).to_contain_text(f"{TAGS[2]} has been lost since {since}")
 
 
 def test_an_unknown_zone_is_refused(tmp_path):
