@@ -78,7 +78,8 @@ def without_earlier_names(pipeline: P) -> P:
 
     They are known by their times, so this is only for examples that come from one history.
     """
-    *earlier, latest = pipeline.taught or ()
+    assert pipeline.taught
+    *earlier, latest = pipeline.taught
     kept = [x for x in earlier if x.name == latest.name or not _overlap(x, latest)]
     return dataclasses.replace(pipeline, taught=[*kept, latest])
 
