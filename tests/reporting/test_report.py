@@ -14,7 +14,9 @@ from plotly.offline import get_plotlyjs
 
 import tdn
 from tdn.reporting.charts import Charts, extremes
-from tdn.reporting.report import MOST_CHARTS, OPEN_CHARTS, Report
+from tdn.reporting.data_faults import Spell
+from tdn.reporting.report import MOST_CHARTS, MOST_LISTED, OPEN_CHARTS, Report
+from tdn.reporting.thinning import line_and_band
 
 TAGS = ["</script><img src=x onerror=alert(1)>", "<b>b</b>", "{{ c }}"]
 OFFLINE = [
@@ -84,7 +86,8 @@ def test_the_report_in_a_browser(monitor):
         assert page.inner_text("#verdict") == "The plant departed from normal operation."
         worst, second = page.locator("#notable .event > summary").all_inner_texts()[:2]
         assert worst.startswith(TAGS[0]) and second.startswith(TAGS[1]) and worst in printed
-        reading, expected = page.evaluate("document.getElementById('event0').data.map(t => t.y)")
+        lines = "document.getElementById('event0').data.filter(t => !t.fill).map(t => t.y)"
+        reading, expected = page.evaluate(lines)
         middle = slice(len(expected) * 2 // 5, len(expected) * 3 // 5)
         assert np.mean(reading[middle]) == pytest.approx(truth + 20, abs=3)
         assert np.mean(expected[middle]) == pytest.approx(truth, abs=3)
@@ -111,7 +114,7 @@ def test_a_thousand_events_make_a_small_page_that_fits_a_phone(monitor):
     assert Path("r.html").stat().st_size < len(get_plotlyjs()) + 3e6
     with browsed("r.html", width=380) as page:
         assert page.locator(".event .js-plotly-plot").count() == OPEN_CHARTS
-        assert f"And {len(report.notable) - MOST_CHARTS:,} more" in page.text_content("#further")
+        assert page.locator("#notable .event").count() == min(len(report.notable), MOST_LISTED)
         assert page.evaluate("document.documentElement.scrollWidth") <= 380
 
 
@@ -127,14 +130,6 @@ def test_one_wild_reading_neither_leads_the_events_nor_flattens_a_long_one(monit
     low, high = long["layout"]["yaxis"]["range"]
     assert low < np.median(rows[:, 0]) < np.median(rows[1000:1600, 0]) < high < 1e3
     assert long["clipped"] and not wild["clipped"]
-
-
-def test_a_sentence_gives_the_size_that_its_chart_shows(monitor):
-    rows = correlated(2000, 3, seed=1)
-    rows[1000:, 0] += 20
-    report = report_of(tdn.load(monitor), rows)
-    report.scores.expected[:, 0] = rows[:, 0] - 37
-    assert "37 high" in report.sentence(report.events[0])
 
 
 def test_a_long_normal_file_is_called_normal_and_a_small_lasting_bias_is_not():
@@ -195,3 +190,86 @@ def test_the_page_opens_with_what_is_wearing():
         text = page.locator("#wearing").text_content()
     assert f"{TAGS[0]} reads" in text and f"should first pass its high limit of {high} on" in text
     assert "Forecast first pass" in text
+
+
+def test_zooming_draws_only_readings_that_happened_and_fits_the_scale(monitor):
+    rows = correlated(30_000, 3, seed=1)
+    rows[5_000:9_000, 0] += 60
+    rows[5_010:5_012, 0] -= 60  # A short recovery.
+    rows[20_000, 0] += 5_000
+    Path("r.html").write_text(report_of(tdn.load(monitor), rows).html("f", "m"), encoding="utf-8")
+    with browsed("r.html") as page:
+        for name in ("tag0", "event0"):
+            line, band = page.evaluate(f"{name}.data.slice(0, 2).map(t => [t.x, t.y])")
+            x, y = np.array(line, float)
+            drawn = x[~np.isnan(y)].astype(int)
+            np.testing.assert_allclose(y[~np.isnan(y)], rows[drawn, 0], rtol=1e-6)
+            assert (np.diff(x)[~np.isnan(np.diff(y))] == 1).all()
+            assert set(range(4_980, 5_030)) <= set(drawn) and len(band[0])
+        assert page.evaluate("tag0.layout.yaxis.range[1]") > rows[20_000, 0]
+        page.evaluate("void Plotly.relayout('score', {'xaxis.range': [4980, 5030]})")
+        page.wait_for_function(f"tag0.layout.yaxis.range[1] < {rows[4980:5031, 0].max() + 10}")
+        assert page.evaluate("tag0.layout.yaxis.range[0]") < rows[4980:5031, 0].min()
+        page.evaluate("void Plotly.relayout('score', {'xaxis.autorange': true})")
+        page.wait_for_function(f"tag0.layout.yaxis.range[1] > {rows[20_000, 0]}")
+        zoom = "{'xaxis.range[0]': 4970, 'xaxis.range[1]': 4990}"
+        page.evaluate(f"void Plotly.relayout('event0', {zoom})")
+        page.wait_for_function(f"event0.layout.yaxis.range[1] < {rows[5020, 0]}")
+
+
+@given(st.lists(st.floats(-99, 99) | st.just(np.nan), min_size=21, max_size=200))
+def test_a_band_holds_every_value_and_no_other(values):
+    x, y = np.arange(len(values)), np.round(values, 2)
+    _, band = line_and_band("a", "#000000", x, y, x // 50, x < 0, bins=10)
+    corners = [(a, b) for a, b in zip(band["x"], band["y"], strict=True) if b is not None]
+    assert {b for _, b in corners} <= set(y)
+    for row in x[~np.isnan(y)]:
+        before = max(a for a, _ in corners if a <= row)
+        edges = [b for a, b in corners if a == before]
+        assert min(edges) <= y[row] <= max(edges)
+
+
+def test_brief_events_are_listed_when_the_charts_have_run_out(monitor):
+    rows = correlated(30_000, 3, seed=1)
+    rows[20:6000:40, 1] += 900
+    report = report_of(tdn.load(monitor), rows)
+    brief = len(report.events) - len(report.notable)
+    assert len(report.notable) > MOST_CHARTS and brief > 10
+    Path("r.html").write_text(report.html("file", "monitor"), encoding="utf-8")
+    with browsed("r.html") as page:
+        page.click("#brief > summary")
+        assert page.locator("#brief .event > summary:visible").count() == brief
+        page.locator("#brief .event > summary").last.click()
+        page.locator("#brief .event button").last.click()
+        page.wait_for_function("score.layout.xaxis.range.reduce((a, b) => b - a) < 200")
+
+
+def test_what_was_wrong_with_the_data_has_its_dates(monitor):
+    times = pd.date_range("2025-01-01", periods=7 * 1440, freq="min")
+    frame = pd.DataFrame(correlated(len(times), 3, seed=1), times, TAGS)
+    frame.loc["2025-01-02"] = frame.loc["2025-01-03 06:00":"2025-01-03 08:00", TAGS[1]] = np.nan
+    frame.loc["2025-01-05":, TAGS[0]] = frame.at[pd.Timestamp("2025-01-05"), TAGS[0]]
+    frame.drop(frame.loc["2025-01-04"].index).to_parquet("week.parquet")
+    printed = tdn_command("report", monitor, "week.parquet", "-o", "r.html").stdout
+    assert f"Frozen for a time: {TAGS[0]}" in printed and "accept" not in printed
+    evaluated = tdn_command("evaluate", monitor, "week.parquet").stdout
+    assert "was frozen" in evaluated and "tdn accept" not in evaluated
+    with browsed("r.html", width=380) as page:
+        outage, gap, frozen, lost = page.locator("#notes li").all_inner_texts()[:4]
+        assert not page.locator("#accept, img").count()
+    assert "a value from 2025-01-02 00:00:00 to 2025-01-02 23:59:00" in outage
+    assert "no rows from 2025-01-03 23:59:00 to 2025-01-05 00:00:00" in gap
+    assert f"from 2025-01-05 00:00:00 to 2025-01-07 23:59:00 (3 days): {TAGS[0]}" in frozen
+    assert f"from 2025-01-03 06:00:00 to 2025-01-03 08:00:00 (2 h): {TAGS[1]}" in lost
+
+
+def test_a_coarse_tag_is_frozen_only_when_it_holds_far_longer_than_usual():
+    def coarse(seed):
+        frame = pd.DataFrame(correlated(8000, 3, seed=seed), columns=["a", "b", "c"])
+        return frame.assign(slow=np.random.default_rng(seed).normal(size=160).repeat(50))
+
+    monitor, later = tdn.fit(coarse(0), model="hotelling"), coarse(1)
+    assert not report_of(monitor, later).data_faults.lines()
+    later.loc[2000:6999, "slow"] = 9.0
+    report = report_of(monitor, later)
+    assert report.data_faults.frozen == [Spell(2000, 6999, (3,))] and not report.accept_command()

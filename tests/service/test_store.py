@@ -36,7 +36,12 @@ def test_a_store_of_each_format_opens_whole_and_goes_on(tmp_path, version):
         found = rig.views.events()
         if version == 1:  # That release called these plain offsets gains. The closed one stays so.
             assert [event["kind"] for event in found] == ["gain", "unclear"]
-            events = events.drop(columns="kind")
+            # It also stored the mean of the rows' estimates as the size, which is no longer the
+            # definition. The closed event keeps that, and the open one is measured anew.
+            # The true size is 2.
+            assert found[0]["size_1"] == events.size_1[0]
+            assert found[1]["size_1"] == pytest.approx(2, rel=0.03)
+            events = events.drop(columns=["kind", "size_1"])
         assert_same_table(found, events)
         assert [x["comment"] for event in found for x in event["acknowledgements"]] == ["Seen."]
         asset = rig.views.asset("c1")

@@ -1,18 +1,22 @@
-"""The report's charts, as Plotly's JSON. A long series is thinned to its highs and lows."""
+"""The report's charts, as Plotly's JSON."""
 
 import html
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from tdn.arrays import Array, Indices
+from tdn.arrays import Array, Indices, Mask
 from tdn.monitoring.messages.events import Event
 from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.scores import STATES, Scores
+from tdn.reporting.thinning import line_and_band, numbers
 from tdn.tables.table import SECOND, Table
 
-SCORE_BINS, TAG_BINS, MAP_BINS, MAP_TAGS = 10_000, 2_500, 1_000, 30
-EVENT_BINS = 250
+ALARM_BINS, TAG_BINS, MAP_BINS, MAP_TAGS = 2_500, 1_000, 1_000, 30
+EVENT_BINS = 300
+DETAILED_ROWS = 8_000  # The charts of the whole period draw this many around the worst events.
+DETAIL_MARGIN = 40  # Rows on each side of an event, or of a long one's start, peak and end.
 EVENT_MARGIN = 100  # The least rows shown on each side of an event: a fault may creep in.
 STRAY_SHARE = 0.01  # Of a long event's rows, at each extreme, that may be left off the scale,
 SQUEEZE = 5  # if they would make the scale this many times as wide.
@@ -38,13 +42,25 @@ def extremes(series: Array, bins: int) -> Indices:
 
 
 class Charts:
-    def __init__(self, monitor: Monitor, table: Table, scores: Scores, leading: list[int]) -> None:
+    def __init__(
+        self,
+        monitor: Monitor,
+        table: Table,
+        scores: Scores,
+        leading: list[int],
+        events: Sequence[Event] = (),
+    ) -> None:
+        """`events` are shown in full detail while there is room, so the worst come first."""
         self.monitor, self.table, self.scores = monitor, table, scores
         self.dated = table.clock in ("local", "utc")
         self.time_unit = 1e6 if self.dated else SECOND if table.clock == "number" else 1
         self.x = table.times / self.time_unit
         self.runs = scores.starts.cumsum()
-        self.thinned = len(self.x) > TAG_BINS
+        self.thinned = len(self.x) > 2 * TAG_BINS
+        self.detailed = np.zeros(len(self.x), bool)
+        for event in events:
+            if self.detailed.sum() < DETAILED_ROWS:
+                self.detailed |= self._detail(event)
         self.edges = np.arange(0, len(self.x), -(-len(self.x) // MAP_BINS))
         high, low = (f.reduceat(scores.faults, self.edges) for f in (np.fmax, np.fmin))
         peaks, spread = np.where(high >= -low, high, low), monitor.scaling.spread
@@ -57,15 +73,25 @@ class Charts:
 
     def zoom(self, event: Event) -> list[float]:
         first, last = self._rows(event)
-        margin = max(30, (last - first) // 4, len(self.x) // TAG_BINS * 10)
+        margin = max(DETAIL_MARGIN, (last - first) // 4)
         return self.x[[max(first - margin, 0), min(last + margin, len(self.x) - 1)]].tolist()
+
+    def _detail(self, event: Event) -> Mask:
+        """The rows of an event that are never thinned."""
+        first, last = self._rows(event)
+        peak = first + int(np.argmax(self.table.times[first : last + 1] == event.peak_time))
+        is_short = last - first <= 2 * EVENT_BINS
+        rows = np.zeros(len(self.x), bool)
+        for begin, end in [(first, last)] if is_short else [(x, x) for x in (first, peak, last)]:
+            rows[max(begin - DETAIL_MARGIN, 0) : end + DETAIL_MARGIN + 1] = True
+        return rows
 
     def event(self, event: Event) -> Chart:
         """The leading tag around the event, whose span is shaded."""
         first, last = self._rows(event)
         window = self._around(first, last)
         tag = event.causes[0][0]
-        chart = self._tag(tag, window, EVENT_BINS)
+        chart = self._tag(tag, window, EVENT_BINS, self._detail(event))
         shade = {
             "type": "rect",
             "x0": self.x[first],
@@ -116,10 +142,10 @@ class Charts:
 
     def score(self) -> Chart:
         score, limit = self.scores.score, self.monitor.threshold
-        alarms = extremes(np.where(self.scores.alarm, score, np.nan), SCORE_BINS // 4)
+        alarms = extremes(np.where(self.scores.alarm, score, np.nan), ALARM_BINS)
         alarms = alarms[self.scores.alarm[alarms]]
         traces = [
-            self._line("Score", score, BLUE, SCORE_BINS),
+            *line_and_band("Score", BLUE, self.x, score, self.runs, self.detailed, TAG_BINS),
             {
                 "name": "Alarm",
                 "x": self.x[alarms].tolist(),
@@ -150,7 +176,7 @@ class Charts:
         traces = []
         for code, state in enumerate(STATES):
             rows = np.flatnonzero(self.scores.state == code)
-            stretches = rows * TAG_BINS // len(self.x)
+            stretches = rows * ALARM_BINS // len(self.x)
             rows = rows[np.diff(stretches, prepend=-1) > 0]
             mark = {
                 "symbol": "line-ns",
@@ -168,7 +194,7 @@ class Charts:
                         "hoverinfo": "x+y",
                     }
                 )
-        axis = {"type": "category", "range": [len(traces) - 0.5, -0.5], "fixedrange": True}
+        axis = {"type": "category", "range": [len(traces) - 0.5, -0.5]}
         return self.chart(traces, 90 + 22 * len(traces), axis)
 
     def fault_map(self) -> Chart:
@@ -208,14 +234,17 @@ class Charts:
         return self.chart([trace], max(230, 100 + 16 * len(shown)), axis)
 
     def tags(self, count: int) -> list[Chart]:
-        return [self._tag(j, EVERY_ROW, TAG_BINS) for j in self.order[:count]]
+        return [self._tag(j, EVERY_ROW, TAG_BINS, self.detailed) for j in self.order[:count]]
 
-    def _tag(self, j: int, window: slice, bins: int) -> Chart:
+    def _tag(self, j: int, window: slice, bins: int, detailed: Mask) -> Chart:
         """Reading against expected."""
         tag = self.monitor.tags[j]
-        traces = [self._line("Reading", self.table.values[:, j], BLUE, bins, window)]
+        x, runs, detailed = self.x[window], self.runs[window], detailed[window]
+        readings = self.table.values[window, j]
+        traces = line_and_band("Reading", BLUE, x, readings, runs, detailed, bins)
         if self.scores.expected is not None:
-            traces.append(self._line("Expected", self.scores.expected[:, j], ORANGE, bins, window))
+            expected = self.scores.expected[window, j]
+            traces += line_and_band("Expected", ORANGE, x, expected, runs, detailed, bins)
         about = self.monitor.descriptions.get(tag) or self.table.descriptions.get(tag)
         chart = self.chart(traces, 220, self.unit_axis(j))
         return chart | {"title": f"{tag}: {about}" if about else tag}
@@ -224,22 +253,6 @@ class Charts:
         tag = self.monitor.tags[j]
         unit = self.monitor.units.get(tag) or self.table.units.get(tag) or "Value"
         return {"title": {"text": _label(unit, 22)}}
-
-    def _line(
-        self, name: str, series: Array, colour: str, bins: int, window: slice = EVERY_ROW
-    ) -> Chart:
-        rows = window.start + extremes(series[window], bins)
-        x, y = self.x[rows], series[rows]
-        breaks = np.flatnonzero(np.diff(self.runs[rows])) + 1
-        if len(breaks) < len(rows) / 10:  # With more, there would be little line left to see.
-            x, y = np.insert(x, breaks, x[breaks]), np.insert(y, breaks, np.nan)
-        return {
-            "name": name,
-            "x": x.tolist(),
-            "y": numbers(y),
-            "mode": "lines",
-            "line": {"color": colour, "width": 1},
-        }
 
     def chart(self, traces: list[Chart], height: int, y_axis: Chart) -> Chart:
         title = {"row": "Row", "utc": "Time (UTC)"}.get(self.table.clock, "Time")
@@ -252,14 +265,10 @@ class Charts:
             "height": height,
             "margin": {"l": 150, "r": 90, "t": 28, "b": 56, "autoexpand": False},
             "xaxis": x_axis,
-            "yaxis": y_axis | {"zeroline": False},
+            "yaxis": y_axis | {"zeroline": False, "fixedrange": True},
             "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
         }
         return {"data": traces, "layout": layout}
-
-
-def numbers(values: Array) -> list[float | None]:
-    return [float(f"{x:.7g}") if np.isfinite(x) else None for x in values.tolist()]
 
 
 def _label(text: str, most: int) -> str:

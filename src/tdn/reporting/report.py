@@ -1,7 +1,7 @@
 """The HTML report of one scored file."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,12 @@ from plotly.offline import get_plotlyjs
 from tdn.monitoring.messages.creep import grew_gradually
 from tdn.monitoring.messages.events import MOST_FOLLOWERS, Event, EventLog
 from tdn.monitoring.monitor import Monitor
-from tdn.monitoring.normal.angles import shortest
 from tdn.monitoring.scores import Scores
 from tdn.monitoring.trends.log import UNWATCHED
 from tdn.reporting.charts import STATE_COLOURS, Charts
+from tdn.reporting.data_faults import DataFaults
 from tdn.reporting.lasting import AcceptCommand, Change, lasting_changes
-from tdn.reporting.sentences import sentence
+from tdn.reporting.sentences import SIZE_DIGITS, sentence
 from tdn.reporting.states import MEANINGS, state_counts, unwatched_text, watched_rows
 from tdn.reporting.trend_charts import TrendCharts
 from tdn.reporting.trend_sentences import told_trends
@@ -27,6 +27,7 @@ from tdn.tables.wording import counted, moments, percent
 
 MOST_EVENTS, LEADING_TAGS = 200, 4
 MOST_CHARTS = 100  # Of events. Each adds some 20 kB to the page.
+MOST_LISTED = 1_000  # This many notable events have a sentence, and as many brief ones.
 MOST_TRENDS = 12  # These have charts.
 OPEN_CHARTS = 8  # The others are drawn when they are opened, so that the page loads quickly.
 
@@ -47,7 +48,8 @@ class Report:
         self.ongoing = None if log.memory.open is None else events[-1]
         watched = watched_rows(self.scores)
         self.scored, self.counts = int(watched.sum()), state_counts(self.scores)
-        changes = lasting_changes(self.scores, free=np.ones_like(watched))
+        self.data_faults = DataFaults(self.monitor, self.table, self.scores)
+        changes = lasting_changes(self.scores, free=~self.data_faults.frozen_rows)
         self.changes = sorted(changes, key=lambda change: -change.alarms)
         self.alarms = int(self.scores.alarm.sum())
         self.events = sorted(events, key=self._severity, reverse=True)
@@ -78,21 +80,7 @@ class Report:
         return "normal" if familiar > len(self.table.times) / 2 else "unknown"
 
     def sentence(self, event: Event) -> str:
-        charted = replace(event, causes=self._gaps_to_expected(event))
-        return sentence(self.monitor, charted, self.table.clock, ongoing=event is self.ongoing)
-
-    def _gaps_to_expected(self, event: Event) -> list[tuple[int, float]]:
-        """The causes, sized as a chart shows them. A wandering tag's estimated fault differs."""
-        if self.scores.expected is None:
-            return event.causes
-        times = self.table.times
-        rows = np.flatnonzero(self.scores.alarm & (times >= event.start) & (times <= event.end))
-        causes = []
-        for j, estimated in event.causes:
-            gaps = self.table.values[rows, j] - self.scores.expected[rows, j]
-            gaps = shortest(self.monitor.angles, j, gaps[np.isfinite(gaps)])
-            causes.append((j, float(gaps.mean()) if len(gaps) else estimated))
-        return causes
+        return sentence(self.monitor, event, self.table.clock, ongoing=event is self.ongoing)
 
     def verdict(self, worst: bool = True) -> list[str]:
         """A headline, then the sentences that bear it out; with `worst`, that event's first."""
@@ -137,11 +125,13 @@ class Report:
         if unfamiliar := self.counts["unfamiliar"]:
             share = percent(unfamiliar, total)
             lines.append(f"Unfamiliar: {share} of the rows ({MEANINGS['unfamiliar']}).")
+        if self.data_faults.frozen:
+            lines.append(f"Frozen for a time: {self.data_faults.frozen_tags()}.")
         return lines
 
     def _lasting(self) -> list[str]:
         if not self.changes:
-            if self.alarms > self.scored / 2 and not self.wearing:
+            if self.alarms > self.scored / 2 and not (self.wearing or self.data_faults.frozen):
                 return ["Most rows alarm. If that is a new normal state, tdn accept takes it in."]
             return []
         longest = self.changes[0]
@@ -180,10 +170,12 @@ class Report:
     def html(self, title: str, monitor_name: str) -> str:
         loader = FileSystemLoader(Path(__file__).parent)
         pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
+        pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
         shown = sorted(self.events[:MOST_EVENTS], key=lambda event: event.start)
         leading = list(dict.fromkeys(j for event in self.events for j, _ in event.causes))
-        charts = Charts(self.monitor, self.table, self.scores, leading)
-        charted = self.events[:MOST_CHARTS]
+        charts = Charts(self.monitor, self.table, self.scores, leading, self.events[:MOST_EVENTS])
+        listed_events = self.notable[:MOST_LISTED] + self.events[len(self.notable) :][:MOST_LISTED]
+        charted = listed_events[:MOST_CHARTS]
         holes = np.isnan(self.table.values[watched_rows(self.scores)]).sum(axis=0).tolist()
         return pages.get_template("report.html").render(
             title=title,
@@ -201,7 +193,12 @@ class Report:
             k_of_n=self.k_of_n,
             events=[self._describe(event) | {"zoom": charts.zoom(event)} for event in shown],
             event_count=len(self.events),
-            cards=[self._describe(event) | {"sentence": self.sentence(event)} for event in charted],
+            cards=[
+                self._describe(event)
+                | {"sentence": self.sentence(event), "zoom": charts.zoom(event)}
+                for event in listed_events
+            ],
+            notable_cards=min(len(self.notable), MOST_LISTED),
             notable_count=len(self.notable),
             open_charts=OPEN_CHARTS,
             counted=counted,
@@ -215,8 +212,7 @@ class Report:
             },
             thinned=charts.thinned,
             notes=self.notes,
-            no_data=self.counts["no_data"],
-            gaps=int(self.scores.starts.sum()) - 1,
+            data_faults=self.data_faults.lines(),
             holes=[f"{tag} ({n:,})" for tag, n in zip(self.table.tags, holes, strict=True) if n],
             plotly=get_plotlyjs(),
         )
@@ -229,7 +225,9 @@ class Report:
         causes = []
         for j, size in event.causes:
             tag = self.monitor.tags[j]
-            amount = f"{size:+.3g} {self.monitor.units.get(tag, '')}".strip()
+            sign = "±" if j in event.swinging else "+" if size > 0 else "-"
+            unit = self.monitor.units.get(tag, "")
+            amount = f"{sign}{figure(abs(size), SIZE_DIGITS)} {unit}".strip()
             causes.append(f"{tag} ({amount if size else 'size unclear'})")
         ratio = event.peak_score / self.monitor.threshold
         return {

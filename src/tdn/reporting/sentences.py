@@ -82,6 +82,8 @@ class _Facts:
     def offset(self, size: float, tag: int | None = None) -> str:
         if not _is_known(size):
             return "off by an unclear amount"
+        if (self.leading if tag is None else tag) in self.event.swinging:
+            return f"±{self.amount(size, tag)}"
         return f"{self.amount(abs(size), tag)} {'high' if size > 0 else 'low'}"
 
     def suspects(self, skip: int = 0) -> str:

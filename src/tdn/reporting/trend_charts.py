@@ -8,8 +8,9 @@ from tdn.arrays import Array, Indices
 from tdn.monitoring.normal.angles import straightened
 from tdn.monitoring.trends.model import block_means, smoothed
 from tdn.monitoring.trends.watch import changes_in
-from tdn.reporting.charts import BLUE, RED, Chart, Charts, extremes, numbers
+from tdn.reporting.charts import BLUE, RED, Chart, Charts, extremes
 from tdn.reporting.states import watched_rows
+from tdn.reporting.thinning import line_and_band, numbers
 from tdn.reporting.trend_sentences import ToldTrend
 
 BINS = 600
@@ -64,9 +65,10 @@ class TrendCharts:
         tag, (limit, reaches, earliest, latest) = told.trend.tag, told.ahead
         times = self._table.times
         last = max(times.max(), latest or reaches or times.max())
+        x, runs, nowhere = self._charts.x, self._charts.runs, np.zeros(len(times), bool)
         dashed = {"mode": "lines", "line": {"color": "#222", "dash": "dash", "width": 1}}
         traces = [
-            self._line("Reading", times, self._table.values[:, tag], BLUE),
+            *line_and_band("Reading", BLUE, x, self._table.values[:, tag], runs, nowhere, BINS),
             {"name": "Limit", "x": self._x(times.min(), last), "y": [limit] * 2} | dashed,
         ]
         if reaches is not None and earliest is not None:

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tdn.arrays import Indices, Mask
+from tdn.arrays import Array, Indices, Mask
 from tdn.monitoring.explain.event_rows import MOST_ROWS
 from tdn.monitoring.explain.kinds.diagnoser import Diagnoser
+from tdn.monitoring.explain.kinds.sizes import Size
 from tdn.monitoring.explain.kinds.verdicts import Diagnosis
 from tdn.monitoring.explain.origins.loops import loops_of
 from tdn.monitoring.explain.origins.onsets import Onsets, one_for_each_loop
@@ -52,13 +53,14 @@ class Event:
     peak_time: int
     peak_score: float
     alarms: int
-    causes: list[tuple[int, float]]  # A tag's position and its mean fault, most likely first.
+    causes: list[tuple[int, float]]  # A tag's position and its size, most likely first.
     kind: str = "unclear"
     looks_like: str = ""  # The name of a taught fault.
     detail: dict[str, float] = field(default_factory=dict)  # Of the first cause, in its units.
     severity: str = SEVERITIES[ADVISORY]
     # The tags in the order in which they left normal, with one for each loop.
     sequence: list[int] = field(default_factory=list)
+    swinging: list[int] = field(default_factory=list)  # These causes' sizes are to both sides.
 
 
 class EventLog:
@@ -209,9 +211,10 @@ class EventLog:
             sequence = [swing.tag, *sequence]
         else:
             diagnosis = as_creep(self.diagnoser.diagnose(event, causes[0][0]), event, causes)
-        if diagnosis.tag != causes[0][0] or "trend_size" in diagnosis.detail or swing:
-            others = [cause for cause in causes if cause[0] != diagnosis.tag]
-            causes = [(diagnosis.tag, diagnosis.detail["size"]), *others][:MOST_TAGS]
+        sizes = self._sizes(event, diagnosis, [tag for tag, _ in causes])
+        causes = [(tag, size.amount) for tag, size in sizes.items()]
+        if "size" in diagnosis.detail:
+            diagnosis.detail["size"] = causes[0][1]
         return Event(
             start=event.start,
             end=event.end,
@@ -224,15 +227,33 @@ class EventLog:
             detail=diagnosis.detail,
             severity=SEVERITIES[self._severity(event)],
             sequence=one_for_each_loop(sequence, loops_of(self.monitor)),
+            swinging=[tag for tag, size in sizes.items() if size.swings],
         )
 
-    def _causes(self, event: OpenEvent) -> list[tuple[int, float]]:
-        """The tag most often on top; then those often on top, or with a fault half as large.
+    def _sizes(
+        self, event: OpenEvent, diagnosis: Diagnosis, suspects: list[int]
+    ) -> dict[int, Size]:
+        """The causes in order, with the sizes that every sentence and table gives.
 
-        A size leaves out the rows without a fault, as while an alarm is clearing.
+        The kept rows cannot measure an offset that outlasts them, so that is the mean fault.
         """
-        votes, totals, counts = event.times_on_top, event.fault_sums, event.fault_rows
-        spread, sizes = self.monitor.scaling.spread, totals / np.maximum(counts, 1)
+        tags = list(dict.fromkeys([diagnosis.tag, *suspects]))[:MOST_TAGS]
+        is_whole = event.rows is not None and event.rows.alarm.sum() == event.alarms
+        is_offset = diagnosis.kind in ("bias", "drift") and "trend_size" not in diagnosis.detail
+        has_mean = not is_whole and is_offset and diagnosis.tag == suspects[0]
+        sizes = {}
+        if "size" in diagnosis.detail and not has_mean:
+            swings = diagnosis.kind in ("noise", "oscillation")
+            sizes[diagnosis.tag] = Size(diagnosis.detail["size"], swings)
+        if is_whole:
+            sizes |= self.diagnoser.sizes(event, [tag for tag in tags if tag not in sizes])
+        means = _mean_faults(event)
+        return {tag: sizes.get(tag, Size(float(means[tag]))) for tag in tags}
+
+    def _causes(self, event: OpenEvent) -> list[tuple[int, float]]:
+        """The tag most often on top; then those often on top, or with a fault half as large."""
+        votes, totals = event.times_on_top, event.fault_sums
+        spread, sizes = self.monitor.scaling.spread, _mean_faults(event)
         weight = np.abs(totals) / max(votes.sum(), 1) / np.where(spread > 0, spread, np.inf)
         order = np.lexsort((-weight, -votes))
         named = (votes >= votes.sum() / 5) | (weight > max(weight[order[0]] / 2, 1))
@@ -260,6 +281,11 @@ class EventLog:
         return frame.assign(
             **{x: time_column(frame[x].to_numpy(np.int64), self.clock) for x in TIMES}
         )
+
+
+def _mean_faults(event: OpenEvent) -> Array:
+    """By tag. The rows without a fault are left out, as while an alarm is clearing."""
+    return event.fault_sums / np.maximum(event.fault_rows, 1)
 
 
 def _keep_rows(event: OpenEvent, table: Table, scores: Scores, span: slice) -> None:

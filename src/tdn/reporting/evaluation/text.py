@@ -9,6 +9,7 @@ from tdn.monitoring.monitor import Monitor
 from tdn.monitoring.operation.tag_types import ANALOG, CONSTANT, COUNTER, ON_OFF
 from tdn.monitoring.scores import Scores
 from tdn.readers.fault_lists import KnownFault
+from tdn.reporting.data_faults import DataFaults
 from tdn.reporting.evaluation import many_tags
 from tdn.reporting.evaluation import sensitivity as biases
 from tdn.reporting.evaluation.alarms import FalseAlarms, Outcome, false_alarms, fault_free, outcome
@@ -112,12 +113,16 @@ class Evaluation:
         alarms = sum(change.alarms for change in changes)
         yield f"Lasting changes: {len(changes):,}, with {alarms:,} of the alarms."
         yield "Each is a fault or a new normal state. If it is normal, its command accepts it."
+        frozen = DataFaults(self.monitor, self.table, self.scores).frozen_rows
         for change in changes[:MOST_CHANGES]:
             times = self.table.times[[change.first, change.last]]
             first, last = moments(self.table.clock, *times)
             tag = self._tag(change.tag)
             yield f"  {first} to {last}: {counted(change.alarms, 'alarm')}, most often on {tag}"
-            yield f"    {self.accept.for_change(self.table, change)}"
+            if frozen[change.acceptable[0] : change.acceptable[1] + 1].any():
+                yield "    A sensor was frozen in this period, so it is not one to accept."
+            else:
+                yield f"    {self.accept.for_change(self.table, change)}"
         if len(changes) > MOST_CHANGES:
             yield f"  And {len(changes) - MOST_CHANGES:,} more."
         if len(changes) > 1:

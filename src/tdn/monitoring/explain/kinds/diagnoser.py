@@ -4,14 +4,15 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from tdn.arrays import Array
 from tdn.monitoring.explain.centring import gain_in_event
 from tdn.monitoring.explain.kinds.confirmation import confirmed
 from tdn.monitoring.explain.kinds.departures import Relations
 from tdn.monitoring.explain.kinds.network import shipped_network
+from tdn.monitoring.explain.kinds.sizes import Size, sensor_figures, usual_departure
 from tdn.monitoring.explain.kinds.symptoms import Examination, examine
 from tdn.monitoring.explain.kinds.verdicts import ELSEWHERE, Diagnosis, Opinion
 from tdn.monitoring.messages.open_event import OpenEvent
+from tdn.monitoring.operation.tag_types import COUNTER
 from tdn.monitoring.pipeline import Pipeline
 
 # An event with fewer alarms and a lower peak, in thresholds, is what false alarms look like.
@@ -39,10 +40,27 @@ class Diagnoser:
             if kind == "process":
                 return Diagnosis(kind, voted, {})
             if kind is not None:
-                spread = float(self._pipeline.scaling.spread[tag])
-                spread *= gain_in_event(self._pipeline, event.lead, event.rows, tag)
-                return Diagnosis(kind, tag, _detail(kind, found, spread))
+                return Diagnosis(kind, tag, sensor_figures(kind, found, self._spread(event, tag)))
         return Diagnosis("unclear", voted, {})
+
+    def sizes(self, event: OpenEvent, tags: list[int]) -> dict[int, Size]:
+        """In their own units, for those of the tags that the event's rows can measure."""
+        pipeline, scaling = self._pipeline, self._pipeline.scaling
+        tags = [tag for tag in tags if scaling.spread[tag] and pipeline.types[tag] != COUNTER]
+        if event.rows is None or not tags:
+            return {}
+        departures = self._relations.departures(event.lead, event.rows)
+        if departures is None:
+            return {}
+        sizes = {}
+        for tag in tags:
+            if size := usual_departure(departures, int(scaling.varying.searchsorted(tag))):
+                sizes[tag] = size._replace(amount=size.amount * self._spread(event, tag))
+        return sizes
+
+    def _spread(self, event: OpenEvent, tag: int) -> float:
+        gain = gain_in_event(self._pipeline, event.lead, event.rows, tag)
+        return gain * float(self._pipeline.scaling.spread[tag])
 
     def suspects(self, event: OpenEvent, voted: int) -> Iterator[tuple[int, Examination]]:
         """The blamed tag, and then its rivals."""
@@ -63,33 +81,3 @@ class Diagnoser:
 
 def is_marginal(event: OpenEvent, pipeline: Pipeline) -> bool:
     return event.alarms < BRIEF_ALARMS and event.peak_score < MARGINAL_PEAK * pipeline.threshold
-
-
-def _detail(kind: str, found: Examination, spread: float) -> dict[str, float]:
-    """Every sensor kind has a `size`, in the tag's units."""
-    symptoms, departure = found.symptoms, found.departure
-    unit = spread / symptoms.precision
-    match kind:
-        case "bias":
-            return {"size": unit * float(np.median(departure))}
-        case "drift":
-            return {"size": unit * _furthest_average(departure)}
-        case "gain":
-            return {"size": unit * _furthest_average(departure), "gain": 1 + symptoms.slope}
-        case "stuck":
-            return {"size": unit * float(departure[found.held_row]), "level": found.held_reading}
-        case "noise":
-            return {"size": unit * symptoms.spread, "noise": symptoms.spread}
-        case "oscillation":
-            period = symptoms.rows / max(symptoms.cycles, 0.5)
-            return {"size": unit * symptoms.spread * (2 * symptoms.tone) ** 0.5, "period": period}
-        case "spike":
-            return {"size": unit * float(departure[np.abs(departure).argmax()])}
-    return {}
-
-
-def _furthest_average(departure: Array) -> float:
-    """Of a tenth of the rows, in the later half. The last rows may be of an alarm clearing."""
-    span = max(len(departure) // 10, 1)
-    averages = np.convolve(departure[len(departure) // 2 :], np.full(span, 1 / span), "valid")
-    return float(averages[np.abs(averages).argmax()])
