@@ -143,6 +143,7 @@ class Charts:
     def score(self) -> Chart:
         score, limit = self.scores.score, self.monitor.threshold
         alarms = extremes(np.where(self.scores.alarm, score, np.nan), ALARM_BINS)
+        alarms = np.union1d(alarms, np.flatnonzero(self.detailed))
         alarms = alarms[self.scores.alarm[alarms]]
         traces = [
             *line_and_band("Score", BLUE, self.x, score, self.runs, self.detailed, TAG_BINS),

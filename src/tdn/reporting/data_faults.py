@@ -95,7 +95,7 @@ class DataFaults:
                 yield tag, rows[first:end]
 
     def _frozen(self) -> Iterator[tuple[int, Indices]]:
-        """Holds far longer than is usual for the tag, or longer than usual and blamed on it."""
+        """Holds far longer than is usual for the tag, or longer than usual and newly blamed."""
         monitor = self._monitor
         for tag in (j for j in monitor.scaling.varying.tolist() if monitor.types[j] == ANALOG):
             rows = np.flatnonzero(self._watched & ~np.isnan(self._table.values[:, tag]))
@@ -103,11 +103,11 @@ class DataFaults:
             firsts = np.flatnonzero(np.diff(readings, prepend=np.nan))
             lengths = np.diff(firsts, append=len(rows))
             usual, saturated = self._usual_hold(tag, lengths)
+            blamed = self._scores.alarm & (self._scores.top == tag)
             for hold in np.flatnonzero((lengths > usual) & (lengths >= LEAST_ROWS)):
                 held = rows[firsts[hold] :][: lengths[hold]]
-                is_blamed = (
-                    self._scores.alarm[held] & (self._scores.top[held] == tag)
-                ).mean() > 0.5
+                before = blamed[max(held[0] - LEAST_ROWS, 0) : held[0]]
+                is_blamed = blamed[held].mean() > 0.5 and before.sum() <= LEAST_ROWS / 2
                 is_long = len(held) > MARGIN * usual and readings[firsts[hold]] not in saturated
                 if is_blamed or is_long:
                     yield tag, held

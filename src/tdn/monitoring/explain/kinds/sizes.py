@@ -12,6 +12,7 @@ from tdn.monitoring.normal.holes import fill, has_holes
 
 MOST_FREED = 8  # No more tags than this are taken to be at fault together.
 CRESTS = 90  # This percentile of the distance from zero is the amplitude of an irregular swing.
+OFF = 1 / 3  # A tag is off in the rows that reach this share of that distance.
 
 
 class Size(NamedTuple):
@@ -46,9 +47,8 @@ def sensor_figures(kind: str, found: Examination, spread: float) -> dict[str, fl
 def usual_departure(event: Departures, tag: int) -> Size | None:
     """In the tag's standard deviations, where other tags may be at fault as well.
 
-    It is the median, which the rows of an alarm that is clearing do not dilute. An event that is
-    too short to have a shape gives the mean of the rows that reach half of its largest. None if the
-    tag has no reading in the event.
+    It is the median of the rows in which the tag is off, so neither an alarm that is clearing nor
+    a late start dilutes it. None if the tag has no reading in the event.
     """
     present = ~np.isnan(event.centred[:, tag])
     if not present[event.first :].any():
@@ -60,13 +60,12 @@ def usual_departure(event: Departures, tag: int) -> Size | None:
     weights = _given_the_healthy(precision, lead, during, tag)
     gain = weights[tag] ** 0.5
     departure = (during @ weights / gain - _wander(lead @ weights / gain)) / gain
-    if len(departure) < LEAST_ROWS:
-        peak = _largest(departure)
-        return Size(float(departure[departure * peak >= peak * peak / 2].mean()))
-    low, median, high = np.percentile(departure, [25, 50, 75]).tolist()
-    if min(-low, high) > max(-low, high) / 2:
-        return Size(float(np.percentile(np.abs(departure), CRESTS)), swings=True)
-    return Size(median)
+    crest = float(np.percentile(np.abs(departure), CRESTS))
+    sides = departure[departure >= crest * OFF], departure[departure <= -crest * OFF]
+    lesser, greater = sorted(sides, key=lambda side: (abs(side.sum()), len(side)))
+    if len(departure) >= LEAST_ROWS and len(lesser) > len(greater) / 2:
+        return Size(crest, swings=True)
+    return Size(float(np.median(greater))) if len(greater) else None
 
 
 def _given_the_healthy(precision: Array, lead: Array, during: Array, tag: int) -> Array:
