@@ -101,7 +101,8 @@ def test_alarms_that_ended_unseen_mark_their_asset_until_somebody_has_looked(pla
     plant.feed(with_fault(plant_rows(1500), 1200, 1250)[900:], "missed")
     press(page, "Mark as seen")
     expect(line(page, "missed")).to_contain_text(f"1 alarm ended unseen. It began at {at(1200)}")
-    line(page, "missed").get_by_role("link", name="See them in the log").click()
+    page.get_by_role("link", name="missed").click()
+    page.get_by_role("link", name="⚑ 1 alarm ended unseen").click()
     press(page.locator("li.waiting"), "Acknowledge…")
     press(page.get_by_role("dialog"), "Acknowledge")
     expect(page.locator("li.waiting")).to_have_count(0)
@@ -132,6 +133,13 @@ def test_the_logs_filters_are_in_the_address(plant, visit):
         page.goto(f"{plant.web.url}/#/log?{query}")
         expect(page.locator(".log .refusal").first).to_contain_text(refusal)
         expect(page.locator("#lost")).to_be_hidden()
+
+
+def test_a_limit_gives_the_latest_entries_of_the_log(plant):
+    entries = plant.views.log()
+    assert len(entries) > 10
+    for limit in range(1, len(entries) + 2):
+        assert plant.views.log(limit=limit) == entries[-limit:]
 
 
 def test_the_export_keeps_text_as_text(plant, visit):

@@ -1,5 +1,6 @@
 // The head of an asset's view: how it is now.
 
+import { addressOf } from "../common/address.js";
 import { setTitle } from "../common/contact.js";
 import { el, setText } from "../common/dom.js";
 import { problemList } from "../common/problems.js";
@@ -13,6 +14,7 @@ import {
   silenceText,
   statusOf,
 } from "../common/status.js";
+import { unseenText } from "../fleet/marks.js";
 
 const MEANINGS = {
   no_data: "No usable readings are coming. Nothing is known of this asset's present state.",
@@ -26,6 +28,7 @@ export class Summary {
   #severity = el("span");
   #facts = { score: el("dd", { title: SCORE_MEANING }), time: el("dd"), source: el("dd") };
   #meaning = el("p.meaning");
+  #unseen = el("a.mark.unseen");
   #problems = problemList();
 
   constructor(name) {
@@ -37,9 +40,10 @@ export class Summary {
       fact("Last reading", this.#facts.time),
       fact("Source", this.#facts.source),
     );
+    this.#unseen.href = addressOf("log", { asset: name });
     const title = el("h1", { tabIndex: -1 }, name);
     const heading = el("div.heading", {}, title, this.#badges.node, this.#severity, facts);
-    this.node = el("div.summary", {}, heading, this.#meaning, this.#problems.node);
+    this.node = el("div.summary", {}, heading, this.#meaning, this.#unseen, this.#problems.node);
   }
 
   update(asset) {
@@ -49,6 +53,8 @@ export class Summary {
     setText(this.#facts.time, [lastReadingText(asset), silenceText(asset)].filter(Boolean).join(" · "));
     setText(this.#facts.source, asset.source);
     setText(this.#meaning, MEANINGS[asset.state] ?? "");
+    this.#unseen.hidden = !asset.unseen;
+    setText(this.#unseen, asset.unseen ? `⚑ ${unseenText(asset.unseen)}` : "");
     this.#problems.show(asset.problems);
     setTitle(`${STATUSES[statusOf(asset)]} · ${asset.name}`);
   }
