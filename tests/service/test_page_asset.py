@@ -71,7 +71,7 @@ def test_a_trend_is_shown_by_the_hour_with_its_limit_and_forecast(plant, visit):
     asset, page = plant.views.asset("worn"), visit(plant, "worn")
     trend, condition = asset["trends"][0], page.locator(".condition")
     dates = [trend[x] for x in ("reaches_earliest", "reaches", "reaches_latest")]
-    earliest, likely, latest = (local(x)[:10] for x in dates)
+    earliest, likely, latest = (local(x) for x in dates)
     expect(condition).to_contain_text(
         f"of 5 on {likely} (90 % interval: from {earliest} to {latest})"
     )
@@ -82,7 +82,7 @@ def test_a_trend_is_shown_by_the_hour_with_its_limit_and_forecast(plant, visit):
     expect(newest).to_contain_text(local(plant.views.messages("worn")[-1]["time"]))
 
     press(condition.locator("li", has_text=TAGS[0]), "Show trend")
-    expect(page.locator(".shown")).to_contain_text("1-hour means")
+    expect(page.locator(".shown")).to_contain_text("means of 1 h")
     residual = plant.views.summaries("worn")["tags"][0]["residual"][-1]
     assert residual == pytest.approx(0.002 * 1300, rel=0.15)
     shown = chart_of(page, f"{TAGS[0]} less expected").locator(".values b")

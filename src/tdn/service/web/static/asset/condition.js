@@ -2,7 +2,9 @@
 
 import { forecastText } from "../charts/forecast.js";
 import { KeyedList, button, el, lineList, setText } from "../common/dom.js";
-import { figure, timeText } from "../common/format.js";
+import { DAY, HOUR, MINUTE, figure, timeText } from "../common/format.js";
+
+const RATE_UNITS = Object.entries({ "a day": DAY, "an hour": HOUR, "a minute": MINUTE });
 
 export class Condition {
   #lost = lineList("ul.warnings");
@@ -15,9 +17,9 @@ export class Condition {
     this.node = el("section.panel.condition", {}, el("h2", {}, "Condition"), ...parts);
   }
 
-  update({ lost, trends, follows_trends }) {
+  update({ lost, trends, follows_trends, time }) {
     this.#lost.show(lost.map(lostText));
-    this.trends.show(trends);
+    this.trends.show(trends.map((x) => ({ ...x, age: Date.parse(time) - Date.parse(x.since) })));
     const none = follows_trends ? "No open trends." : "Its monitor does not watch for trends.";
     setText(this.#note, trends.length ? "" : none);
   }
@@ -36,7 +38,10 @@ function trendLine(show) {
     trend = latest;
     const { tag, size, unit, rate_per_day: rate, since } = trend;
     const amount = (value) => `${figure(Math.abs(value), 2)} ${unit}`.trim();
-    const change = rate ? `, ${rate > 0 ? "rising" : "falling"} by ${amount(rate)} a day` : "";
+    // A rate is given for no longer a time than the trend has lasted.
+    const [per, length] = RATE_UNITS.find(([, x]) => x <= trend.age) ?? RATE_UNITS.at(-1);
+    const pace = `${amount((rate * length) / DAY)} ${per}`;
+    const change = rate ? `, ${rate > 0 ? "rising" : "falling"} by ${pace}` : "";
     const level = `${amount(size)} ${size > 0 ? "above" : "below"} expected`;
     setText(title, `${size > 0 ? "↗" : "↘"} ${tag}`);
     setText(course, `It has drifted since ${timeText(since)}, and is ${level}${change}.`);

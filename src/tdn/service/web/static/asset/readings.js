@@ -154,7 +154,8 @@ export class Readings {
     this.#charts.show(asset, rows, this.#onCharts(rows, period), suspects);
     this.#charts.node.ariaBusy = "false";
     const live = `Live, to ${timeText(latest)} ${zoneName()}`;
-    const count = counted(rows.time.length, rows.hours ? `${rows.hours}-hour mean` : "row");
+    const points = rows.time.length;
+    const count = rows.hours ? `${counted(points, "mean")} of ${rows.hours} h` : counted(points, "row");
     setText(this.#shown, `${this.#ranges.isLive ? live : periodText(period)} · ${count}`);
     setText(this.#notice, futureText(period, asset) || noticeOf(asset, rows));
   }

@@ -26,7 +26,7 @@ export function forecastText(trend) {
   if (!forecast) return `No date can be given for ${limit}.`;
   const { likely, earliest, latest } = forecast;
   if (earliest === latest) return `It passed ${limit} on ${timeText(likely)}.`;
-  const end = latest === Infinity ? "on, with no late end" : `to ${timeText(latest, "date")}`;
-  const interval = `90 % interval: from ${timeText(earliest, "date")} ${end}`;
-  return `It is likely to pass ${limit} on ${timeText(likely, "date")} (${interval}).`;
+  const end = latest === Infinity ? "on, with no late end" : `to ${timeText(latest)}`;
+  const interval = `90\u00a0% interval: from ${timeText(earliest)} ${end}`;
+  return `It is likely to pass ${limit} on ${timeText(likely)} (${interval}).`;
 }
