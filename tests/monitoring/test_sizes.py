@@ -69,3 +69,14 @@ def test_the_demos_faults_have_their_size_each_time(machine, tag, size, count):
     events = tdn.fit(normal, model="hotelling").events(later).query("alarms > 30 and tag_1 == @tag")
     assert len(events) >= count
     np.testing.assert_allclose(events.size_1, size, rtol=0.07)
+
+
+def test_a_tag_that_fails_for_part_of_an_event_does_not_spoil_anothers_size(monitor):
+    frame = rows(600, 1)
+    frame.iloc[200:400, 1] += 200
+    frame.iloc[200:290, 2] -= 150
+    frame.iloc[290:380, 0] += 150
+    event = monitor.events(frame).query("alarms > 100").iloc[0]
+    sizes = {event[f"tag_{i}"]: event[f"size_{i}"] for i in (1, 2, 3) if event[f"tag_{i}"]}
+    true = {TAGS[1]: 200, TAGS[2]: -150, TAGS[0]: 150}
+    assert sizes == pytest.approx({tag: true[tag] for tag in sizes}, rel=0.1) and sizes

@@ -3,12 +3,14 @@
 A line through a few of the rows would show readings that never happened.
 """
 
+from typing import Any
+
 import numpy as np
 
 from tdn.arrays import Array, Indices, Mask
 
 BAND_OPACITY = "55"  # This is appended to a colour of six hexadecimal digits.
-Trace = dict[str, object]
+Trace = dict[str, Any]
 
 
 def numbers(values: Array) -> list[float | None]:

@@ -71,11 +71,11 @@ def usual_departure(event: Departures, tag: int) -> Size | None:
 def _given_the_healthy(precision: Array, lead: Array, during: Array, tag: int) -> Array:
     """The tag's row of the precision, once the other tags that have departed are left out."""
     level = lead.mean(axis=0) if len(lead) else 0
-    change = np.median(during, axis=0) - level
+    change = during - level
     without = _left_out(precision, tag)
-    for _ in range(min(MOST_FREED, len(change) - 1)):
+    for _ in range(min(MOST_FREED, len(precision) - 1)):
         gains = np.sqrt(np.maximum(np.diag(without), TINY))
-        shifts = np.abs(change @ without) / gains
+        shifts = np.percentile(np.abs(change @ without), CRESTS, axis=0) / gains
         scatter = (lead @ without).std(axis=0) / gains if len(lead) >= LEAST_ROWS else 1
         shifts[shifts < np.maximum(STANDARD_ERRORS * scatter, 1)] = 0
         if not shifts.any():
