@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers.seasonal_pump import INPUTS, days_since, two_years_and_later
+from helpers.service_rig import TAGS, plant_monitor, plant_rows
 
 import tdn
 from tdn.monitoring.messages.messenger import MessageMemory, Messenger
@@ -121,3 +122,12 @@ def test_batches_chunks_rows_and_restarts_agree(monitor, later, tmp_path, seed, 
     cuts = sorted(rng.choice(np.arange(1, len(rows)), 25, replace=False).tolist())
     for way in (cuts, None), (cuts, tmp_path / "state"), (range(1, len(rows)), None):
         assert followed(monitor, rows, *way) == (marks, pytest.approx(sizes), sent)
+
+
+def test_a_tag_that_goes_missing_does_not_spread_a_trend_to_healthy_tags():
+    rows = plant_rows(1500, period=600.0)
+    rows[TAGS[0]] += 0.002 * np.maximum(np.arange(len(rows)) - 200, 0)
+    rows.loc[1400:, TAGS[2]] = np.nan
+    trends = plant_monitor(600.0).trends(rows)
+    assert trends.tag[trends.end.isna()].tolist() == [TAGS[0]]
+    assert trends["size"][trends.end.isna()].item() == pytest.approx(2.6, rel=0.1)

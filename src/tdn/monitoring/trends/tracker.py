@@ -124,8 +124,10 @@ class Tracker:
         missing = np.isnan(block.means)
         means = np.where(missing, memory.means[-1], block.means)
         view = model.views(means[None], memory.lags.copy())[0]
-        if missing.any():  # A missing tag is taken to be what the others imply.
-            means = means - self._faults(view[:width], np.flatnonzero(missing).tolist())
+        if missing.any():  # A missing tag is taken to be what the tags without a trend imply.
+            worn = [self._variable[x.tag] for x in memory.trends if not x.is_joint]
+            free = sorted({*worn, *np.flatnonzero(missing).tolist()})
+            means = means - missing * self._faults(view[:width], free)
             view = model.views(means[None], memory.lags.copy())[0]
         views = np.vstack([memory.views, self._centred(view[None])])
         smooth, expected = smoothed(views, model.window), means - view[:width]
