@@ -35,7 +35,8 @@ def assert_same(scores, stored):
 def test_the_fixtures_cover_todays_formats():
     assert (FIXTURES / f"v{max(FORMAT_VERSION, METRICS_VERSION)}").is_dir()
     stored = b"".join(path.read_bytes() for path in FIXTURES.glob("*/*.*"))
-    assert not [kind for kind in Part.kinds if f'\\"{kind}\\'.encode() not in stored]
+    ours = [kind for kind, part in Part.kinds.items() if part.__module__.startswith("tdn.")]
+    assert not [kind for kind in ours if f'\\"{kind}\\'.encode() not in stored]
 
 
 def assert_feed_carries_on(monitor):
